@@ -9,7 +9,7 @@ from types import ModuleType
 
 import numpy as np
 
-from orbits_jax.io.conventions import AU_KM
+from orbits_jax.astro.units import AU_KM
 
 ONE_BY_ONE = 10_000  # the rows given to a library that has no batch call
 MJD_2000 = 51_544

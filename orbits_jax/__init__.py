@@ -34,27 +34,22 @@ from orbits_jax.twobody.geometry import (
     escape_speed,
     turn_within,
 )
-from orbits_jax.twobody.lambert import (
-    Transfer,
-    lambert,
-    lambert_all,
-    lambert_status,
-    least_transfer_time,
-    max_revolutions,
-)
-from orbits_jax.twobody.lambert_theorem import (
-    MinimumEnergy,
-    lambert_time,
-    minimum_energy_transfer,
-    parabolic_time,
-)
-from orbits_jax.twobody.propagation import (
+from orbits_jax.twobody.kepler.propagation import (
     LagrangeCoefficients,
     lagrange_coefficients,
     propagate,
     propagate_pair,
     propagate_status,
     universal_anomaly,
+)
+from orbits_jax.twobody.lambert.theorem import MinimumEnergy, lambert_time, minimum_energy_transfer, parabolic_time
+from orbits_jax.twobody.lambert.transfers import (
+    Transfer,
+    lambert,
+    lambert_all,
+    lambert_status,
+    least_transfer_time,
+    max_revolutions,
 )
 from orbits_jax.twobody.sensitivities import propagate_covariance, transition_matrix
 from orbits_jax.twobody.state import State

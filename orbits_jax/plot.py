@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from orbits_jax.astro.dates import as_datetime, day_of
+from orbits_jax.astro.units import AU_KM, DAY_S
 from orbits_jax.core.extras import optional
 from orbits_jax.io.catalog import Catalog
-from orbits_jax.io.conventions import AU_KM, DAY_S
-from orbits_jax.io.dates import as_datetime, day_of
-from orbits_jax.mission.bodies import MU_SUN
-from orbits_jax.mission.porkchop import Porkchop
+from orbits_jax.mission.bodies.body import MU_SUN
 from orbits_jax.mission.problem import Tour
+from orbits_jax.mission.transfers.porkchop import Porkchop
 from orbits_jax.twobody.events import propagate_by_angle
-from orbits_jax.twobody.propagation import propagate
+from orbits_jax.twobody.kepler.propagation import propagate
 
 __all__ = ["porkchop", "positions", "tour"]
 

@@ -9,8 +9,8 @@ import jax
 import numpy as np
 
 import orbits_jax as oj
-from orbits_jax.io.conventions import mu_of
-from orbits_jax.io.dates import day_of
+from orbits_jax.astro.centers import mu_of
+from orbits_jax.astro.dates import day_of
 
 MU, WHEN_MJD, CLONES = mu_of("sun", "au-day"), 62_502.0, 1_000_000
 

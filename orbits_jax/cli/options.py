@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+from orbits_jax.astro.units import DAY_S
 from orbits_jax.core.extras import require
-from orbits_jax.io.conventions import DAY_S
 from orbits_jax.io.writing import whole_or_not_at_all
 
 _SECONDS = {

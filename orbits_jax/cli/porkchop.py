@@ -5,10 +5,12 @@ import argparse
 import numpy as np
 
 from orbits_jax import mission, plot
+from orbits_jax.astro.dates import day_of
 from orbits_jax.cli.options import check_picture, save_picture
 from orbits_jax.core.extras import require
-from orbits_jax.io.catalog import FileError, note
-from orbits_jax.io.dates import day_of, mjd_of
+from orbits_jax.core.notes import note
+from orbits_jax.io.catalog import FileError
+from orbits_jax.io.dates import mjd_of
 
 MOST_DATES = 1000
 

@@ -11,11 +11,13 @@ import jax
 import numpy as np
 
 from orbits_jax import io, parallel, perturbed, plot
+from orbits_jax.astro.centers import CENTERS
+from orbits_jax.astro.frames import FRAMES
+from orbits_jax.astro.units import UNITS
 from orbits_jax.cli.options import check_picture, save_picture, seconds
 from orbits_jax.cli.schedule import Schedule, moved
 from orbits_jax.core.extras import optional
 from orbits_jax.core.status import Status
-from orbits_jax.io.conventions import CENTERS, FRAMES, UNITS
 from orbits_jax.io.dates import mjd_of
 from orbits_jax.io.writing import write_to
 

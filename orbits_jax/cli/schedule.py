@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbits_jax import parallel, perturbed
+from orbits_jax.astro.centers import mu_of
+from orbits_jax.astro.units import DAY_S, size_of
 from orbits_jax.core.status import Status
-from orbits_jax.io import Catalog, conventions
+from orbits_jax.io import Catalog
 from orbits_jax.io.catalog import CHUNK_ROWS
-from orbits_jax.io.conventions import DAY_S
 from orbits_jax.io.padding import in_fixed_sizes
-from orbits_jax.twobody.propagation import propagate
+from orbits_jax.twobody.kepler.propagation import propagate
 
 Move = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]  # from bodies and times to r and v
 
@@ -50,13 +51,13 @@ _in_fields = parallel.batched(perturbed.ephemeris, in_axes=(0, 0, 0, None, None)
 
 def _zonal(catalog: Catalog, degree: int) -> Move:
     """Each body flies once through its times. One whose rows span two chunks goes on from where it was."""
-    if abs(catalog.mu / conventions.mu_of("earth", catalog.units) - 1) > 1e-4:
+    if abs(catalog.mu / mu_of("earth", catalog.units) - 1) > 1e-4:
         raise ValueError("--zonal has the Earth's field only, and these states are about another centre")
     if catalog.frame != "equatorial":
         raise ValueError(
             f"--zonal needs an equatorial frame, not {catalog.frame}: give --frame equatorial to say or make it so"
         )
-    radius = perturbed.EARTH.radius / conventions.size_of(catalog.units, 1, 0)
+    radius = perturbed.EARTH.radius / size_of(catalog.units, 1, 0)
     field = perturbed.zonal(catalog.mu, radius, perturbed.EARTH.j[: degree - 1])
     r, v, reached = catalog.r.copy(), catalog.v.copy(), np.zeros(len(catalog.r))
 
@@ -79,7 +80,7 @@ def moved(catalog: Catalog, schedule: Schedule, degree: int | None) -> Iterator[
     """The catalogue at its scheduled times, a body at a time, in chunks of bounded size."""
     move = _two_body(catalog) if degree is None else _zonal(catalog, degree)
     spans, counts = schedule.spans(catalog), schedule.counts(catalog).astype(np.int64)
-    ends, unit = np.cumsum(counts), conventions.size_of(catalog.units, 0, 1)
+    ends, unit = np.cumsum(counts), size_of(catalog.units, 0, 1)
     for start in range(0, ends[-1], CHUNK_ROWS):
         row = np.arange(start, min(start + CHUNK_ROWS, ends[-1]))
         body: Any = row if schedule.step is None else np.searchsorted(ends, row, "right")

@@ -1,6 +1,7 @@
 """Catalogue files. Units, dates and frames are settled here. It needs the extra `files`."""
 
-from orbits_jax.io.catalog import Catalog, FileError, Note
+from orbits_jax.core.notes import Note
+from orbits_jax.io.catalog import Catalog, FileError
 from orbits_jax.io.dates import mjd_of
 from orbits_jax.io.reading import read, read_chunks
 from orbits_jax.io.writing import write

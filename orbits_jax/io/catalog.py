@@ -1,6 +1,5 @@
 """What a file holds, before and after its units and centre are settled."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,14 +14,6 @@ CHUNK_ROWS = 65_536
 
 class FileError(ValueError):
     """A file cannot be read or written as asked. The message says what to change."""
-
-
-class Note(UserWarning):
-    """Something that the user should know about how a file was read."""
-
-
-def note(message: str) -> None:
-    warnings.warn(message, Note, stacklevel=2)
 
 
 class Catalog(NamedTuple):

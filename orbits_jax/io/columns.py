@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbits_jax.io import conventions
+from orbits_jax.astro.units import LENGTHS
 from orbits_jax.io.arrow import Column, is_text, pa, pc, replaced
 from orbits_jax.io.catalog import Facts, FileError, Records
 from orbits_jax.io.dates import dates
 from orbits_jax.io.numbers import decimal_mark, numbers
+from orbits_jax.io.spelling import spelled
 
 MAX_COLUMNS = 1000
 
@@ -73,7 +74,7 @@ def _meaning(header: str) -> Meaning | None:
     if role in (*ANGLES, "omega"):
         allowed = "deg", "rad"
     elif role in (*STATE, *SIZES):
-        allowed = tuple(a + b for a in conventions.LENGTHS for b in (("-s", "-day") if role[0] == "v" else ("",)))
+        allowed = tuple(a + b for a in LENGTHS for b in (("-s", "-day") if role[0] == "v" else ("",)))
     if not set(marks) <= set(allowed):
         return None
     if role in DATES:
@@ -176,7 +177,7 @@ class Table:
                 stated = pc.not_equal(said, "").to_numpy(zero_copy_only=False) & np.logical_not(broken)
             for value in pc.unique(said.filter(stated)).to_pylist():
                 known = getattr(self.facts, role)
-                usual: Any = value if role == "mu" else conventions.spelled(value)
+                usual: Any = value if role == "mu" else spelled(value)
                 if known is not None and known != usual:
                     line = lines[pc.index(said, value).as_py()]
                     raise FileError(f"line {line} has {role} {value}, after {known}: a file holds one; split it")

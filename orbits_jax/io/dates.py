@@ -1,21 +1,18 @@
 """Dates, in the ways that people write them, to Modified Julian Dates in TDB."""
 
 import re
-import warnings
 
 import numpy as np
 
-from orbits_jax.core.extras import optional
+from orbits_jax.astro.dates import MJD_ZERO, calendar_mjd, day_of
+from orbits_jax.astro.time_scales import utc_to_tdb
+from orbits_jax.astro.units import DAY_S
+from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import Column, matches, pa, pc, replaced
-from orbits_jax.io.catalog import FileError, note
-from orbits_jax.io.conventions import DAY_S
+from orbits_jax.io.catalog import FileError
 from orbits_jax.io.numbers import numbers
 
-erfa = optional("erfa", "files")
-
-MJD_ZERO = 2_400_000.5
 FIRST_JD = 2_000_000  # a smaller number is an MJD
-_MJD_ZERO_DAY = np.datetime64("1858-11-17")
 
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 _NAMED = rf"(?P<month>{'|'.join(_MONTHS)})[A-Z]*\.?"
@@ -34,33 +31,6 @@ _CALENDARS = (
 )
 _EITHER_ORDER = r"^(?P<a>\d\d?)[-/](?P<b>\d\d?)[-/](?P<rest>\d{4}.*)"
 _SHORT_YEAR = r"^\d\d?[-/.](\d\d?|[A-Z]{3})[-/.]\d\d( |$)"
-
-
-def calendar_mjd(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """In the Gregorian calendar, with a fraction of a day if need be; NaN for a date that does not exist."""
-    valid = (abs(year) < 1e5) & (month >= 1) & (month <= 12) & (day >= 1)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
-    first, after = ((m.astype("datetime64[M]") - _MJD_ZERO_DAY).astype(float) for m in (months, months + 1))
-    return np.where(valid & (day < after - first + 1), first - 1 + day, np.nan)
-
-
-def as_datetime(mjd: np.ndarray | float) -> np.ndarray:
-    return _MJD_ZERO_DAY + np.round(np.asarray(mjd) * DAY_S).astype("timedelta64[s]")
-
-
-def day_of(mjd: float) -> str:
-    return str(as_datetime(mjd).astype("datetime64[D]"))
-
-
-def _utc_to_tdb(day: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-    """`seconds` since the whole MJD `day` began, so that a leap second has its place."""
-    with warnings.catch_warnings(record=True) as doubts:
-        warnings.simplefilter("always")
-        lag = erfa.dat(*erfa.jd2cal(MJD_ZERO, day)[:3], np.clip(seconds / DAY_S, 0, 1)) + 32.184
-    if doubts:
-        note("UTC is not defined before 1960, nor its leap seconds known far ahead: such a date may be seconds off")
-    tt = day + (seconds + lag) / DAY_S
-    return tt + erfa.dtdb(MJD_ZERO, tt, 0.0, 0.0, 0.0, 0.0) / DAY_S
 
 
 def _in_one_order(text: Column) -> Column:
@@ -133,7 +103,7 @@ def dates(column: Column, kind: str = "", utc: bool = False, mark: str = ".") ->
     mjd, is_utc = day + seconds / DAY_S, is_utc & ~np.isnan(day)
     if is_utc.any():
         whole = np.floor(day[is_utc])
-        mjd[is_utc] = _utc_to_tdb(whole, seconds[is_utc] + (day[is_utc] - whole) * DAY_S)
+        mjd[is_utc] = utc_to_tdb(whole, seconds[is_utc] + (day[is_utc] - whole) * DAY_S)
     return mjd
 
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from orbits_jax.io import conventions, delimited
+from orbits_jax.astro.units import size_of
+from orbits_jax.io import delimited
 from orbits_jax.io.arrow import matches, pa, pc, replaced
 from orbits_jax.io.catalog import Facts, FileError, Records
 from orbits_jax.io.columns import ANGLES, Table
@@ -48,7 +49,7 @@ def _facts(header: str) -> Facts:
     gm = re.match(r"(\d\.\d+E[+-]\d+) +(au|km)\^3/([ds])", _entry(header, "Keplerian GM|System GM"))
     if gm and units:
         own = f"{gm[2]}-{'day' if gm[3] == 'd' else 's'}"
-        mu = float(gm[1]) * (conventions.size_of(own, 3, -2) / conventions.size_of(units, 3, -2))
+        mu = float(gm[1]) * (size_of(own, 3, -2) / size_of(units, 3, -2))
     return Facts(center, mu, units, _frame(header))
 
 

@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from orbits_jax.astro.dates import calendar_mjd
 from orbits_jax.io.arrow import Column, matches, pa, pc
 from orbits_jax.io.catalog import Facts, Records
-from orbits_jax.io.dates import calendar_mjd
 from orbits_jax.io.numbers import numbers
 from orbits_jax.io.text import Lines
 

@@ -15,11 +15,14 @@ from typing import IO, Any
 
 import numpy as np
 
+from orbits_jax.astro.centers import CENTERS
+from orbits_jax.astro.frames import FRAMES
+from orbits_jax.astro.units import UNITS
 from orbits_jax.io import binary, delimited, horizons, mpc
 from orbits_jax.io.arrow import matches
 from orbits_jax.io.catalog import COLUMNS, PER_ROW, Catalog, Facts, FileError, Records
-from orbits_jax.io.conventions import CENTERS, FRAMES, UNITS, one_of
 from orbits_jax.io.settling import settled
+from orbits_jax.io.spelling import one_of
 from orbits_jax.io.text import Lines, line_blocks
 
 Path = str | os.PathLike[str]

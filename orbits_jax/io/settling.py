@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from orbits_jax.astro.centers import CENTERS, mu_of
+from orbits_jax.astro.frames import FRAMES, UNSPECIFIED, rotated
+from orbits_jax.astro.units import UNITS, per_day, size_of
+from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
-from orbits_jax.io import conventions
-from orbits_jax.io.catalog import Catalog, Facts, FileError, Records, note
+from orbits_jax.io.catalog import Catalog, Facts, FileError, Records
 from orbits_jax.io.columns import ANGLES, ELEMENTS, SIZES, STATE, spelled_out
-from orbits_jax.io.conventions import CENTERS, UNITS, UNSPECIFIED, size_of
 from orbits_jax.io.padding import in_fixed_sizes
 from orbits_jax.twobody.anomalies import true_to_mean
 from orbits_jax.twobody.elements import from_cometary
@@ -38,12 +40,12 @@ def _settle(records: Records, asked: Facts, epoch_mjd: float | None) -> tuple[st
     own_mu = said.mu and said.mu * (size_of(source, 3, -2) / size_of(units, 3, -2))
     if asked.center:
         # A file's mu may count the orbiting body's mass too, which for the Moon is 1.2% of the Earth's.
-        other_mass = own_mu and abs(own_mu / conventions.mu_of(asked.center, units) - 1) > 0.02
+        other_mass = own_mu and abs(own_mu / mu_of(asked.center, units) - 1) > 0.02
         if center != asked.center or other_mass:
             raise FileError(f"its centre is not {asked.center}, and --center cannot move the origin: leave it out")
     if center == "ssb" and not asked.mu:
         note("the states are barycentric: they move about the barycentre under the solar system's total mass")
-    return source, units, asked.mu or own_mu or conventions.mu_of(str(center), units)
+    return source, units, asked.mu or own_mu or mu_of(str(center), units)
 
 
 def _states(values: dict[str, np.ndarray], epoch: np.ndarray, mu: float, per_day: float) -> tuple[np.ndarray, ...]:
@@ -105,11 +107,13 @@ def settled(records: Records, asked: Facts, epoch_mjd: float | None) -> Catalog:
             # With no epoch, only the time of periapsis can place the body.
             values |= {role: np.where(np.isnan(epoch), np.nan, values[role]) for role in values.keys() & {"mean", "nu"}}
             epoch = np.where(np.isnan(epoch), values["tp"], epoch)
-        r, v = _states(values, epoch, mu, conventions.per_day(units))
+        r, v = _states(values, epoch, mu, per_day(units))
 
     said_frame = None if records.facts.frame == UNSPECIFIED else records.facts.frame
     frame = asked.frame or said_frame or UNSPECIFIED
-    r, v = (conventions.rotated(x, said_frame or frame, frame) for x in (r, v))
+    if said_frame not in (None, frame, *FRAMES):
+        raise FileError(f"its frame, {said_frame!r}, cannot be turned into {frame}: leave out --frame")
+    r, v = (rotated(x, said_frame or frame, frame) for x in (r, v))
     good = np.isfinite(r).all(axis=1) & np.isfinite(v).all(axis=1) & np.isfinite(epoch) & r.any(axis=1)
     status = np.where(good, Status.OK, Status.BAD_INPUT)
     faults = np.full(len(r), None)

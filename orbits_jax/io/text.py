@@ -6,8 +6,9 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
+from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import Column, pa
-from orbits_jax.io.catalog import FileError, note
+from orbits_jax.io.catalog import FileError
 
 BLOCK_BYTES = 2**23
 MAX_LINE_BYTES = 2**16

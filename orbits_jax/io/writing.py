@@ -14,10 +14,10 @@ from typing import IO, Any
 
 import numpy as np
 
+from orbits_jax.astro.units import UNITS
 from orbits_jax.io.arrow import csv, matches, pa, parquet, pc
 from orbits_jax.io.catalog import COLUMNS, Catalog, FileError
 from orbits_jax.io.columns import guarded
-from orbits_jax.io.conventions import UNITS
 from orbits_jax.io.delimited import MAX_CELL_LINES
 
 Batch = Any  # a pyarrow record batch of COLUMNS

@@ -4,15 +4,16 @@ It needs JAX's 64-bit mode. `search` and `spk_body` need the extra `mission`.
 """
 
 from orbits_jax.mission import problems
-from orbits_jax.mission.bodies import MU_SUN, Body, planet, small_body
-from orbits_jax.mission.flybys import PoweredFlyby, capture_cost, flyby, flyby_cost, powered_flyby
-from orbits_jax.mission.low_thrust import sims_flanagan
-from orbits_jax.mission.porkchop import Porkchop, porkchop
+from orbits_jax.mission.bodies.body import MU_SUN, Body
+from orbits_jax.mission.bodies.conics import planet, small_body
+from orbits_jax.mission.bodies.spk import spk_body
 from orbits_jax.mission.problem import Problem, Tour
-from orbits_jax.mission.search import Best, search
-from orbits_jax.mission.spheres import Patch, enter_sphere, leave_sphere, sphere_of_influence
-from orbits_jax.mission.spk import spk_body
-from orbits_jax.mission.tours import mga, mga_1dsm
+from orbits_jax.mission.search.rounds import Best, search
+from orbits_jax.mission.tours.flybys import PoweredFlyby, capture_cost, flyby, flyby_cost, powered_flyby
+from orbits_jax.mission.tours.models import mga, mga_1dsm
+from orbits_jax.mission.transfers.low_thrust import sims_flanagan
+from orbits_jax.mission.transfers.porkchop import Porkchop, porkchop
+from orbits_jax.mission.transfers.spheres import Patch, enter_sphere, leave_sphere, sphere_of_influence
 
 __all__ = [
     "MU_SUN",

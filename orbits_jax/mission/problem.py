@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from orbits_jax.io.dates import day_of
+from orbits_jax.astro.dates import day_of
 from orbits_jax.mission.precision import as_float64
 
 

@@ -2,10 +2,11 @@
 
 from math import pi, radians
 
-from orbits_jax.io.conventions import AU_KM
-from orbits_jax.mission.bodies import Body, small_body
+from orbits_jax.astro.units import AU_KM
+from orbits_jax.mission.bodies.body import Body
+from orbits_jax.mission.bodies.conics import small_body
 from orbits_jax.mission.problem import Problem
-from orbits_jax.mission.tours import mga, mga_1dsm
+from orbits_jax.mission.tours.models import mga, mga_1dsm
 from orbits_jax.twobody.elements import Keplerian
 
 __all__ = ["BEST_KNOWN", "cassini1", "cassini2", "messenger", "rosetta"]

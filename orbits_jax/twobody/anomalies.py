@@ -13,7 +13,7 @@ from orbits_jax.core.floats import sign
 from orbits_jax.core.masks import closed_form
 from orbits_jax.core.roots import implicit_root
 from orbits_jax.core.universal import universals
-from orbits_jax.twobody.periapsis import anomaly_scale, mean_motion, place_at
+from orbits_jax.twobody.kepler.periapsis import anomaly_scale, mean_motion, place_at
 
 
 def _valid(anomaly: Array, e: Array) -> Array:

@@ -17,8 +17,8 @@ from orbits_jax.core.floats import all_finite, epsilon, is_positive, safe_sqrt
 from orbits_jax.core.fusion import once
 from orbits_jax.core.masks import closed_form
 from orbits_jax.core.vector import Vector, select
+from orbits_jax.twobody.kepler.periapsis import mean_motion, place_at
 from orbits_jax.twobody.orbit import FLAT, Orbit, orbit_of, plane_of, polar
-from orbits_jax.twobody.periapsis import mean_motion, place_at
 from orbits_jax.twobody.state import State, takes_a_state
 
 

@@ -14,8 +14,8 @@ from orbits_jax.core.floats import sign
 from orbits_jax.core.inverse import anomaly_of
 from orbits_jax.core.masks import closed_form
 from orbits_jax.core.universal import universals
-from orbits_jax.twobody import kepler
-from orbits_jax.twobody.propagation import Start, coefficients_of, propagator, takes_a_flight
+from orbits_jax.twobody.kepler import equation as kepler
+from orbits_jax.twobody.kepler.propagation import Start, coefficients_of, propagator, takes_a_flight
 
 __all__ = ["TimeIntegrals", "energy_derivatives", "time_integrals"]
 

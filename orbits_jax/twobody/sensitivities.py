@@ -8,8 +8,14 @@ from orbits_jax.core.arguments import SCALAR, VECTOR, Kind, batch_function
 from orbits_jax.core.fusion import once
 from orbits_jax.core.masks import closed_form
 from orbits_jax.core.solver import Solution, solver
-from orbits_jax.twobody import kepler
-from orbits_jax.twobody.propagation import LagrangeCoefficients, coefficients_of, propagate, search_arc, takes_a_flight
+from orbits_jax.twobody.kepler import equation as kepler
+from orbits_jax.twobody.kepler.propagation import (
+    LagrangeCoefficients,
+    coefficients_of,
+    propagate,
+    search_arc,
+    takes_a_flight,
+)
 from orbits_jax.twobody.state import State, canonical
 
 

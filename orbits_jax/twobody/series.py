@@ -12,8 +12,8 @@ from jax import Array, lax
 from orbits_jax.core.arguments import SCALAR, VECTOR, batch_function, require_count
 from orbits_jax.core.inverse import anomaly_of
 from orbits_jax.core.masks import closed_form
+from orbits_jax.twobody.kepler.propagation import LagrangeCoefficients
 from orbits_jax.twobody.orbit import orbit_of
-from orbits_jax.twobody.propagation import LagrangeCoefficients
 from orbits_jax.twobody.state import canonical, takes_a_state
 
 __all__ = ["EllipticMotion", "convergence_time", "f_and_g", "fourier_bessel"]

@@ -8,7 +8,7 @@ from jax import Array
 from orbits_jax.core.arguments import OPTION, SCALAR, batch_function
 from orbits_jax.core.floats import is_positive
 from orbits_jax.core.masks import closed_form
-from orbits_jax.twobody.lambert_equation import Curve, time_at
+from orbits_jax.twobody.lambert.equation import Curve, time_at
 
 
 class MinimumEnergy(NamedTuple):

@@ -12,7 +12,7 @@ from orbits_jax.core.fusion import once
 from orbits_jax.core.masks import blank, closed_form
 from orbits_jax.core.solver import Solution, solver
 from orbits_jax.core.status import status_of
-from orbits_jax.twobody import kepler
+from orbits_jax.twobody.kepler import equation as kepler
 from orbits_jax.twobody.state import Canonical, State, canonical
 
 T = TypeVar("T")

@@ -1,7 +1,7 @@
-"""Bodies whose state is a differentiable function of the date."""
+"""Bodies on conics: the planets, whose elements drift, and small bodies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -9,57 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from orbits_jax.astro.centers import mu_of
+from orbits_jax.astro.frames import FRAMES, rotated
+from orbits_jax.astro.units import AU_KM, DAY_S, size_of
 from orbits_jax.core.masks import blank
-from orbits_jax.io import conventions
-from orbits_jax.io.catalog import Catalog, note
-from orbits_jax.io.dates import day_of
-from orbits_jax.mission import planets
+from orbits_jax.core.notes import note
+from orbits_jax.io.catalog import Catalog
+from orbits_jax.mission.bodies import planets
+from orbits_jax.mission.bodies.body import MU_SUN, Body, _state
 from orbits_jax.mission.precision import as_float64, require_64_bits
 from orbits_jax.twobody.elements import Cometary, Elements, Keplerian, from_cometary, from_elements, to_cometary
-from orbits_jax.twobody.periapsis import mean_motion
+from orbits_jax.twobody.kepler.periapsis import mean_motion
 from orbits_jax.twobody.state import State
-
-MU_SUN = conventions.CENTERS["sun"]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Body:
-    """Something that orbits the Sun. It is a pytree. A flyby may come as near its centre as `safe_radius`."""
-
-    name: str = field(metadata={"static": True})
-    mu: Any
-    radius: Any
-    safe_radius: Any
-    first_mjd: float = field(metadata={"static": True})
-    last_mjd: float = field(metadata={"static": True})
-
-    def __repr__(self) -> str:
-        return f"Body({self.name!r})"
-
-    def state(self, mjd: Any) -> State:
-        """Position and velocity, `(..., 3)`. A date outside the ephemeris is an error, or NaN under `jit`."""
-        mjd = as_float64(mjd)
-        self.check_dates(mjd)
-        return _state(self, mjd)
-
-    def check_dates(self, mjd: Any) -> None:
-        """Raise `ValueError` for a date outside the ephemeris, unless the dates are being traced."""
-        if not isinstance(mjd, jax.core.Tracer):
-            dates = np.asarray(mjd)
-            outside = dates[(dates < self.first_mjd) | (dates > self.last_mjd)]
-            if outside.size:
-                raise ValueError(
-                    f"MJD {outside[0]:g} is outside the ephemeris of {self.name}, which runs from "
-                    f"{day_of(self.first_mjd)} to {day_of(self.last_mjd)} (MJD {self.first_mjd:g} to {self.last_mjd:g})"
-                )
-
-    def _state(self, mjd: Array) -> State:
-        raise NotImplementedError
-
-
-@jax.jit
-def _state(body: Body, mjd: Array) -> State:
-    return body._state(jnp.where((mjd >= body.first_mjd) & (mjd <= body.last_mjd), mjd, jnp.nan))
 
 
 @jax.tree_util.register_dataclass
@@ -106,7 +67,7 @@ def planet(name: str) -> Body:
     elements, rates, mu, radius, safe_radii = planets.PLANETS[key]
     a, e, *angles = np.column_stack([elements, np.array(rates) / planets.CENTURY_DAYS, np.zeros(6)])
     i, longitude, perihelion, node = np.radians(angles)
-    q = conventions.AU_KM * np.convolve(a, [1, 0, 0] - e)[:3]
+    q = AU_KM * np.convolve(a, [1, 0, 0] - e)[:3]
     terms = np.array([q, e, i, node, perihelion - node, longitude - perihelion])
     return _OnConic(key, mu, radius, safe_radii * radius, planets.FIRST_MJD, planets.LAST_MJD, planets.EPOCH_MJD, terms)
 
@@ -129,12 +90,12 @@ def _catalog_row(catalog: Catalog, row: int | str | None) -> tuple[str, State, f
     if row is None and len(names) > 1:
         raise ValueError(f"the catalogue has {len(names)} rows: give `row`, a name or an index")
     index = row or 0
-    if abs(catalog.mu / conventions.mu_of("sun", catalog.units) - 1) > 1e-3:
+    if abs(catalog.mu / mu_of("sun", catalog.units) - 1) > 1e-3:
         raise ValueError("the catalogue is not heliocentric")
-    if catalog.frame not in conventions.FRAMES:
+    if catalog.frame not in FRAMES:
         raise ValueError(f"the catalogue's frame is {catalog.frame}: read it with `frame`, as ecliptic or equatorial")
-    r, v = conventions.rotated(np.array([catalog.r[index], catalog.v[index]]), catalog.frame, "ecliptic")
-    km, km_s = (conventions.size_of(catalog.units, 1, times) for times in (0, -1))
+    r, v = rotated(np.array([catalog.r[index], catalog.v[index]]), catalog.frame, "ecliptic")
+    km, km_s = (size_of(catalog.units, 1, times) for times in (0, -1))
     return names[index], State(r * km, v * km_s), catalog.epoch_mjd[index]
 
 
@@ -175,6 +136,6 @@ def small_body(
         raise ValueError(f"{name or 'the orbit'} is no conic: it needs finite elements, e >= 0 and a periapsis above 0")
     if not isinstance(values, jax.core.Tracer) and q < 1000:
         note(f"{name or 'the orbit'} passes within 1,000 km of the Sun's centre: lengths must be in km, not au")
-    terms = jnp.zeros((6, 3)).at[:, 0].set(values).at[5, 1].set(motion * conventions.DAY_S)
+    terms = jnp.zeros((6, 3)).at[:, 0].set(values).at[5, 1].set(motion * DAY_S)
     safe_radius = radius if safe_radius is None else safe_radius
     return _OnConic(name or "small body", mu, radius, safe_radius, -np.inf, np.inf, as_float64(epoch_mjd), terms)

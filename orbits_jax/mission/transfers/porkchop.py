@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from orbits_jax.astro.units import DAY_S
 from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.core.masks import blank
-from orbits_jax.io.conventions import DAY_S
-from orbits_jax.mission.bodies import MU_SUN, Body, as_body
+from orbits_jax.mission.bodies.body import MU_SUN, Body
+from orbits_jax.mission.bodies.conics import as_body
 from orbits_jax.mission.precision import as_float64
-from orbits_jax.twobody.lambert import lambert
+from orbits_jax.twobody.lambert.transfers import lambert
 
 
 class Porkchop(NamedTuple):

@@ -11,16 +11,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from orbits_jax.astro.units import DAY_S
 from orbits_jax.core.angles import cos_sin
 from orbits_jax.core.chunks import CHUNK, flattened, map_rows
 from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.core.vector import Vector
-from orbits_jax.io.conventions import DAY_S
-from orbits_jax.mission.bodies import MU_SUN, Body, as_body, states_of
-from orbits_jax.mission.flybys import capture_cost, flyby, flyby_cost
+from orbits_jax.mission.bodies.body import MU_SUN, Body
+from orbits_jax.mission.bodies.conics import as_body, states_of
 from orbits_jax.mission.problem import Problem, Tour
-from orbits_jax.twobody.lambert import lambert
-from orbits_jax.twobody.propagation import propagate
+from orbits_jax.mission.tours.flybys import capture_cost, flyby, flyby_cost
+from orbits_jax.twobody.kepler.propagation import propagate
+from orbits_jax.twobody.lambert.transfers import lambert
 
 
 class _Events(NamedTuple):

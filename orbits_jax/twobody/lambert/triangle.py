@@ -9,7 +9,7 @@ from orbits_jax.core.floats import epsilon, is_positive, sign
 from orbits_jax.core.fusion import junction, once
 from orbits_jax.core.units import Units, natural_units
 from orbits_jax.core.vector import Vector, select
-from orbits_jax.twobody.lambert_equation import Curve, plus, y_of
+from orbits_jax.twobody.lambert.equation import Curve, plus, y_of
 
 # Roundings within which a sine counts as zero.
 FLAT = 4

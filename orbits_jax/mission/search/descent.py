@@ -10,7 +10,7 @@ from jax import Array
 from orbits_jax.core.angles import cos_sin
 from orbits_jax.core.extras import optional
 from orbits_jax.core.vector import select
-from orbits_jax.mission.evolution import MEMBERS
+from orbits_jax.mission.search.evolution import MEMBERS
 
 optax = optional("optax", "mission")
 

@@ -10,7 +10,7 @@ from orbits_jax.core.arguments import SCALAR, VECTOR, Kind, batch_function
 from orbits_jax.core.floats import is_positive, safe_sqrt
 from orbits_jax.core.masks import closed_form
 from orbits_jax.core.vector import Vector
-from orbits_jax.twobody.propagation import propagate
+from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.state import State
 
 _NUMBERS = dict.fromkeys(("start_mass", "end_mass", "tof", "max_thrust", "exhaust_speed", "mu"), SCALAR)

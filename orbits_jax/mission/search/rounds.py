@@ -12,10 +12,10 @@ from jax import Array
 
 from orbits_jax.core.arguments import require_count
 from orbits_jax.core.extras import optional
-from orbits_jax.mission import evolution
-from orbits_jax.mission.descent import descend
 from orbits_jax.mission.precision import require_64_bits
 from orbits_jax.mission.problem import Problem
+from orbits_jax.mission.search import evolution
+from orbits_jax.mission.search.descent import descend
 
 tqdm = optional("tqdm", "mission")
 

@@ -19,7 +19,7 @@ from orbits_jax.core.floats import epsilon, polynomial, sign
 from orbits_jax.core.fusion import junction, once
 from orbits_jax.core.roots import Trial, find_root, householder, implicit_root
 from orbits_jax.core.universal import SERIES_LIMIT, universals
-from orbits_jax.twobody.kepler_starter import first_guess
+from orbits_jax.twobody.kepler.starter import first_guess
 
 # A move of fourth order that is this small, against the distance over which the radius changes,
 # leaves an error of 1e-9 or less. `solve` removes that without another evaluation.

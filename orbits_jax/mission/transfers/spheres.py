@@ -14,7 +14,7 @@ from orbits_jax.core.masks import blank, closed_form, shield
 from orbits_jax.core.roots import implicit_root
 from orbits_jax.core.vector import Vector
 from orbits_jax.twobody.events import time_to_radius
-from orbits_jax.twobody.propagation import propagate
+from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.state import State, canonical
 
 MAX_STEPS = 10_000  # about 300 revolutions

@@ -10,12 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from orbits_jax.astro.dates import MJD_ZERO
+from orbits_jax.astro.frames import TO_ECLIPTIC
+from orbits_jax.astro.units import DAY_S
 from orbits_jax.core.extras import optional
 from orbits_jax.core.masks import blank
-from orbits_jax.io.conventions import DAY_S, TO_ECLIPTIC
-from orbits_jax.io.dates import MJD_ZERO
-from orbits_jax.mission.bodies import Body
-from orbits_jax.mission.planets import PLANETS
+from orbits_jax.mission.bodies.body import Body
+from orbits_jax.mission.bodies.planets import PLANETS
 from orbits_jax.mission.precision import require_64_bits
 from orbits_jax.twobody.state import State
 

@@ -10,7 +10,7 @@ from jax import Array
 
 from orbits_jax.core.solver import Solution, solver
 from orbits_jax.core.status import status_of
-from orbits_jax.twobody import kepler
+from orbits_jax.twobody.kepler import equation as kepler
 
 
 class Place(NamedTuple):

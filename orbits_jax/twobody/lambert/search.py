@@ -16,7 +16,7 @@ from orbits_jax.core.floats import epsilon
 from orbits_jax.core.fusion import once, threaded
 from orbits_jax.core.roots import Trial, find_root, householder, implicit_root
 from orbits_jax.core.rules import with_rule
-from orbits_jax.twobody.lambert_equation import Curve, chord_slope, plus, slopes_at, time_at, y_of
+from orbits_jax.twobody.lambert.equation import Curve, chord_slope, plus, slopes_at, time_at, y_of
 
 
 def _evaluate(curve: Curve, side: Array, u: Array) -> tuple[Array, Array, Array, Array]:

@@ -15,8 +15,8 @@ from orbits_jax.core.fusion import junction, once
 from orbits_jax.core.masks import blank
 from orbits_jax.core.solver import Solution, solver
 from orbits_jax.core.status import status_of
-from orbits_jax.twobody import lambert_search
-from orbits_jax.twobody.lambert_triangle import Triangle, triangle_of, velocities
+from orbits_jax.twobody.lambert import search
+from orbits_jax.twobody.lambert.triangle import Triangle, triangle_of, velocities
 
 
 class Transfer(NamedTuple):
@@ -61,7 +61,7 @@ def _search(r1: Array, r2: Array, tof: Array, mu: Array, options: _Options) -> S
     triangle, side = _triangle(r1, r2, mu, options), _side(tof, options)
     valid, time = triangle.valid & is_positive(tof), once(tof * triangle.rate)
     wanted = triangle.solvable & is_positive(time)
-    u, enough = lambert_search.solve(triangle.curve, side, time, wanted)
+    u, enough = search.solve(triangle.curve, side, time, wanted)
     u = once(u)
     status = status_of(valid=valid, solvable=triangle.solvable & enough, converged=~jnp.isnan(u))
     return Solution(Transfer(*velocities(triangle, side * (u - 1))), u, status)
@@ -69,21 +69,21 @@ def _search(r1: Array, r2: Array, tof: Array, mu: Array, options: _Options) -> S
 
 def _formula(root: Array, r1: Array, r2: Array, tof: Array, mu: Array, options: _Options) -> Transfer:
     triangle = _triangle(r1, r2, mu, options)
-    x = lambert_search.x_at_root(triangle.curve, _side(tof, options), once(tof * triangle.rate), root)
+    x = search.x_at_root(triangle.curve, _side(tof, options), once(tof * triangle.rate), root)
     return Transfer(*velocities(triangle, junction(x)))
 
 
 def _search_least(r1: Array, r2: Array, mu: Array, options: _Options) -> Solution[Array]:
     triangle = _triangle(r1, r2, mu, options)
     wanted, direct = triangle.solvable, options.revs == 0
-    bottom = blank(wanted, jnp.where(direct, 0, lambert_search.find_bottom(triangle.curve, wanted & ~direct)))
+    bottom = blank(wanted, jnp.where(direct, 0, search.find_bottom(triangle.curve, wanted & ~direct)))
     status = status_of(valid=triangle.valid, solvable=triangle.solvable, converged=~jnp.isnan(bottom))
     return Solution(blank(wanted, _least_formula(bottom, r1, r2, mu, options)), bottom, status)
 
 
 def _least_formula(bottom: Array, r1: Array, r2: Array, mu: Array, options: _Options) -> Array:
     triangle = _triangle(r1, r2, mu, options)
-    return jnp.where(options.revs == 0, 0, lambert_search.least_time(triangle.curve, bottom) / triangle.rate)
+    return jnp.where(options.revs == 0, 0, search.least_time(triangle.curve, bottom) / triangle.rate)
 
 
 _solve, _solve_least = solver(_search, _formula), solver(_search_least, _least_formula)
@@ -201,8 +201,8 @@ def max_revolutions(
         # The least time for M revolutions lies between M pi and (M + 1) pi.
         revs = jnp.where(triangle.straight, 0, jnp.floor(time / pi))
         curve = triangle.curve._replace(revs=revs)
-        bottom = lambert_search.find_bottom(curve, wanted & (revs > 0))
-        too_many = (revs > 0) & ~lambert_search.suffices(time, lambert_search.least_time(curve, bottom))
+        bottom = search.find_bottom(curve, wanted & (revs > 0))
+        too_many = (revs > 0) & ~search.suffices(time, search.least_time(curve, bottom))
         return jnp.where(wanted, jnp.where(too_many, revs - 1, revs), -1).astype(jnp.int32)
 
     rows = lax.stop_gradient((r1, r2, tof, mu, _options(tof, 0, prograde, False, normal)))

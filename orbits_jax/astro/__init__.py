@@ -1,0 +1,1 @@
+"""Dates, time scales, frames, units and constants, for files and missions alike."""

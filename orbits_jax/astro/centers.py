@@ -1,0 +1,35 @@
+"""The masses that orbits go round."""
+
+from orbits_jax.astro.units import size_of
+
+# km^3/s^2: the Sun and the Moon of JPL's DE440, the Earth of WGS 84, and JPL's planets without their moons.
+CENTERS = {
+    "sun": 132_712_440_041.279419,
+    "mercury": 22_031.868551,
+    "venus": 324_858.592,
+    "earth": 398_600.4418,
+    "moon": 4_902.800118,
+    "mars": 42_828.37,
+    "jupiter": 126_686_534.0,
+    "saturn": 37_931_187.0,
+    "uranus": 5_793_939.0,
+    "neptune": 6_835_100.0,
+}
+# The solar system's barycentre has the Sun's mass and that of the nine planetary systems of DE440.
+CENTERS["ssb"] = CENTERS["sun"] + sum(
+    (
+        22_031.868551,
+        324_858.592,
+        403_503.235625,
+        42_828.375816,
+        126_712_764.1,
+        37_940_584.8418,
+        5_794_556.4,
+        6_836_527.10058,
+        975.5,
+    )
+)
+
+
+def mu_of(center: str, units: str) -> float:
+    return CENTERS[center] / size_of(units, 3, -2)

@@ -1,0 +1,16 @@
+"""The ecliptic and the equator of J2000."""
+
+from math import cos, radians, sin
+
+import numpy as np
+
+FRAMES, UNSPECIFIED = ("ecliptic", "equatorial"), "unspecified"
+_OBLIQUITY = radians(84_381.448 / 3600)  # IAU 1976, as JPL defines the ecliptic of J2000
+TO_ECLIPTIC = np.array([[1, 0, 0], [0, cos(_OBLIQUITY), sin(_OBLIQUITY)], [0, -sin(_OBLIQUITY), cos(_OBLIQUITY)]])
+
+
+def rotated(vectors: np.ndarray, source: str, target: str) -> np.ndarray:
+    """Rows of vectors in another frame. Unless the two are the same, both are among `FRAMES`."""
+    if source == target:
+        return vectors
+    return np.einsum("ij,nj->ni", TO_ECLIPTIC if target == "ecliptic" else TO_ECLIPTIC.T, vectors)

@@ -1,0 +1,1 @@
+"""Planets, small bodies and the bodies of SPK kernels."""

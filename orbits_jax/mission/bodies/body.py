@@ -1,0 +1,56 @@
+"""Bodies whose state is a differentiable function of the date."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from orbits_jax.astro.centers import CENTERS
+from orbits_jax.astro.dates import day_of
+from orbits_jax.mission.precision import as_float64
+from orbits_jax.twobody.state import State
+
+MU_SUN = CENTERS["sun"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Body:
+    """Something that orbits the Sun. It is a pytree. A flyby may come as near its centre as `safe_radius`."""
+
+    name: str = field(metadata={"static": True})
+    mu: Any
+    radius: Any
+    safe_radius: Any
+    first_mjd: float = field(metadata={"static": True})
+    last_mjd: float = field(metadata={"static": True})
+
+    def __repr__(self) -> str:
+        return f"Body({self.name!r})"
+
+    def state(self, mjd: Any) -> State:
+        """Position and velocity, `(..., 3)`. A date outside the ephemeris is an error, or NaN under `jit`."""
+        mjd = as_float64(mjd)
+        self.check_dates(mjd)
+        return _state(self, mjd)
+
+    def check_dates(self, mjd: Any) -> None:
+        """Raise `ValueError` for a date outside the ephemeris, unless the dates are being traced."""
+        if not isinstance(mjd, jax.core.Tracer):
+            dates = np.asarray(mjd)
+            outside = dates[(dates < self.first_mjd) | (dates > self.last_mjd)]
+            if outside.size:
+                raise ValueError(
+                    f"MJD {outside[0]:g} is outside the ephemeris of {self.name}, which runs from "
+                    f"{day_of(self.first_mjd)} to {day_of(self.last_mjd)} (MJD {self.first_mjd:g} to {self.last_mjd:g})"
+                )
+
+    def _state(self, mjd: Array) -> State:
+        raise NotImplementedError
+
+
+@jax.jit
+def _state(body: Body, mjd: Array) -> State:
+    return body._state(jnp.where((mjd >= body.first_mjd) & (mjd <= body.last_mjd), mjd, jnp.nan))

@@ -1,0 +1,1 @@
+"""Flybys, and tours that string them together."""

@@ -1,0 +1,1 @@
+"""Single legs: porkchops, patched conics and low thrust."""

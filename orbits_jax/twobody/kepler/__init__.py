@@ -1,0 +1,1 @@
+"""Kepler's problem: where a body is after a time."""
