@@ -8,17 +8,16 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from orbits_jax.core.arguments import require_count
-from orbits_jax.core.chunks import CHUNK, padded
 
 __all__ = ["batched", "join"]
 
 T = TypeVar("T")
 
-ACCELERATOR_CHUNK = 2**22
+CPU_CHUNK, ACCELERATOR_CHUNK = 2**16, 2**22
 JOIN_SECONDS, HEARTBEAT_SECONDS = 120, 20
 
 
@@ -68,6 +67,13 @@ def batched(
     return public
 
 
+def padded(x: Array, count: int, size: int) -> Array:
+    """`x` as `count` chunks of `size` rows. Copies of its last row fill them, since zeros could be bad input."""
+    if missing := count * size - len(x):
+        x = jnp.concatenate([x, jnp.broadcast_to(lax.stop_gradient(x[-1:]), (missing, *x.shape[1:]))])
+    return x.reshape(count, size, *x.shape[1:])
+
+
 def _over_devices(
     function: Callable[..., T], leaves: Sequence[Any], mapped: Sequence[bool], chunk: int | None, devices: list[Any]
 ) -> T:
@@ -78,7 +84,7 @@ def _over_devices(
     if rows == 0:
         return function(*leaves)
     share = -(-rows // len(devices))
-    count = -(-share // (chunk or (CHUNK if devices[0].platform == "cpu" else ACCELERATOR_CHUNK)))
+    count = -(-share // (chunk or (CPU_CHUNK if devices[0].platform == "cpu" else ACCELERATOR_CHUNK)))
     size = -(-share // count)
 
     def on_one_device(*leaves: Any) -> T:

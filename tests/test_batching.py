@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 import oracle
 import pytest
+from orbits_jax.core.chunks import CHUNK
 from samples import assert_close, batch
 
 import orbits_jax as oj
-from orbits_jax.core.chunks import CHUNK
 
 
 def test_leading_axes_broadcast():

@@ -11,6 +11,7 @@ import numpy as np
 import orbits_jax as oj
 from orbits_jax.astro.centers import mu_of
 from orbits_jax.astro.dates import day_of
+from orbits_jax.kernels import describe_path
 
 MU, WHEN_MJD, CLONES = mu_of("sun", "au-day"), 62_502.0, 1_000_000
 
@@ -58,7 +59,8 @@ def run(options: argparse.Namespace) -> int:
     one_m_s = 86.4 / 149_597_870.7
     clones = start.v[2] + one_m_s * np.random.default_rng(0).normal(size=(CLONES, 3))
     device = jax.devices()[0]
-    print(f"\n{CLONES:,} clones of Halley, 1 m/s apart at perihelion, in float64 on {device.device_kind}\n")
+    print(f"\n{CLONES:,} clones of Halley, 1 m/s apart at perihelion, in float64 on {device.device_kind}")
+    print(f"Path: {describe_path()}\n")
     print(f"{'':14}{'compile (s)':>12}{'run (s)':>10}{'states per second':>20}")
     results = []
     for name, function in ("propagate", moved), ("gradient", jax.grad(total_distance)):

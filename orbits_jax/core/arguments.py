@@ -11,6 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from orbits_jax.kernels import kernel
+
 T = TypeVar("T")
 
 
@@ -85,7 +87,7 @@ def _working_precision(arrays: dict[str, Array]) -> Any:
     return np.float64 if any(a.dtype == np.float64 for a in floats) else np.float32
 
 
-def _batch_shape(arrays: dict[str, Array], kinds: dict[str, Kind]) -> tuple[int, ...]:
+def _check_shapes(arrays: dict[str, Array], kinds: dict[str, Kind]) -> None:
     batch: tuple[int, ...] = ()
     for name, array in arrays.items():
         row = kinds[name].shape
@@ -100,24 +102,23 @@ def _batch_shape(arrays: dict[str, Array], kinds: dict[str, Kind]) -> tuple[int,
                 f"`{name}` has batch shape {array.shape[:split]}, which does not broadcast "
                 f"with the {batch} of the arguments before it"
             ) from None
-    return batch
+
+
+def row_function(**kinds: Kind) -> Callable[[Callable[..., tuple[T, Any]]], Callable[..., T]]:
+    """Make a public batch function of one that takes a row, and returns its answer and whether it has one."""
+    return lambda function: batch_function(**kinds)(kernel(**ranks_of(kinds))(function))
+
+
+def ranks_of(kinds: dict[str, Kind]) -> dict[str, int]:
+    return {name: len(kind.shape) for name, kind in kinds.items()}
 
 
 def batch_function(**kinds: Kind) -> Callable[[Callable[..., T]], Callable[..., T]]:
-    """Make a public, jitted function of one whose arguments are arrays of the given kinds.
+    """Make a public, jitted function of one whose arguments are batches of the given kinds.
 
-    The function gets JAX arrays in one precision, all with the same batch shape. An argument with
-    no kind is static.
+    The function gets JAX arrays in one precision, whose batch axes broadcast. An argument with no kind is static.
     """
-    return _decorator(kinds, broadcast=True)
 
-
-def solver_function(**kinds: Kind) -> Callable[[Callable[..., T]], Callable[..., T]]:
-    """Like `batch_function`, but the arrays only get the same number of batch axes: a shared one stays small."""
-    return _decorator(kinds, broadcast=False)
-
-
-def _decorator(kinds: dict[str, Kind], broadcast: bool) -> Callable[[Callable[..., T]], Callable[..., T]]:
     def decorate(function: Callable[..., T]) -> Callable[..., T]:
         signature = inspect.signature(function)
         names = list(signature.parameters)
@@ -127,13 +128,8 @@ def _decorator(kinds: dict[str, Kind], broadcast: bool) -> Callable[[Callable[..
             given = signature.bind(*args, **kwargs).arguments
             arrays = {k: jnp.asarray(x) for k, x in given.items() if k in kinds and x is not None}
             dtype = _working_precision({k: x for k, x in arrays.items() if kinds[k].real})
-            batch = _batch_shape(arrays, kinds)
-            for name, array in arrays.items():
-                row, real = kinds[name]
-                array = array.astype(dtype) if real else array
-                array = jnp.expand_dims(array, range(len(batch) + len(row) - array.ndim))
-                given[name] = jnp.broadcast_to(array, batch + array.shape[len(batch) :]) if broadcast else array
-            return function(**given)
+            _check_shapes(arrays, kinds)
+            return function(**given | {k: x.astype(dtype) if kinds[k].real else x for k, x in arrays.items()})
 
         static = [name for name in names if name not in kinds]
         jitted = jax.jit(traced, static_argnames=static)

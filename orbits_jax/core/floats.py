@@ -1,16 +1,13 @@
-"""Arithmetic that vectorises on every device: polynomials, and exact powers of two."""
+"""Tests and roots of floats that keep their derivatives finite."""
 
 import operator
-from functools import partial, reduce
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-
-def epsilon(x: Array) -> float:
-    """The spacing of numbers just above 1, in the precision of `x`."""
-    return float(jnp.finfo(x.dtype).eps)
+from orbits_jax.kernels.floats import bits_of, from_bits
 
 
 def is_positive(x: Array) -> Array:
@@ -23,35 +20,25 @@ def sign(x: Array) -> Array:
     return jnp.where(x < 0, -jnp.ones_like(x), jnp.ones_like(x))
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
-    """The sum of `coefficients[k] x^k`, by Horner's rule."""
-    total = jnp.full_like(x, coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        total = total * x + coefficient
-    return total
+@jax.custom_jvp
+def reciprocal(x: Array) -> Array:
+    """`1 / x`, whose derivatives need no further division."""
+    return 1 / x
 
 
-@polynomial.defjvp
-def _polynomial_jvp(
-    coefficients: tuple[float, ...], primals: tuple[Array], tangents: tuple[Array]
-) -> tuple[Array, Array]:
-    # Reverse mode through Horner's rule would keep every partial sum.
-    slopes = tuple(k * coefficient for k, coefficient in enumerate(coefficients))[1:] or (0.0,)
-    return polynomial(coefficients, *primals), polynomial(slopes, *primals) * tangents[0]
+@reciprocal.defjvp
+def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    value = reciprocal(*primals)
+    return value, -value * (value * tangents[0])
 
 
-def exponent(x: Array) -> Array:
-    """The integer `floor(log2(x))` of a positive `x`, read from its bits."""
-    info = jnp.finfo(x.dtype)
-    bits = lax.bitcast_convert_type(lax.stop_gradient(x), jnp.dtype(f"int{info.bits}"))
-    return (bits >> info.nmant) - (info.maxexp - 1)
-
-
-def power_of_two(n: Array) -> Array:
-    """`2^n`, as a float as wide as the integer `n`. It has to lie in that float's normal range."""
-    info = jnp.finfo(jnp.dtype(f"float{8 * n.dtype.itemsize}"))
-    return lax.bitcast_convert_type((n + (info.maxexp - 1)) << info.nmant, info.dtype)
+def two_thirds_power(x: Array) -> Array:
+    """`x^(2/3)` to five digits, for a starter. A third of a float's bits is nearly its cube root."""
+    bits, info = bits_of(x), jnp.finfo(x.dtype)
+    inverse = from_bits(int(4 / 3 * (info.maxexp - 1.05) * 2**info.nmant) - lax.div(bits, bits.dtype.type(3)))
+    for _ in range(2):  # Newton's steps on the inverse root need no division
+        inverse *= 4 / 3 - (x * (1 / 3) * inverse) * (inverse * inverse)
+    return x * inverse
 
 
 def safe_sqrt(x: Array) -> Array:

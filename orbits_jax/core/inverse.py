@@ -3,33 +3,46 @@
 from fractions import Fraction
 from functools import cache
 from itertools import zip_longest
-from math import ceil, log, sqrt
+from math import ceil, comb, log, pi, sqrt
 
 import jax.numpy as jnp
 from jax import Array
 
-from orbits_jax.core.floats import epsilon, exponent, polynomial, power_of_two, sign
+from orbits_jax.core.floats import sign
+from orbits_jax.kernels.floats import epsilon, exponent, polynomial, power_of_two
 
-# Beyond this hyperbolic cosine, tanh(H/4)^2 passes 1/4 and a logarithm takes over.
-FAR = 41 / 9
+# Beyond this hyperbolic cosine, tanh(H/2)^2 passes 1/2 and a logarithm takes over.
+FAR = 3
 
 
 @cache
 def _convergent(depth: int) -> tuple[tuple[float, ...], ...]:
-    """Numerator and denominator of Gauss's 1/(3 + 9z/(5 + 4z/(7 + 25z/(9 + 16z/(11 + ...)))))."""
+    """Numerator and denominator of Gauss's 3/(5 + 4z/(7 + 25z/(9 + 16z/(11 + ...)))).
+
+    They are in powers of `z + 1/2`, so that their terms are all positive.
+    """
     top, bottom = [Fraction(0)], [Fraction(1)]
-    for level in range(depth, 0, -1):
-        weight = 1 if level == 1 else (level + 1 if level % 2 == 0 else level - 1) ** 2
+    for level in range(depth, 1, -1):
+        weight = 3 if level == 2 else (level + 1 if level % 2 == 0 else level - 1) ** 2
         pairs = zip_longest(bottom, [Fraction(0), *top] if level < depth else [], fillvalue=Fraction(0))
         top, bottom = [weight * b for b in bottom], [(2 * level + 1) * b + t for b, t in pairs]
-    return tuple(tuple(float(c / bottom[0]) for c in part) for part in (top, bottom))
+    # The tail is 1 / (3 + 3 z top/bottom), which falls short of 1/3 by z times this fraction.
+    bottom = [3 * (b + t) for b, t in zip_longest(bottom, [Fraction(0), *top], fillvalue=Fraction(0))]
+    shifted = (
+        [
+            sum(c * comb(n, k) * Fraction(-1, 2) ** (n - k) for n, c in enumerate(part) if n >= k)
+            for k in range(len(part))
+        ]
+        for part in (top, bottom)
+    )
+    return tuple(tuple(float(c / bottom[0]) for c in part) for part in shifted)
 
 
 def _arctangent_tail(z: Array, tolerance: float) -> Array:
-    """(t - atan t) / t^3 where z = t^2, for z from -1/4 to 1."""
-    gain = (sqrt(2) - 1) / (sqrt(2) + 1)  # of each level, at z = 1
+    """(t - atan t) / t^3 where z = t^2, for z from -1/2 to 1."""
+    gain = (sqrt(2) - 1) / (sqrt(2) + 1)  # of each level, at both ends
     top, bottom = _convergent(ceil(log(tolerance) / log(gain)))
-    return polynomial(top, z) / polynomial(bottom, z)
+    return 1 / 3 - z * polynomial(top, z + 0.5) / polynomial(bottom, z + 0.5)
 
 
 def anomaly_of(u0: Array, u1: Array, alpha: Array, tolerance: float | None = None) -> tuple[Array, Array]:
@@ -39,24 +52,19 @@ def anomaly_of(u0: Array, u1: Array, alpha: Array, tolerance: float | None = Non
     transcendental function. A loose `tolerance` makes a starter cheaper.
     """
     far, behind = u0 > FAR, u0 < 0
-    curvature = jnp.where(far | behind, abs(alpha), 1)
-    k = jnp.sqrt(curvature)
+    k = jnp.sqrt(jnp.where(far | behind, abs(alpha), 1))
+    per_k = sign(u1) / k
 
-    # Halve the angle twice, to t = tan(E/4) / sqrt(alpha). The half angle lies along (1 + cos, sin),
-    # which cancels behind the centre; there it lies along (|sin|, 1 - cos) too.
-    along = jnp.where(behind, u1 * sign(u1) * curvature, 1 + u0)
-    across = jnp.where(behind, (1 - u0) * sign(u1), u1)
-    t = across / (along + jnp.where(behind, k, 1) * jnp.sqrt(2 + 2 * u0 * sign(u0)))
-
-    # Far out, exp(H) = 2^n m with m near 1, and log(m) = 2 atanh((m - 1) / (m + 1)).
-    growth = jnp.where(far, u0 + k * abs(u1), 1)
-    n = exponent(growth * sqrt(2))
-    m = growth * power_of_two(-n)
-    ratio = (m - 1) / (m + 1)
-
-    z = jnp.where(far, -ratio * ratio, alpha * t * t)
+    # t is tan(E/2) / k. Behind the centre, E counts from a right angle. Far out on a hyperbola,
+    # exp(H) = 2^n m with m near 1, and t is tanh(log(m) / 2) / k.
+    across = k * abs(u1)
+    n = exponent((u0 + across) * sqrt(2))
+    whole = power_of_two(n)
+    rise = jnp.where(far | behind, jnp.where(far, u0 + across - whole, -u0) * per_k, u1)
+    t = rise / (jnp.where(far, whole + u0, 1) + jnp.where(far | behind, across, u0))
+    z = alpha * t * t
     tail = _arctangent_tail(z, tolerance or epsilon(z))
-    far_chi = sign(u1) * (n.astype(z.dtype) * log(2) + 2 * ratio * (1 - z * tail)) / k
-    chi = jnp.where(far, far_chi, 4 * t * (1 - z * tail))
-    u3 = jnp.where(far, (u1 - far_chi) / curvature, 4 * t**3 * ((3 + z) / (1 + z) ** 2 - tail))
-    return chi, u3
+    offset = jnp.where(far, n.astype(jnp.int32).astype(z.dtype) * log(2), jnp.where(behind, pi / 2, 0))
+    chi = offset * per_k + 2 * t * (1 - z * tail)
+    away = (chi - u1) * per_k * jnp.where(far, -per_k, per_k)
+    return chi, jnp.where(far | behind, away, t**3 * (1 + u0 - 2 * tail))

@@ -1,12 +1,10 @@
-"""Rows with no answer: NaN out, and no derivative in or out."""
+"""Rows with no answer, where a kernel's own mask does not serve: NaN out, and no derivative in or out."""
 
 from collections.abc import Callable
-from functools import wraps
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 T = TypeVar("T")
@@ -34,22 +32,3 @@ def shield(ok: Array, inputs: T) -> T:
 def blank(ok: Array, outputs: T) -> T:
     """`outputs` with NaN in the rows that are not `ok`."""
     return jax.tree.map(lambda x: _where_rows(ok, x, jnp.nan), outputs)
-
-
-def no_change(status: Array) -> Any:
-    """The tangent of an array of integers."""
-    return np.zeros(status.shape, jax.dtypes.float0)
-
-
-def closed_form(formula: Callable[..., tuple[T, Array]]) -> Callable[..., T]:
-    """Apply the rule for bad rows to a formula that returns its answer and where that is valid."""
-
-    @wraps(formula)
-    def masked(*args: Any, **kwargs: Any) -> T:
-        # The compiler merges the two evaluations: their values are the same.
-        fixed_args, fixed_kwargs = _map_reals(lax.stop_gradient, (args, kwargs))
-        _, ok = formula(*fixed_args, **fixed_kwargs)
-        args, kwargs = shield(ok, (args, kwargs))
-        return blank(ok, formula(*args, **kwargs)[0])
-
-    return masked

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from orbits_jax.core.floats import is_positive
-from orbits_jax.core.fusion import once, threaded
+from orbits_jax.core.masks import blank
 from orbits_jax.core.rules import with_rule
-from orbits_jax.core.vector import select
+from orbits_jax.kernels.floats import bits_of, from_bits
 
 T = TypeVar("T")
 
@@ -23,40 +23,35 @@ MAX_TRIPS = PATIENCE + 2 * 64
 class Trial(NamedTuple, Generic[T]):
     """What one evaluation of an equation says."""
 
-    x: Array
-    move: Array  # towards the root: its sign is right however far that is, and NaN says `x` is too large
-    done: Array  # whether the root is near enough for the caller to finish the job
-    found: T  # whatever else the caller wants to keep
+    move: Array  # towards the root: its sign is right however far that is, and NaN says the point is too large
+    done: Array  # whether the root is near enough to finish the job
+    found: T  # the finished job, if it is done
 
 
-def find_root(evaluate: Callable[[Array], Trial[T]], guess: Array, low: Array, high: Array, wanted: Array) -> Trial[T]:
-    """The last trial in a search for the root of a monotonic function, between `0 <= low` and `high`.
+def find_root(evaluate: Callable[[Array], Trial[T]], guess: Array, low: Array, high: Array, wanted: Array) -> T:
+    """What is found at the root of a monotonic function, between `0 <= low` and `high`.
 
-    A move that leaves the bracket gives way to bisection. The trial is not `done` where the trips
-    ran out. Good guesses, and rows that are not `wanted`, take no trip round the loop.
+    A move that leaves the bracket gives way to bisection. A good guess takes no trip round the loop, and nor
+    does a row that is not `wanted`. That gets NaN, as does one whose trips ran out.
     """
-    integer = jnp.dtype(f"int{jnp.finfo(guess.dtype).bits}")
-    evaluate = jax.jit(evaluate)  # so that it is traced once
 
-    def middle(low: Array, high: Array) -> Array:
-        # Halfway between two bit patterns is about the geometric mean.
-        a, b = (lax.bitcast_convert_type(end, integer) for end in (low, high))
-        return lax.bitcast_convert_type(a + ((b - a) >> 1), guess.dtype)
-
-    def unfinished(carry: tuple[Array, Trial[T], Array, Array]) -> Array:
-        trip, trial, _, _ = carry
-        return (trip < MAX_TRIPS) & jnp.any(wanted & ~trial.done)
-
-    def refine(carry: tuple[Array, Trial[T], Array, Array]) -> tuple[Array, Trial[T], Array, Array]:
-        trip, trial, low, high = carry
-        x, move, done, _ = trial
+    @jax.jit  # so that it is traced once
+    def attempt(trip: Array, x: Array, low: Array, high: Array) -> tuple[Array, Array, Array, Array, T]:
+        move, done, found = evaluate(x)
         low, high = jnp.where(move > 0, x, low), jnp.where(move > 0, high, x)
-        trusted = (low < x + move) & (x + move < high) & ((trip < PATIENCE) | (trip % 2 == 0))
-        better = evaluate(once(threaded(jnp.where(trusted, x + move, middle(low, high)))))
-        return trip + 1, select(done | ~wanted, trial, better), low, high
+        trusted = (low < x + move) & (x + move < high) & ((trip < PATIENCE) | (trip & 1 == 0))
+        return jnp.where(done, MAX_TRIPS, trip), _either(trusted, x + move, low, high), low, high, blank(done, found)
 
-    first = evaluate(once(jnp.where((low <= guess) & (guess <= high), guess, middle(low, high))))
-    return lax.while_loop(unfinished, refine, (jnp.int32(0), first, low, high))[1]
+    guess = jnp.where(wanted, _either((low <= guess) & (guess <= high), guess, low, high), jnp.nan)
+    trip, *rest = attempt(jnp.int32(0), guess, low, high)
+    first = jnp.where(wanted, trip, MAX_TRIPS), *rest
+    return lax.while_loop(lambda last: last[0] < MAX_TRIPS, lambda last: attempt(last[0] + 1, *last[1:4]), first)[4]
+
+
+def _either(trusted: Array, x: Array, low: Array, high: Array) -> Array:
+    """`x`, or else the point halfway between two bit patterns, which is about the geometric mean."""
+    start, end = bits_of(low), bits_of(high)
+    return jnp.where(trusted, x, from_bits(start + lax.shift_right_logical(end - start, start.dtype.type(1))))
 
 
 def householder(newton: Array, second: Array, third: Array) -> Array:

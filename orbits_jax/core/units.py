@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from jax import Array
 
-from orbits_jax.core.floats import exponent, power_of_two
+from orbits_jax.kernels.floats import exponent, power_of_two
 
 
 class Units(NamedTuple):

@@ -1,67 +1,94 @@
 """Stumpff's functions c_n(z) and the universal functions U_n = chi^n c_n(alpha chi^2)."""
 
+from functools import partial
 from math import factorial
+from typing import Any
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
-from orbits_jax.core.arguments import SCALAR, batch_function
-from orbits_jax.core.floats import epsilon, polynomial
-from orbits_jax.core.fusion import once
-from orbits_jax.core.masks import closed_form
+from orbits_jax.core.arguments import SCALAR, row_function
+from orbits_jax.core.floats import reciprocal
+from orbits_jax.kernels.floats import economised, epsilon, polynomial
 
 # The series serves |z| up to here. That covers half of any arc of less than half a period, whose
 # eccentric anomaly spans at most pi + 2, so the propagator never needs a sine.
 SERIES_LIMIT = 7.0
 
 
-def series(order: int, z: Array) -> Array:
-    """c_n(z) for `|z| <= SERIES_LIMIT`."""
-    terms = [1 / factorial(order)]
-    while abs(terms[-1]) * SERIES_LIMIT ** (len(terms) - 1) > epsilon(z) * terms[0]:
-        terms.append((-1) ** len(terms) / factorial(order + 2 * len(terms)))
-    return polynomial(tuple(terms), z)
+def angle_rate(alpha: Array) -> tuple[Array, Array]:
+    """`k = sqrt(|alpha|)`, the eccentric or hyperbolic anomaly per unit of `chi`, and `1/k`. On a parabola, 1."""
+    k = jnp.sqrt(jnp.where(alpha == 0, 1, abs(alpha)))
+    return k, reciprocal(k)
 
 
-def stumpff_functions(z: Array, count: int, *, sines: bool = True) -> tuple[Array, ...]:
-    """The first `count` (4 or more) of c_n(z). Without `sines`, z must not exceed `SERIES_LIMIT`."""
-    near = abs(z) <= SERIES_LIMIT if sines else z >= -SERIES_LIMIT
-
-    # Near zero, c_n = 1/n! - z c_(n+2) is stable downward from the two highest orders.
-    small = jnp.where(near, z, 0)
-    summed = [series(count - 2, small), series(count - 1, small)]
-    for order in reversed(range(count - 2)):
-        summed.insert(0, 1 / factorial(order) - small * summed[1])
-
-    # Away from zero it is stable upward from the two lowest.
-    large = jnp.where(near, -SERIES_LIMIT, z)
-    angle = jnp.sqrt(abs(large))
-    growth = once(jnp.exp(jnp.where(large < 0, angle, 0)))
-    decay, per_angle = 1 / growth, 1 / angle
-    cosine, sine = (growth + decay) / 2, (growth - decay) / 2
-    closed = [cosine, sine * per_angle]
-    per_z = -(per_angle**2)
-    if sines:
-        cosine = jnp.where(large > 0, jnp.cos(angle), cosine)
-        sine = jnp.where(large > 0, jnp.sin(angle), sine)
-        # 1 - cos would lose every digit of c2 at whole turns.
-        versine = jnp.where(large > 0, 2 * jnp.sin(angle / 2) ** 2, 1 - cosine)
-        per_z = 1 / large
-        closed = [cosine, sine * per_angle, versine * per_z]
-    while len(closed) < count:
-        closed.append((1 / factorial(len(closed) - 2) - closed[-2]) * per_z)
-
-    return tuple(jnp.where(near, a, b) for a, b in zip(summed, closed, strict=True))
+def _series(order: int, z: Array) -> Array:
+    """c_n(z) for `|z| <= SERIES_LIMIT`. Its first term is kept apart, so that it is exact at the parabola."""
+    rest = [(-1) ** k / factorial(order + 2 * k) for k in range(1, 20)]
+    tolerance = epsilon(z) / (8 * SERIES_LIMIT * factorial(order))
+    return polynomial((1 / factorial(order), *economised(rest, -SERIES_LIMIT, SERIES_LIMIT, tolerance)), z)
 
 
-def universals(chi: Array, alpha: Array, count: int, *, sines: bool = True) -> tuple[Array, ...]:
-    """The first `count` of U_n(chi; alpha)."""
-    functions = stumpff_functions(alpha * chi * chi, count, sines=sines)
-    return tuple(c * chi**order if order else c for order, c in enumerate(functions))
+def _upward(lowest: list[Array], chi: Array, per_alpha: Array, count: int) -> tuple[Array, ...]:
+    """Away from the parabola, `U_n + alpha U_(n+2) = chi^n / n!` is stable from the lowest orders up."""
+    for n in range(len(lowest) - 2, count - 2):
+        lowest.append((chi**n * (1 / factorial(n)) - lowest[n]) * per_alpha)
+    return tuple(lowest)
 
 
-@batch_function(z=SCALAR)
-@closed_form
+def _on_hyperbola(chi: Array, alpha: Array, count: int) -> tuple[Array, ...]:
+    k, per_k = angle_rate(alpha)
+    growth = jnp.exp(k * chi)
+    decay = 1 / growth
+    return _upward([(growth + decay) / 2, (growth - decay) / 2 * per_k], chi, -per_k * per_k, count)
+
+
+def _on_ellipse(chi: Array, alpha: Array, count: int) -> tuple[Array, ...]:
+    k, per_k = angle_rate(alpha)
+    # 1 - cos would lose every digit of U2 at whole turns.
+    lowest = [jnp.cos(k * chi), jnp.sin(k * chi) * per_k, 2 * jnp.sin(k * chi / 2) ** 2 / alpha]
+    return _upward(lowest, chi, 1 / alpha, count)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(2, 3))
+def universals(chi: Array, alpha: Array, count: int, sines: bool = True) -> tuple[Array, ...]:
+    """The first `count` (4 or more) of U_n. Without `sines`, `alpha chi^2` must not exceed `SERIES_LIMIT`."""
+    z = alpha * chi * chi
+    # Near the parabola, c_n = 1/n! - z c_(n+2) is stable downward from the two highest orders.
+    c = [_series(count - 2, z), _series(count - 1, z)]
+    for n in reversed(range(count - 2)):
+        c.insert(0, 1 / factorial(n) - z * c[1])
+    u = c[0], *(c[n] * chi**n for n in range(1, count))
+    u = lax.cond(z < -SERIES_LIMIT, lambda: _on_hyperbola(chi, alpha, count), lambda: u)
+    return lax.cond(z > SERIES_LIMIT, lambda: _on_ellipse(chi, alpha, count), lambda: u) if sines else u
+
+
+def with_energy_slopes(chi: Array, alpha: Array, count: int, sines: bool = True) -> tuple[tuple[Array, ...], ...]:
+    """The first `count` of U_n, and of dU_n/dalpha."""
+    u = universals(chi, alpha, count + 2, sines)
+    slopes = [-chi / 2 * u[1], *((n * u[n + 2] - chi * u[n + 1]) / 2 for n in range(1, count))]
+    if sines:  # after many turns that form cancels, as this one does near the parabola
+        near = abs(alpha * chi * chi) < 20
+        per_alpha = 0.5 / jnp.where(near, 1, alpha)
+        slopes[1:] = (jnp.where(near, slopes[n], (chi * u[n - 1] - n * u[n]) * per_alpha) for n in range(1, count))
+    return u[:count], tuple(slopes)
+
+
+@partial(universals.defjvp, symbolic_zeros=True)
+def _universals_jvp(count: int, sines: bool, primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> Any:
+    (_, alpha), (u, by_alpha) = primals, with_energy_slopes(*primals, count, sines)
+    by_chi = -alpha * u[1], *u[:-1]
+    parts = [
+        [s * t for s in slopes]
+        for slopes, t in zip((by_chi, by_alpha), tangents, strict=True)
+        if type(t) is not SymbolicZero
+    ]
+    return u, tuple(sum(others, first) for first, *others in zip(*parts, strict=True))
+
+
+@row_function(z=SCALAR)
 def stumpff(z: Array) -> tuple[tuple[Array, ...], Array]:
     """Stumpff's functions `c_n(z) = sum over k of (-z)^k / (n + 2k)!`, as a tuple of orders 0 to 5.
 
@@ -70,11 +97,10 @@ def stumpff(z: Array) -> tuple[tuple[Array, ...], Array]:
     >>> [round(float(c), 6) for c in oj.stumpff(0.0)]
     [1.0, 1.0, 0.5, 0.166667, 0.041667, 0.008333]
     """
-    return stumpff_functions(z, 6), jnp.isfinite(z)
+    return universals(jnp.ones_like(z), z, 6), jnp.isfinite(z)
 
 
-@batch_function(chi=SCALAR, alpha=SCALAR)
-@closed_form
+@row_function(chi=SCALAR, alpha=SCALAR)
 def universal_functions(chi: Array, alpha: Array) -> tuple[tuple[Array, ...], Array]:
     """The universal functions `U_n = chi^n c_n(alpha chi^2)`, as a tuple of orders 0 to 5.
 

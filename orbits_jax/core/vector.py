@@ -1,4 +1,4 @@
-"""Vectors held as three arrays, which XLA compiles to far better loops than a last axis of 3."""
+"""Vectors in space. They are three numbers, so no device has to sum or broadcast along an axis of 3."""
 
 from __future__ import annotations
 
@@ -11,13 +11,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from orbits_jax.core.fusion import once
-
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Vector:
-    """A batch of vectors in space."""
+    """A vector, by its components."""
 
     x: Array
     y: Array
@@ -26,11 +24,11 @@ class Vector:
     @staticmethod
     def of(array: Array) -> Vector:
         """Split an array of shape `(..., 3)`."""
-        return Vector(*once(jnp.unstack(array, axis=-1)))
+        return Vector(*jnp.unstack(array, axis=-1))
 
     def array(self) -> Array:
         """Join into an array of shape `(..., 3)`."""
-        return jnp.stack(once(jnp.broadcast_arrays(self.x, self.y, self.z)), axis=-1)
+        return jnp.stack(jnp.broadcast_arrays(self.x, self.y, self.z), axis=-1)
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.x, self.y, self.z))
@@ -63,12 +61,27 @@ class Vector:
     def norm(self) -> Array:
         return jnp.sqrt(self.squared())
 
-    def largest(self) -> Array:
-        """The greatest magnitude of a component: a size that cannot overflow."""
-        return jnp.maximum(jnp.maximum(abs(self.x), abs(self.y)), abs(self.z))
+    def size(self) -> Array:
+        """The sum of the components' magnitudes, which squares nothing and so cannot overflow early."""
+        return abs(self.x) + abs(self.y) + abs(self.z)
 
     def is_finite(self) -> Array:
         return jnp.isfinite(self.x) & jnp.isfinite(self.y) & jnp.isfinite(self.z)
+
+
+@jax.custom_jvp
+def combination(a: Array, first: Array, b: Array, second: Array) -> Array:
+    """`a first + b second`, of two numbers and two arrays `(3,)`, which are read whole."""
+    return a * first + b * second
+
+
+@combination.defjvp
+def _combination_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    # By components, since reverse mode would turn each broadcast into a sum along an axis of 3.
+    def by_components(a: Array, first: Array, b: Array, second: Array) -> Array:
+        return (Vector.of(first) * a + Vector.of(second) * b).array()
+
+    return jax.jvp(by_components, primals, tangents)
 
 
 def select(condition: Array, chosen: Any, otherwise: Any) -> Any:

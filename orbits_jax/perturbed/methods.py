@@ -13,8 +13,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from orbits_jax.core.extras import optional
-from orbits_jax.core.floats import epsilon
 from orbits_jax.core.vector import Vector
+from orbits_jax.kernels.floats import epsilon
 from orbits_jax.twobody.kepler.propagation import propagate
 
 diffrax = optional("diffrax", "perturbed")

@@ -9,12 +9,12 @@ import numpy as np
 from jax import Array, lax
 
 from orbits_jax.core.arguments import SCALAR, VECTOR, Kind, batch_function, require_count
-from orbits_jax.core.chunks import flattened, padded
 from orbits_jax.core.extras import optional
 from orbits_jax.core.floats import is_positive
 from orbits_jax.core.masks import blank, shield
 from orbits_jax.core.status import status_of
 from orbits_jax.core.vector import Vector, select
+from orbits_jax.parallel import padded
 from orbits_jax.perturbed.accelerations import Acceleration, Function
 from orbits_jax.perturbed.jacobians import through_jacobian
 from orbits_jax.perturbed.methods import METHODS, fly
@@ -114,18 +114,21 @@ def _to_many_times(r: Array, v: Array, times: Array, mu: Array, rtol: Array | No
 def _batch(
     method: str, max_steps: int, rest: Any, arrays: Any, r: Array, v: Array, times: Array, mu: Array, rtol: Array | None
 ) -> Trajectory:
-    if times.size == 0:
-        none = jnp.zeros_like(r, shape=(*times.shape, 3))
-        return Trajectory(none, none, jnp.zeros(times.shape, jnp.int32))
+    rtol = jnp.asarray(1e-13 if mu.dtype == np.float64 else 1e-7, mu.dtype) if rtol is None else rtol
+    batch = jnp.broadcast_shapes(r.shape[:-1], v.shape[:-1], times.shape[:-1], mu.shape, rtol.shape)
+    if 0 in (shape := (*batch, times.shape[-1])):
+        none = jnp.zeros((*shape, 3), r.dtype)
+        return Trajectory(none, none, jnp.zeros(shape, jnp.int32))
     # Whatever the function closes over becomes a parameter, so that derivatives reach it too.
     one = jnp.zeros((), r.dtype), jnp.zeros(3, r.dtype), jnp.zeros(3, r.dtype)
     acceleration = equinox.filter_closure_convert(equinox.combine(arrays, jax.tree.unflatten(*rest)), *one)
     if (shape := jax.eval_shape(acceleration, *one).shape) != (3,):
         raise ValueError(f"`acceleration` must return shape (3,) for one state, not {shape}")
     parameters, fixed = equinox.partition(acceleration, equinox.is_array)
-    rtol = jnp.full_like(mu, 1e-13 if mu.dtype == np.float64 else 1e-7) if rtol is None else rtol
     one_body = partial(_one_body, _Settings(method, max_steps, fixed), parameters)
-    return flattened(partial(_in_groups, one_body), mu.ndim, r, v, times, mu, rtol)
+    rows = zip((r, v, times, mu, rtol), ((3,), (3,), times.shape[-1:], (), ()), strict=True)
+    flown = _in_groups(one_body, *(jnp.broadcast_to(x, batch + row).reshape(-1, *row) for x, row in rows))
+    return jax.tree.map(lambda x: x.reshape(batch + x.shape[1:]), flown)
 
 
 def _solve(acceleration: Function, method: str, max_steps: int, *rows: Any) -> Trajectory:

@@ -8,9 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from orbits_jax.core.angles import split_turns
-from orbits_jax.core.arguments import SCALAR, batch_function
+from orbits_jax.core.arguments import SCALAR, row_function
 from orbits_jax.core.floats import sign
-from orbits_jax.core.masks import closed_form
 from orbits_jax.core.roots import implicit_root
 from orbits_jax.core.universal import universals
 from orbits_jax.twobody.kepler.periapsis import anomaly_scale, mean_motion, place_at
@@ -32,8 +31,7 @@ def _half_angle_weights(e: Array) -> tuple[Array, Array]:
     return jnp.sqrt(jnp.where(e == 1, 0.5, 1 + e)), anomaly_scale(e)
 
 
-@batch_function(eccentric=SCALAR, e=SCALAR)
-@closed_form
+@row_function(eccentric=SCALAR, e=SCALAR)
 def eccentric_to_mean(eccentric: Array, e: Array) -> tuple[Array, Array]:
     """Kepler's equation. Like each conversion, it takes arrays `(...)` that broadcast.
 
@@ -43,8 +41,7 @@ def eccentric_to_mean(eccentric: Array, e: Array) -> tuple[Array, Array]:
     return _mean(eccentric, e)[0], _valid(eccentric, e)
 
 
-@batch_function(mean=SCALAR, e=SCALAR)
-@closed_form
+@row_function(mean=SCALAR, e=SCALAR)
 def mean_to_eccentric(mean: Array, e: Array) -> tuple[Array, Array]:
     """The root of Kepler's equation.
 
@@ -61,8 +58,7 @@ def mean_to_eccentric(mean: Array, e: Array) -> tuple[Array, Array]:
     return implicit_root(equation, (mean, e), lax.stop_gradient(root)), _valid(mean, e)
 
 
-@batch_function(eccentric=SCALAR, e=SCALAR)
-@closed_form
+@row_function(eccentric=SCALAR, e=SCALAR)
 def eccentric_to_true(eccentric: Array, e: Array) -> tuple[Array, Array]:
     """The true anomaly at an eccentric one.
 
@@ -75,8 +71,7 @@ def eccentric_to_true(eccentric: Array, e: Array) -> tuple[Array, Array]:
     return nu + jnp.where(e < 1, turns, 0), _valid(eccentric, e)
 
 
-@batch_function(nu=SCALAR, e=SCALAR)
-@closed_form
+@row_function(nu=SCALAR, e=SCALAR)
 def true_to_eccentric(nu: Array, e: Array) -> tuple[Array, Array]:
     """The eccentric anomaly at a true one. It is NaN beyond a hyperbola's asymptotes.
 
@@ -92,21 +87,21 @@ def true_to_eccentric(nu: Array, e: Array) -> tuple[Array, Array]:
     return eccentric, _valid(nu, e) & (tanh < 1)
 
 
-@batch_function(mean=SCALAR, e=SCALAR)
-def mean_to_true(mean: Array, e: Array) -> Array:
+@row_function(mean=SCALAR, e=SCALAR)
+def mean_to_true(mean: Array, e: Array) -> tuple[Array, bool]:
     """The true anomaly at a mean one.
 
     >>> print(f"{oj.mean_to_true(20.0, 0.3):.6f}")
     20.605886
     """
-    return eccentric_to_true(mean_to_eccentric(mean, e), e)
+    return eccentric_to_true(mean_to_eccentric(mean, e), e), True
 
 
-@batch_function(nu=SCALAR, e=SCALAR)
-def true_to_mean(nu: Array, e: Array) -> Array:
+@row_function(nu=SCALAR, e=SCALAR)
+def true_to_mean(nu: Array, e: Array) -> tuple[Array, bool]:
     """The mean anomaly at a true one. It is NaN beyond a hyperbola's asymptotes.
 
     >>> print(f"{oj.true_to_mean(np.pi / 2, 1.0):.6f}")
     1.333333
     """
-    return eccentric_to_mean(true_to_eccentric(nu, e), e)
+    return eccentric_to_mean(true_to_eccentric(nu, e), e), True

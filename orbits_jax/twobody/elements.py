@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from orbits_jax.core.angles import centred, cos_sin, positive
-from orbits_jax.core.arguments import SCALAR, VECTOR, batch_function, unpack
-from orbits_jax.core.floats import all_finite, epsilon, is_positive, safe_sqrt
-from orbits_jax.core.fusion import once
-from orbits_jax.core.masks import closed_form
+from orbits_jax.core.angles import centred, positive
+from orbits_jax.core.arguments import SCALAR, VECTOR, row_function, unpack
+from orbits_jax.core.floats import all_finite, is_positive, safe_sqrt
 from orbits_jax.core.vector import Vector, select
+from orbits_jax.kernels.floats import epsilon
 from orbits_jax.twobody.kepler.periapsis import mean_motion, place_at
 from orbits_jax.twobody.orbit import FLAT, Orbit, orbit_of, plane_of, polar
 from orbits_jax.twobody.state import State, takes_a_state
@@ -70,7 +69,6 @@ def _describable(orbit: Orbit) -> Array:
 
 
 @takes_a_state
-@closed_form
 def to_elements(r: Array, v: Array, mu: Array) -> tuple[Elements, Array]:
     """The classical elements of a state, each of shape `(...)`.
 
@@ -83,7 +81,6 @@ def to_elements(r: Array, v: Array, mu: Array) -> tuple[Elements, Array]:
 
 
 @takes_a_state
-@closed_form
 def to_cometary(r: Array, v: Array, mu: Array) -> tuple[Cometary, Array]:
     """The cometary elements of a state. On an ellipse, time counts from the nearest periapsis.
 
@@ -96,7 +93,6 @@ def to_cometary(r: Array, v: Array, mu: Array) -> tuple[Cometary, Array]:
 
 
 @takes_a_state
-@closed_form
 def to_keplerian(r: Array, v: Array, mu: Array) -> tuple[Keplerian, Array]:
     """The Keplerian elements of a state. On an ellipse the mean anomaly lies in (-pi, pi].
 
@@ -114,7 +110,7 @@ def to_keplerian(r: Array, v: Array, mu: Array) -> tuple[Keplerian, Array]:
 
 def _axes(i: Array, raan: Array, argp: Array) -> tuple[Vector, Vector]:
     """Unit vectors towards periapsis, and a quarter turn on."""
-    (cos_i, sin_i), (cos_node, sin_node), (cos, sin) = map(cos_sin, (i, raan, argp))
+    (cos_i, sin_i), (cos_node, sin_node), (cos, sin) = ((jnp.cos(x), jnp.sin(x)) for x in (i, raan, argp))
     node = Vector(cos_node, sin_node, jnp.zeros_like(i))
     ahead = Vector(-sin_node * cos_i, cos_node * cos_i, sin_i)
     return node * cos + ahead * sin, ahead * cos - node * sin
@@ -124,7 +120,7 @@ def in_space(axes: tuple[Vector, Vector], length: Array, mu: Array, *coordinates
     """The state whose `x`, `y`, `vx` and `vy` along the axes are given, in units of `length` and `mu`."""
     x, y, vx, vy = coordinates
     speed = jnp.sqrt(mu / length)
-    x, y, vx, vy = once((x * length, y * length, vx * speed, vy * speed))
+    x, y, vx, vy = x * length, y * length, vx * speed, vy * speed
     return State((axes[0] * x + axes[1] * y).array(), (axes[0] * vx + axes[1] * vy).array())
 
 
@@ -140,18 +136,16 @@ def _at_time(q: Array, e: Array, angles: tuple[Array, ...], time: Array, mu: Arr
 
 
 def _takes(kind: Any) -> Any:
-    return batch_function(**dict.fromkeys(kind._fields, SCALAR), mu=SCALAR)
+    return row_function(**dict.fromkeys(kind._fields, SCALAR), mu=SCALAR)
 
 
 @_takes(Elements)
-@closed_form
 def _from_elements(p: Array, e: Array, i: Array, raan: Array, argp: Array, nu: Array, mu: Array) -> tuple[State, Array]:
     state, ok = _at_anomaly(_axes(i, raan, argp), p, e, nu, mu)
     return state, ok & all_finite(i, raan, argp)
 
 
 @_takes(Keplerian)
-@closed_form
 def _from_keplerian(
     a: Array, e: Array, i: Array, raan: Array, argp: Array, mean_anomaly: Array, mu: Array
 ) -> tuple[State, Array]:
@@ -159,7 +153,6 @@ def _from_keplerian(
 
 
 @_takes(Cometary)
-@closed_form
 def _from_cometary(
     q: Array, e: Array, i: Array, raan: Array, argp: Array, time_since_periapsis: Array, mu: Array
 ) -> tuple[State, Array]:
@@ -193,8 +186,7 @@ def from_cometary(elements: Cometary | Sequence[Any], mu: Any) -> State:
     return _from_cometary(*unpack(elements, Cometary), mu)
 
 
-@batch_function(momentum=VECTOR, eccentricity_vector=VECTOR, nu=SCALAR, mu=SCALAR)
-@closed_form
+@row_function(momentum=VECTOR, eccentricity_vector=VECTOR, nu=SCALAR, mu=SCALAR)
 def from_vectors(momentum: Array, eccentricity_vector: Array, nu: Array, mu: Array) -> tuple[State, Array]:
     """The state at true anomaly `nu` on the conic with these two vectors, as `conic` gives them.
 

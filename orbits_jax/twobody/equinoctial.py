@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from orbits_jax.core.angles import cos_sin, positive
-from orbits_jax.core.arguments import OPTION, SCALAR, VECTOR, batch_function, unpack
+from orbits_jax.core.angles import positive
+from orbits_jax.core.arguments import OPTION, SCALAR, VECTOR, row_function, unpack
 from orbits_jax.core.floats import all_finite, is_positive
-from orbits_jax.core.masks import closed_form
 from orbits_jax.core.vector import Vector
 from orbits_jax.twobody.elements import in_space
 from orbits_jax.twobody.orbit import orbit_of
@@ -41,8 +40,7 @@ def _axes(h: Array, k: Array, sense: Array) -> tuple[Vector, Vector]:
     return first / size, second / size
 
 
-@batch_function(r=VECTOR, v=VECTOR, mu=SCALAR, retrograde=OPTION)
-@closed_form
+@row_function(r=VECTOR, v=VECTOR, mu=SCALAR, retrograde=OPTION)
 def to_equinoctial(r: Array, v: Array, mu: Array, retrograde: Array | bool = False) -> tuple[Equinoctial, Array]:
     """The equinoctial elements of a state. They are NaN at `i = pi`, or for the `retrograde` set at `i = 0`.
 
@@ -61,12 +59,11 @@ def to_equinoctial(r: Array, v: Array, mu: Array, retrograde: Array | bool = Fal
     return Equinoctial(scaled.h2 * scaled.length, f, g, h, k, longitude), ok
 
 
-@batch_function(**dict.fromkeys(Equinoctial._fields, SCALAR), mu=SCALAR, retrograde=OPTION)
-@closed_form
+@row_function(**dict.fromkeys(Equinoctial._fields, SCALAR), mu=SCALAR, retrograde=OPTION)
 def _from_equinoctial(
     p: Array, f: Array, g: Array, h: Array, k: Array, true_longitude: Array, mu: Array, retrograde: Array
 ) -> tuple[State, Array]:
-    cos, sin = cos_sin(true_longitude)
+    cos, sin = jnp.cos(true_longitude), jnp.sin(true_longitude)
     closeness = 1 + f * cos + g * sin
     state = in_space(_axes(h, k, _sense(retrograde, mu)), p, mu, cos / closeness, sin / closeness, -sin - g, cos + f)
     return state, is_positive(p) & is_positive(mu) & is_positive(closeness) & all_finite(h, k)

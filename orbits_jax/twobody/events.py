@@ -6,9 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from orbits_jax.core.angles import split_turns
-from orbits_jax.core.arguments import OPTION, SCALAR, VECTOR, batch_function
-from orbits_jax.core.floats import epsilon, is_positive, snapped
-from orbits_jax.core.masks import closed_form
+from orbits_jax.core.arguments import OPTION, SCALAR, VECTOR, row_function
+from orbits_jax.core.floats import is_positive, snapped
+from orbits_jax.kernels.floats import epsilon
 from orbits_jax.twobody.elements import in_space
 from orbits_jax.twobody.orbit import FLAT, Orbit, crossing, orbit_of, polar
 from orbits_jax.twobody.state import State, takes_a_state
@@ -26,8 +26,7 @@ def _wait(orbit: Orbit, time: Array, ahead: Array, now: Array) -> Array:
     return snapped(now | (ahead & (wait < 0)), wait) / orbit.scaled.rate
 
 
-@batch_function(r=VECTOR, v=VECTOR, radius=SCALAR, mu=SCALAR, direction=OPTION)
-@closed_form
+@row_function(r=VECTOR, v=VECTOR, radius=SCALAR, mu=SCALAR, direction=OPTION)
 def time_to_radius(r: Array, v: Array, radius: Array, mu: Array, *, direction: Array | int = 0) -> tuple[Array, Array]:
     """The time to the first crossing of `radius` at or after now; `inf` where there is none. Shape `(...)`.
 
@@ -58,7 +57,6 @@ def time_to_radius(r: Array, v: Array, radius: Array, mu: Array, *, direction: A
 
 
 @takes_a_state
-@closed_form
 def time_to_periapsis(r: Array, v: Array, mu: Array) -> tuple[Array, Array]:
     """The time to the next periapsis on an ellipse. On an open orbit it is negative once that has passed.
 
@@ -74,8 +72,7 @@ def _is_at(orbit: Orbit, cos: Array, sin: Array) -> Array:
     return (cos > 0) & (abs(sin) * jnp.where(orbit.e > 0, orbit.e, 1) <= 2 * FLAT * epsilon(sin) * (1 + orbit.e))
 
 
-@batch_function(r=VECTOR, v=VECTOR, nu=SCALAR, mu=SCALAR)
-@closed_form
+@row_function(r=VECTOR, v=VECTOR, nu=SCALAR, mu=SCALAR)
 def time_to_anomaly(r: Array, v: Array, nu: Array, mu: Array) -> tuple[Array, Array]:
     """The time to the next passage through true anomaly `nu`, whose whole turns do not count.
 
@@ -96,8 +93,7 @@ def time_to_anomaly(r: Array, v: Array, nu: Array, mu: Array) -> tuple[Array, Ar
     return jnp.where(reached, wait, jnp.inf), orbit.scaled.valid & ~orbit.straight & jnp.isfinite(nu)
 
 
-@batch_function(r=VECTOR, v=VECTOR, angle=SCALAR, mu=SCALAR)
-@closed_form
+@row_function(r=VECTOR, v=VECTOR, angle=SCALAR, mu=SCALAR)
 def propagate_by_angle(r: Array, v: Array, angle: Array, mu: Array) -> tuple[State, Array]:
     """The state once the position has turned through `angle`. NaN past an asymptote, or on a straight line.
 

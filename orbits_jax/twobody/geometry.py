@@ -7,9 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from orbits_jax.core.angles import split_turns
-from orbits_jax.core.arguments import SCALAR, VECTOR, batch_function
+from orbits_jax.core.arguments import SCALAR, VECTOR, row_function
 from orbits_jax.core.floats import is_positive, safe_sqrt
-from orbits_jax.core.masks import closed_form
 from orbits_jax.twobody.orbit import crossing, orbit_of, period_of, polar, time_from_periapsis
 from orbits_jax.twobody.state import takes_a_state
 
@@ -34,7 +33,6 @@ class Conic(NamedTuple):
 
 
 @takes_a_state
-@closed_form
 def conic(r: Array, v: Array, mu: Array) -> tuple[Conic, Array]:
     """The size, shape and constants of the conic through a state.
 
@@ -68,8 +66,7 @@ def conic(r: Array, v: Array, mu: Array) -> tuple[Conic, Array]:
     ), valid
 
 
-@batch_function(radius=SCALAR, mu=SCALAR)
-@closed_form
+@row_function(radius=SCALAR, mu=SCALAR)
 def circular_speed(radius: Array, mu: Array) -> tuple[Array, Array]:
     """The speed on a circle of this radius.
 
@@ -79,18 +76,17 @@ def circular_speed(radius: Array, mu: Array) -> tuple[Array, Array]:
     return jnp.sqrt(mu / radius), is_positive(radius) & is_positive(mu)
 
 
-@batch_function(radius=SCALAR, mu=SCALAR)
-def escape_speed(radius: Array, mu: Array) -> Array:
+@row_function(radius=SCALAR, mu=SCALAR)
+def escape_speed(radius: Array, mu: Array) -> tuple[Array, bool]:
     """The speed on a parabola at this radius.
 
     >>> print(f"{oj.escape_speed(6378.137, 398600.4418):.2f}")
     11.18
     """
-    return circular_speed(radius, 2 * mu)
+    return circular_speed(radius, 2 * mu), True
 
 
-@batch_function(r=VECTOR, v=VECTOR, radius=SCALAR, mu=SCALAR)
-@closed_form
+@row_function(r=VECTOR, v=VECTOR, radius=SCALAR, mu=SCALAR)
 def turn_within(r: Array, v: Array, radius: Array, mu: Array) -> tuple[Array, Array]:
     """The angle that the velocity turns through between entering a sphere of `radius` and leaving it.
 
@@ -116,8 +112,7 @@ class Groups(NamedTuple):
     P: Array  # the period on the scale of T; infinite on an open orbit
 
 
-@batch_function(e=SCALAR, nu=SCALAR)
-@closed_form
+@row_function(e=SCALAR, nu=SCALAR)
 def dimensionless_groups(e: Array, nu: Array) -> tuple[Groups, Array]:
     """The groups at true anomaly `nu`, whose whole turns count in `T`. NaN beyond the asymptotes.
 

@@ -9,38 +9,24 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from orbits_jax.core.arguments import SCALAR, batch_function
+from orbits_jax.core.arguments import SCALAR, row_function
 from orbits_jax.core.floats import sign
 from orbits_jax.core.inverse import anomaly_of
-from orbits_jax.core.masks import closed_form
-from orbits_jax.core.universal import universals
+from orbits_jax.core.universal import with_energy_slopes
 from orbits_jax.twobody.kepler import equation as kepler
 from orbits_jax.twobody.kepler.propagation import Start, coefficients_of, propagator, takes_a_flight
 
 __all__ = ["TimeIntegrals", "energy_derivatives", "time_integrals"]
 
 
-def _by_alpha(chi: Array, alpha: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-    """`U_n` and `dU_n/dalpha`, for orders 0 to 5."""
-    u = universals(chi, alpha, 8)
-    # The first form cancels after many turns, and the second near the parabola.
-    near = abs(alpha * chi * chi) < 20
-    divisor = jnp.where(near, 1, 2 * alpha)
-    slopes = [
-        jnp.where(near, (n * u[n + 2] - chi * u[n + 1]) / 2, (chi * u[n - 1] - n * u[n]) / divisor) for n in range(1, 6)
-    ]
-    return u[:6], (-chi * u[1] / 2, *slopes)
-
-
-@batch_function(chi=SCALAR, alpha=SCALAR)
-@closed_form
+@row_function(chi=SCALAR, alpha=SCALAR)
 def energy_derivatives(chi: Array, alpha: Array) -> tuple[tuple[Array, ...], Array]:
     """`dU_n/dalpha` at fixed `chi`, as a tuple of orders 0 to 5. With `mu = 1` the paper's `U_n'` is -2 times this.
 
     >>> print(f"{oj.integrals.energy_derivatives(1.0, 0.0)[2]:.6f}")  # -1/24
     -0.041667
     """
-    return _by_alpha(chi, alpha)[1], jnp.isfinite(chi) & jnp.isfinite(alpha)
+    return with_energy_slopes(chi, alpha, 6)[1], jnp.isfinite(chi) & jnp.isfinite(alpha)
 
 
 class TimeIntegrals(NamedTuple):
@@ -68,8 +54,8 @@ def _inverse_square(flight: kepler.Flight, arc: kepler.Arc) -> tuple[Array, Arra
 
 def _integrals(start: Start, arc: kepler.Arc) -> TimeIntegrals:
     (_, _, alpha, radial, _, length, rate, _), chi = start.scaled, kepler.anomaly_at(start.flight, arc)
-    time, g = start.dt * rate, coefficients_of(start.flight, arc, jnp.ones_like(rate)).g
-    u, slopes = _by_alpha(chi, alpha)
+    time, g = start.dt * rate, coefficients_of(start.flight, arc).g
+    u, slopes = with_energy_slopes(chi, alpha, 6)
     rho = time * u[2] - 2 * slopes[3] - u[3]  # equations 4.8a and 4.9b
     sigma = time * g - 2 * (slopes[2] + radial * slopes[3])  # 4.15
     swept, collides = _inverse_square(start.flight, arc)
@@ -95,4 +81,4 @@ def time_integrals(r: Array, v: Array, dt: Array, mu: Array) -> TimeIntegrals:
     >>> print(f"{oj.integrals.time_integrals([1, 0, 0], [0, 1, 0], 0.5, 1.0).f:.6f}")  # of the cosine
     0.479426
     """
-    return _solve(dt.ndim, r, v, dt, mu).answer
+    return _solve(r, v, dt, mu)

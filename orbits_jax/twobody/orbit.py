@@ -6,9 +6,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from orbits_jax.core.floats import epsilon, safe_sqrt
+from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.core.inverse import anomaly_of
 from orbits_jax.core.vector import Vector
+from orbits_jax.kernels.floats import epsilon
 from orbits_jax.twobody.state import Canonical, canonical
 
 # Roundings within which an orbit counts as circular, equatorial or straight.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from orbits_jax.core.arguments import SCALAR, VECTOR, batch_function, require_count
+from orbits_jax.core.arguments import SCALAR, VECTOR, require_count, row_function
 from orbits_jax.core.inverse import anomaly_of
-from orbits_jax.core.masks import closed_form
+from orbits_jax.kernels import kernel
 from orbits_jax.twobody.kepler.propagation import LagrangeCoefficients
 from orbits_jax.twobody.orbit import orbit_of
 from orbits_jax.twobody.state import canonical, takes_a_state
@@ -19,8 +19,7 @@ from orbits_jax.twobody.state import canonical, takes_a_state
 __all__ = ["EllipticMotion", "convergence_time", "f_and_g", "fourier_bessel"]
 
 
-@batch_function(r=VECTOR, v=VECTOR, dt=SCALAR, mu=SCALAR)
-@closed_form
+@row_function(r=VECTOR, v=VECTOR, dt=SCALAR, mu=SCALAR)
 def f_and_g(r: Array, v: Array, dt: Array, mu: Array, order: int) -> tuple[LagrangeCoefficients, Array]:
     """Taylor's series of `f` and `g` up to `dt^order`, and the derivatives of those two polynomials.
 
@@ -33,33 +32,33 @@ def f_and_g(r: Array, v: Array, dt: Array, mu: Array, order: int) -> tuple[Lagra
     scaled = canonical(r, v, mu)
     time = dt * scaled.rate
     step = lax.stop_gradient(jnp.maximum(abs(time), 1e-3))  # terms in powers of time / step cannot overflow
-    index = jnp.arange(order + 1).reshape(-1, *[1] * dt.ndim)
-    power = index.astype(dt.dtype)
+    power = jnp.arange(order + 1, dtype=dt.dtype)
 
-    def product(a: Array, b: Array, k: Array) -> Array:
-        """Term `k` of the product of two series, of which `b` has none yet beyond `k + 1`."""
-        return jnp.where(index <= k, a * jnp.roll(b[::-1], k + 1, axis=0), 0).sum(axis=0)
+    def pushed(term: Array, backward: Array) -> Array:
+        return jnp.append(term, backward[:-1])
 
-    # f and g both obey x'' = -u x, where u = s^(-3/2) and s is the radius squared.
-    def extend(terms: tuple[Array, ...], k: Array) -> tuple[tuple[Array, ...], None]:
-        f, g, s, u = terms
-        n = k.astype(dt.dtype)
-        s = s.at[k].set(product(f, f, k) + 2 * scaled.sigma * product(f, g, k) + (2 - scaled.alpha) * product(g, g, k))
-        u = u.at[k].set(jnp.where(k == 0, 1, -product((power / 2 + n) * s, u, k) / jnp.maximum(n, 1)))
-        f, g = (x.at[k + 2].set(-(step**2) * product(u, x, k) / ((n + 1) * (n + 2))) for x in (f, g))
-        return (f, g, s, u), None
+    # f and g both obey x'' = -u x, where u = s^(-3/2) and s is the radius squared. Term n of a product is the
+    # sum of one series forward times the other backward from its term n.
+    def extend(terms: tuple[Array, ...], n: Array) -> tuple[tuple[Array, ...], None]:
+        f, g, s, f_back, g_back, u_back = terms
+        f_back, g_back = (pushed(jnp.where(power == n, x, 0).sum(), back) for x, back in ((f, f_back), (g, g_back)))
+        squared = f * (f_back + 2 * scaled.sigma * g_back) + (2 - scaled.alpha) * g * g_back
+        s = jnp.where(power == n, squared.sum(), s)
+        u = -((power / 2 + n) * s * pushed(0 * n, u_back)).sum() / jnp.maximum(n, 1)
+        u_back = pushed(jnp.where(n == 0, 1, u), u_back)
+        f, g = (jnp.where(power == n + 2, -(step**2) * (x * u_back).sum() / ((n + 1) * (n + 2)), x) for x in (f, g))
+        return (f, g, s, f_back, g_back, u_back), None
 
-    zeros = jnp.zeros_like(dt, shape=(order + 1, *dt.shape))
-    terms: tuple[Array, ...] = zeros.at[0].set(1), zeros.at[1].set(step), zeros, zeros
-    (f, g, _, _), _ = lax.scan(extend, terms, jnp.arange(order - 1))
+    zeros = jnp.zeros_like(power)
+    terms: tuple[Array, ...] = jnp.where(power == 0, 1, zeros), jnp.where(power == 1, step, zeros), *[zeros] * 4
+    (f, g, *_), _ = lax.scan(extend, terms, power[:-2])
     value = [jnp.polyval(x[::-1], time / step) for x in (f, g)]
-    slope = [jnp.polyval((power * x)[:0:-1], time / step) / step for x in (f, g)]
+    slope = [jnp.polyval((power * x)[1:][::-1], time / step) / step for x in (f, g)]
     answer = LagrangeCoefficients(value[0], value[1] / scaled.rate, slope[0] * scaled.rate, slope[1])
     return answer, scaled.valid & jnp.isfinite(dt)
 
 
 @takes_a_state
-@closed_form
 def convergence_time(r: Array, v: Array, mu: Array) -> tuple[Array, Array]:
     """The radius of convergence of `f_and_g`: how far off in complex time the radius is zero (Moulton, 1903).
 
@@ -84,8 +83,14 @@ class EllipticMotion(NamedTuple):
     y: Array
 
 
-@batch_function(mean=SCALAR, e=SCALAR)
-@closed_form
+@kernel(n=0, e=0, angle=0)
+def _bessel_integrands(n: Array, e: Array, angle: Array) -> tuple[tuple[Array, Array], bool]:
+    """Their means over half a turn are `J_n(n e) / e` and `J_n'(n e)`."""
+    phase = n * (angle - e * jnp.sin(angle))
+    return (jnp.cos(phase) * jnp.cos(angle), jnp.sin(phase) * jnp.sin(angle)), True
+
+
+@row_function(mean=SCALAR, e=SCALAR)
 def fourier_bessel(mean: Array, e: Array, terms: int) -> tuple[EllipticMotion, Array]:
     """Elliptic motion as Fourier series in the mean anomaly, whose coefficients are Bessel's `J_n(n e)`.
 
@@ -98,16 +103,11 @@ def fourier_bessel(mean: Array, e: Array, terms: int) -> tuple[EllipticMotion, A
     require_count("terms", terms, least=0)
     # Bessel's integral is periodic, so the midpoint rule is exact once it resolves the integrand.
     nodes = terms + terms // 4 + 24
-    angle = ((jnp.arange(nodes, dtype=e.dtype) + 0.5) * (pi / nodes)).reshape(-1, *[1] * e.ndim)
+    angle = (jnp.arange(nodes, dtype=e.dtype) + 0.5) * (pi / nodes)
 
     def add_term(sums: tuple[Array, Array], n: Array) -> tuple[tuple[Array, Array], None]:
-        phase = n * (angle - e[None] * jnp.sin(angle))
-        over_e = (jnp.cos(phase) * jnp.cos(angle)).mean(axis=0)  # J_n(n e) / e
-        slope = (jnp.sin(phase) * jnp.sin(angle)).mean(axis=0)  # J_n'(n e)
-        return (
-            sums[0] + 2 / n * over_e * jnp.sin(n * mean),
-            sums[1] + 2 / n * slope * jnp.cos(n * mean),
-        ), None
+        over_e, slope = (values.mean() for values in _bessel_integrands(n, e, angle))
+        return (sums[0] + 2 / n * over_e * jnp.sin(n * mean), sums[1] + 2 / n * slope * jnp.cos(n * mean)), None
 
     (sin, cos), _ = lax.scan(add_term, (jnp.zeros_like(e), -e / 2), jnp.arange(1, terms + 1, dtype=e.dtype))
     motion = EllipticMotion(mean + e * sin, 1 - e * cos, cos - e, jnp.sqrt((1 - e) * (1 + e)) * sin)

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from orbits_jax.core.arguments import SCALAR, VECTOR, batch_function
-from orbits_jax.core.floats import is_positive
-from orbits_jax.core.fusion import junction, once
+from orbits_jax.core.arguments import SCALAR, VECTOR, row_function
+from orbits_jax.core.floats import is_positive, reciprocal
 from orbits_jax.core.units import natural_units
 from orbits_jax.core.vector import Vector
 
-takes_a_state = batch_function(r=VECTOR, v=VECTOR, mu=SCALAR)
+takes_a_state = row_function(r=VECTOR, v=VECTOR, mu=SCALAR)
 
 
 class State(NamedTuple):
@@ -40,19 +39,19 @@ class Canonical(NamedTuple):
 
 def canonical(r: Array, v: Array, mu: Array) -> Canonical:
     position, velocity = Vector.of(r), Vector.of(v)
-    valid = is_positive(position.largest()) & velocity.is_finite() & is_positive(mu)
-    units = natural_units(once(position.largest()), mu)
+    valid = is_positive(position.size()) & velocity.is_finite() & is_positive(mu)
+    units = natural_units(position.size(), mu)
     position, velocity, mu = position * units.per_length, velocity * units.per_speed, units.scaled_mu(mu)
-    radius = junction(position.norm())
-    per_h2 = 1 / (mu * radius)  # the angular momentum of a circle, squared
-    per_h = jnp.sqrt(per_h2)
-    alpha, sigma, h2, rate = once(
-        (
-            2 - velocity.squared() * radius / mu,
-            position.dot(velocity) * per_h,
-            position.cross(velocity).squared() * per_h2,
-            mu * per_h / radius * units.per_time,
-        )
+    radius = position.norm()
+    h, per_h2 = jnp.sqrt(mu * radius), reciprocal(mu * radius)  # of a circle through the position
+    per_h, per_radius = h * per_h2, mu * per_h2
+    return Canonical(
+        r=position * per_radius,
+        v=velocity * (per_h * radius),
+        alpha=2 - velocity.squared() * position.squared() * per_h2,
+        sigma=position.dot(velocity) * per_h,
+        h2=position.cross(velocity).squared() * per_h2,
+        length=radius * units.length,
+        rate=mu * per_h * per_radius * units.per_time,
+        valid=valid,
     )
-    length = radius * units.length
-    return Canonical(position / radius, velocity * (per_h * radius), alpha, sigma, h2, length, rate, valid)

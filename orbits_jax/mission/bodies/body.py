@@ -1,19 +1,36 @@
 """Bodies whose state is a differentiable function of the date."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from orbits_jax.astro.centers import CENTERS
 from orbits_jax.astro.dates import day_of
+from orbits_jax.kernels import kernel
 from orbits_jax.mission.precision import as_float64
 from orbits_jax.twobody.state import State
 
 MU_SUN = CENTERS["sun"]
+
+
+class Ephemeris(NamedTuple):
+    """A body's path as numbers alone, so that all bodies of one kind share their compiled code."""
+
+    first_mjd: Any
+    last_mjd: Any
+    motion: Any  # a pytree whose `state_at(mjd)` takes one date, and gives the state and whether there is one
+
+
+@kernel(ephemeris=None, mjd=0)
+def state_at(ephemeris: Ephemeris, mjd: Array) -> tuple[State, Array]:
+    state, ok = ephemeris.motion.state_at(mjd)
+    return state, ok & (mjd >= ephemeris.first_mjd) & (mjd <= ephemeris.last_mjd)
+
+
+_jitted_state_at = jax.jit(state_at)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +51,7 @@ class Body:
         """Position and velocity, `(..., 3)`. A date outside the ephemeris is an error, or NaN under `jit`."""
         mjd = as_float64(mjd)
         self.check_dates(mjd)
-        return _state(self, mjd)
+        return _jitted_state_at(ephemeris_of(self), mjd)
 
     def check_dates(self, mjd: Any) -> None:
         """Raise `ValueError` for a date outside the ephemeris, unless the dates are being traced."""
@@ -47,10 +64,14 @@ class Body:
                     f"{day_of(self.first_mjd)} to {day_of(self.last_mjd)} (MJD {self.first_mjd:g} to {self.last_mjd:g})"
                 )
 
-    def _state(self, mjd: Array) -> State:
-        raise NotImplementedError
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, repr=False)
+class MovingBody(Body):
+    motion: Any
 
 
-@jax.jit
-def _state(body: Body, mjd: Array) -> State:
-    return body._state(jnp.where((mjd >= body.first_mjd) & (mjd <= body.last_mjd), mjd, jnp.nan))
+def ephemeris_of(body: Body) -> Ephemeris:
+    if not isinstance(body, MovingBody):
+        raise TypeError(f"{body.name} has no path: make a body with `planet`, `small_body` or `spk_body`")
+    return Ephemeris(float(body.first_mjd), float(body.last_mjd), body.motion)

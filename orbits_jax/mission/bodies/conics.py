@@ -1,8 +1,6 @@
 """Bodies on conics: the planets, whose elements drift, and small bodies."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,45 +10,25 @@ from jax import Array
 from orbits_jax.astro.centers import mu_of
 from orbits_jax.astro.frames import FRAMES, rotated
 from orbits_jax.astro.units import AU_KM, DAY_S, size_of
-from orbits_jax.core.masks import blank
 from orbits_jax.core.notes import note
 from orbits_jax.io.catalog import Catalog
 from orbits_jax.mission.bodies import planets
-from orbits_jax.mission.bodies.body import MU_SUN, Body, _state
+from orbits_jax.mission.bodies.body import MU_SUN, Body, MovingBody
 from orbits_jax.mission.precision import as_float64, require_64_bits
 from orbits_jax.twobody.elements import Cometary, Elements, Keplerian, from_cometary, from_elements, to_cometary
 from orbits_jax.twobody.kepler.periapsis import mean_motion
 from orbits_jax.twobody.state import State
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False, repr=False)
-class _OnConic(Body):
+class Conic(NamedTuple):
     epoch_mjd: Any
     terms: Any  # (6, 3): q, e, i, raan, argp and the mean anomaly, as quadratics in the days since the epoch
 
-    def _state(self, mjd: Array) -> State:
-        return _conic_state(self.terms, mjd - self.epoch_mjd)
-
-
-def _conic_state(terms: Any, days: Array) -> State:
-    ok = jnp.isfinite(days)
-    days = jnp.where(ok, days, 0)
-    q, e, *angles, mean = (a + days * (b + days * c) for a, b, c in terms)
-    time = blank(ok, mean / mean_motion(e) * q * jnp.sqrt(q / MU_SUN))
-    return from_cometary((q, e, *angles, time), MU_SUN)
-
-
-def states_of(bodies: Sequence[Body], mjd: Array) -> State:
-    """The state of each body at its own row of dates, `(bodies, n)`. Bodies on conics share one call."""
-    conics = [body for body in bodies if isinstance(body, _OnConic)]
-    if len(conics) < len(bodies):
-        return jax.tree.map(lambda *x: jnp.stack(x), *map(_state, bodies, mjd))
-    first, last, epoch = (
-        jnp.array([getattr(b, key) for b in conics])[:, None] for key in ("first_mjd", "last_mjd", "epoch_mjd")
-    )
-    terms = jnp.stack([body.terms for body in conics], axis=-1)[..., None]
-    return _conic_state(terms, jnp.where((mjd >= first) & (mjd <= last), mjd - epoch, jnp.nan))
+    def state_at(self, mjd: Array) -> tuple[State, Array]:
+        days, (constant, linear, quadratic) = mjd - self.epoch_mjd, self.terms.T
+        q, e, *angles, mean = constant + days * (linear + days * quadratic)
+        time = mean / mean_motion(e) * q * jnp.sqrt(q * (1 / MU_SUN))
+        return from_cometary((q, e, *angles, time), MU_SUN), jnp.isfinite(time)
 
 
 def planet(name: str) -> Body:
@@ -68,8 +46,8 @@ def planet(name: str) -> Body:
     a, e, *angles = np.column_stack([elements, np.array(rates) / planets.CENTURY_DAYS, np.zeros(6)])
     i, longitude, perihelion, node = np.radians(angles)
     q = AU_KM * np.convolve(a, [1, 0, 0] - e)[:3]
-    terms = np.array([q, e, i, node, perihelion - node, longitude - perihelion])
-    return _OnConic(key, mu, radius, safe_radii * radius, planets.FIRST_MJD, planets.LAST_MJD, planets.EPOCH_MJD, terms)
+    conic = Conic(np.array(planets.EPOCH_MJD), np.array([q, e, i, node, perihelion - node, longitude - perihelion]))
+    return MovingBody(key, mu, radius, safe_radii * radius, planets.FIRST_MJD, planets.LAST_MJD, conic)
 
 
 def as_body(body: Body | str) -> Body:
@@ -130,12 +108,14 @@ def small_body(
     values = jnp.stack(
         jnp.broadcast_arrays(q, e, i, raan, argp, phase * motion if isinstance(orbit, Cometary) else phase)
     )
-    if values.ndim != 1:
-        raise ValueError("`orbit` must describe one body")
+    if values.ndim != 1 or np.ndim(epoch_mjd):
+        raise ValueError("`orbit` must describe one body, at one `epoch_mjd`")
     if not isinstance(values, jax.core.Tracer) and not (np.isfinite(values).all() and q > 0 and e >= 0):
         raise ValueError(f"{name or 'the orbit'} is no conic: it needs finite elements, e >= 0 and a periapsis above 0")
     if not isinstance(values, jax.core.Tracer) and q < 1000:
         note(f"{name or 'the orbit'} passes within 1,000 km of the Sun's centre: lengths must be in km, not au")
     terms = jnp.zeros((6, 3)).at[:, 0].set(values).at[5, 1].set(motion * DAY_S)
     safe_radius = radius if safe_radius is None else safe_radius
-    return _OnConic(name or "small body", mu, radius, safe_radius, -np.inf, np.inf, as_float64(epoch_mjd), terms)
+    return MovingBody(
+        name or "small body", mu, radius, safe_radius, -np.inf, np.inf, Conic(as_float64(epoch_mjd), terms)
+    )

@@ -2,20 +2,18 @@
 
 import os
 import struct
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from orbits_jax.astro.dates import MJD_ZERO
 from orbits_jax.astro.frames import TO_ECLIPTIC
 from orbits_jax.astro.units import DAY_S
 from orbits_jax.core.extras import optional
-from orbits_jax.core.masks import blank
-from orbits_jax.mission.bodies.body import Body
+from orbits_jax.mission.bodies.body import Body, MovingBody
 from orbits_jax.mission.bodies.planets import PLANETS
 from orbits_jax.mission.precision import require_64_bits
 from orbits_jax.twobody.state import State
@@ -33,41 +31,40 @@ class _Segment(NamedTuple):
     days: Any  # in each interval
     coefficients: Any  # (intervals, terms, 3)
 
+    def covers(self, mjd: Array) -> Array:
+        return (mjd >= self.first_mjd) & (mjd <= self.last_mjd)
+
     def position(self, mjd: Array) -> Array:
-        count, terms, _ = self.coefficients.shape
-        index = jnp.clip(jnp.floor((mjd - self.start_mjd) / self.days), 0, count - 1)
-        x = (2 * (mjd - (self.start_mjd + index * self.days)) / self.days - 1)[..., None]
-        coefficients = self.coefficients[index.astype(int)]
-        later = latest = jnp.zeros_like(x)
-        for k in range(terms - 1, 0, -1):  # Clenshaw's recurrence
-            later, latest = coefficients[..., k, :] + 2 * x * later - latest, later
-        return coefficients[..., 0, :] + x * later - latest
+        index = jnp.clip(jnp.floor((mjd - self.start_mjd) / self.days), 0, len(self.coefficients) - 1)
+        x = 2 * (mjd - (self.start_mjd + index * self.days)) / self.days - 1
+        coefficients = lax.dynamic_index_in_dim(self.coefficients, index.astype(jnp.int32), keepdims=False)
+
+        def clenshaw(sums: tuple[Array, Array], coefficient: Array) -> tuple[tuple[Array, Array], None]:
+            return (coefficient + 2 * x * sums[0] - sums[1], sums[0]), None
+
+        (later, latest), _ = lax.scan(clenshaw, (jnp.zeros(3), jnp.zeros(3)), coefficients[1:], reverse=True)
+        return coefficients[0] + x * later - latest
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False, repr=False)
-class _InKernel(Body):
+class _Chain(NamedTuple):
     links: tuple[tuple[_Segment, ...], ...]  # they add up to the way from the Sun to the body
 
-    def _state(self, mjd: Array) -> State:
+    def position(self, mjd: Array) -> Array:
+        total = jnp.zeros(3)
+        for link in self.links:
+            part = jnp.zeros(3)
+            for segment in link:  # where segments overlap, the last in the file holds
+                inside = segment.covers(mjd)
+                part = jnp.where(inside, segment.position(jnp.where(inside, mjd, segment.first_mjd)), part)
+            total += part
+        return total
+
+    def state_at(self, mjd: Array) -> tuple[State, Array]:
         ok = jnp.isfinite(mjd)
         for link in self.links:
-            ok &= jnp.stack([(mjd >= s.first_mjd) & (mjd <= s.last_mjd) for s in link]).any(axis=0)
-
-        def position(mjd: Array) -> Array:
-            total = jnp.zeros((*mjd.shape, 3))
-            for link in self.links:
-                part = jnp.zeros_like(total)
-                for segment in link:  # where segments overlap, the last in the file holds
-                    inside = (mjd >= segment.first_mjd) & (mjd <= segment.last_mjd)
-                    part = jnp.where(
-                        inside[..., None], segment.position(jnp.where(inside, mjd, segment.first_mjd)), part
-                    )
-                total += part
-            return total
-
-        r, per_day = jax.jvp(position, (mjd,), (jnp.ones_like(mjd),))
-        return blank(ok, State(r, per_day / DAY_S))
+            ok &= jnp.stack([segment.covers(mjd) for segment in link]).any()
+        r, per_day = jax.jvp(self.position, (mjd,), (jnp.ones_like(mjd),))
+        return State(r, per_day / DAY_S), ok
 
 
 def _loaded(segment: Any, sign: int) -> _Segment:
@@ -129,4 +126,4 @@ def spk_body(
     radius = usual_radius if radius is None else radius
     safe_radius = safe_radii * radius if safe_radius is None else safe_radius
     name = naif.target_names.get(code, str(code)).lower()
-    return _InKernel(name, usual_mu if mu is None else mu, radius, safe_radius, first, last, links)
+    return MovingBody(name, usual_mu if mu is None else mu, radius, safe_radius, first, last, _Chain(links))

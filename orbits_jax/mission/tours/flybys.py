@@ -5,13 +5,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from orbits_jax.core.angles import cos_sin
-from orbits_jax.core.arguments import SCALAR, VECTOR, batch_function
-from orbits_jax.core.floats import all_finite, epsilon, is_positive, safe_sqrt
-from orbits_jax.core.fusion import once
-from orbits_jax.core.masks import closed_form
+from orbits_jax.core.arguments import SCALAR, VECTOR, row_function
+from orbits_jax.core.floats import all_finite, is_positive, safe_sqrt
 from orbits_jax.core.roots import Trial, find_root, implicit_root
 from orbits_jax.core.vector import Vector
+from orbits_jax.kernels.floats import epsilon
 
 
 def _half_turn(speed: Array, periapsis: Array, mu: Array) -> tuple[Array, Array]:
@@ -29,8 +27,7 @@ def _speeds_and_half_angle(excess_in: Array, excess_out: Array) -> tuple[Array, 
     return speed_in, speed_out, safe_sqrt((a + b).squared()) / 2, safe_sqrt((a - b).squared()) / 2
 
 
-@batch_function(v=VECTOR, body_v=VECTOR, periapsis=SCALAR, beta=SCALAR, mu=SCALAR)
-@closed_form
+@row_function(v=VECTOR, body_v=VECTOR, periapsis=SCALAR, beta=SCALAR, mu=SCALAR)
 def flyby(v: Array, body_v: Array, periapsis: Array, beta: Array, mu: Array) -> tuple[Array, Array]:
     """The velocity after an unpowered flyby, which arrives with `v` at a body that moves with `body_v`.
 
@@ -39,24 +36,22 @@ def flyby(v: Array, body_v: Array, periapsis: Array, beta: Array, mu: Array) -> 
     """
     carried = Vector.of(body_v)
     excess = Vector.of(v) - carried
-    speed, across = excess.norm(), once(excess.cross(carried))
-    (cosine, sine), (cos_beta, sin_beta) = _half_turn(speed, periapsis, mu), cos_sin(beta)
+    speed, across = excess.norm(), excess.cross(carried)
+    cosine, sine = _half_turn(speed, periapsis, mu)
     aside = 2 * sine * cosine / across.norm()
-    along, j, k = once((1 - 2 * sine * sine, aside * cos_beta * speed, aside * sin_beta))
+    along, j, k = 1 - 2 * sine * sine, aside * jnp.cos(beta) * speed, aside * jnp.sin(beta)
     after = carried + excess * along + across * j + excess.cross(across) * k
     return after.array(), all_finite(j, k) & (mu >= 0) & (periapsis >= 0)
 
 
-@batch_function(excess_in=VECTOR, excess_out=VECTOR, safe_radius=SCALAR, mu=SCALAR)
-@closed_form
+@row_function(excess_in=VECTOR, excess_out=VECTOR, safe_radius=SCALAR, mu=SCALAR)
 def flyby_cost(excess_in: Array, excess_out: Array, safe_radius: Array, mu: Array) -> tuple[Array, Array]:
     """The burn on leaving that makes up the speed, and the turn, that a flyby above `safe_radius` cannot give."""
     a, b, cosine, sine = _speeds_and_half_angle(excess_in, excess_out)
     most_cosine, most_sine = _half_turn(a, safe_radius, mu)
     beyond = jnp.maximum(sine * most_cosine - cosine * most_sine, 0)  # the sine of half the turn that is left
-    return safe_sqrt((a - b) ** 2 + 4 * a * b * beyond**2), all_finite(a, b, safe_radius, mu) & (mu >= 0) & (
-        safe_radius >= 0
-    )
+    ok = all_finite(a, b, safe_radius, mu) & (mu >= 0) & (safe_radius >= 0)
+    return safe_sqrt((a - b) ** 2 + 4 * a * b * beyond**2), ok
 
 
 class PoweredFlyby(NamedTuple):
@@ -66,8 +61,7 @@ class PoweredFlyby(NamedTuple):
     burn: Array
 
 
-@batch_function(excess_in=VECTOR, excess_out=VECTOR, mu=SCALAR)
-@closed_form
+@row_function(excess_in=VECTOR, excess_out=VECTOR, mu=SCALAR)
 def powered_flyby(excess_in: Array, excess_out: Array, mu: Array) -> tuple[PoweredFlyby, Array]:
     """The flyby that joins two excess velocities with one burn along the track, at periapsis.
 
@@ -83,19 +77,18 @@ def powered_flyby(excess_in: Array, excess_out: Array, mu: Array) -> tuple[Power
         lack = problem[2] - sum(jnp.arctan2(sin, cos) for _, cos, sin in halves)
         return lack, sum(((speed * sin) ** 2 / cos for speed, cos, sin in halves), 0 * x)
 
-    def trial(x: Array) -> Trial[None]:
+    def trial(x: Array) -> Trial[Array]:
         lack, slope = equation(fixed, x)
-        return Trial(x, -lack / slope, abs(lack) <= 8 * epsilon(x) * fixed[2], None)
+        return Trial(-lack / slope, abs(lack) <= 8 * epsilon(x) * fixed[2], x - lack / slope)
 
     fixed, guess = lax.stop_gradient((problem, (1 / sine - 1) / (a * b)))
-    x, move, done, _ = find_root(trial, guess, jnp.zeros_like(guess), jnp.full_like(guess, jnp.inf), ok)
-    x = implicit_root(equation, problem, x + move)
+    x = find_root(trial, guess, jnp.zeros_like(guess), jnp.full_like(guess, jnp.inf), ok)
+    x = implicit_root(equation, problem, x)
     burn = abs(b * b - a * a) / (jnp.sqrt(a * a + 2 / x) + jnp.sqrt(b * b + 2 / x))
-    return PoweredFlyby(x * mu, burn), ok & done
+    return PoweredFlyby(x * mu, burn), ~jnp.isnan(x)
 
 
-@batch_function(excess_speed=SCALAR, periapsis=SCALAR, e=SCALAR, mu=SCALAR)
-@closed_form
+@row_function(excess_speed=SCALAR, periapsis=SCALAR, e=SCALAR, mu=SCALAR)
 def capture_cost(excess_speed: Array, periapsis: Array, e: Array, mu: Array) -> tuple[Array, Array]:
     """The burn at periapsis between a hyperbola and an orbit of eccentricity `e`, to arrive or to leave."""
     burn = abs(jnp.sqrt(excess_speed**2 + 2 * mu / periapsis) - jnp.sqrt((1 + e) * mu / periapsis))

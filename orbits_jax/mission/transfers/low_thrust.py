@@ -7,19 +7,40 @@ import numpy as np
 from jax import Array, lax
 
 from orbits_jax.core.arguments import SCALAR, VECTOR, Kind, batch_function
-from orbits_jax.core.floats import is_positive, safe_sqrt
-from orbits_jax.core.masks import closed_form
+from orbits_jax.core.floats import all_finite, is_positive, safe_sqrt
+from orbits_jax.core.masks import blank
 from orbits_jax.core.vector import Vector
+from orbits_jax.kernels import kernel
 from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.state import State
 
 _NUMBERS = dict.fromkeys(("start_mass", "end_mass", "tof", "max_thrust", "exhaust_speed", "mu"), SCALAR)
 
 
+@kernel(r=1, v=1, mass=0, coast=0, throttle=1, sense=0, span=0, max_thrust=0, exhaust_speed=0, mu=0)
+def _step(
+    r: Array,
+    v: Array,
+    mass: Array,
+    coast: Array,
+    throttle: Array,
+    sense: Array,
+    span: Array,
+    max_thrust: Array,
+    exhaust_speed: Array,
+    mu: Array,
+) -> tuple[tuple[Array, Array, Array], Array]:
+    """Coast for a share of a segment's `span`, and then give its impulse. `sense` is -1 backward in time."""
+    r, v = propagate(r, v, sense * coast * span, mu)
+    full = sense * max_thrust * span / mass
+    left = mass * jnp.exp(-full * safe_sqrt(Vector.of(throttle).squared()) / exhaust_speed)
+    valid = is_positive(mass) & is_positive(span) & (max_thrust >= 0) & (exhaust_speed > 0)
+    return (r, v + full * throttle, left), valid & all_finite(r[0], left)
+
+
 @batch_function(
     **dict.fromkeys(("start_r", "start_v", "end_r", "end_v"), VECTOR), throttles=Kind((None, 3)), **_NUMBERS
 )
-@closed_form
 def _mismatch(
     start_r: Array,
     start_v: Array,
@@ -32,30 +53,35 @@ def _mismatch(
     max_thrust: Array,
     exhaust_speed: Array,
     mu: Array,
-) -> tuple[Array, Array]:
+) -> Array:
     count = throttles.shape[-2]
     if count == 0:
         raise ValueError("`throttles` must have at least one segment")
-    # The forward and the backward half fly side by side. Each step is a coast and then an impulse,
-    # and the steps that a half does not need have neither.
+    # The loop stands outside the kernel, so that one kernel serves any count of segments. The forward and the
+    # backward half fly side by side along a last batch axis, and the steps that a half does not need do nothing.
     steps, halves = np.arange(count - count // 2 + 1)[:, None], np.array([count // 2, count - count // 2])
-    coasts = ((steps < halves) * 0.5 + ((steps > 0) & (steps <= halves)) * 0.5) * [1, -1]
+    coasts = (steps < halves) * 0.5 + ((steps > 0) & (steps <= halves)) * 0.5
     segments = np.where(steps < halves, np.hstack([steps, count - 1 - steps]), count)
-    table = jnp.concatenate([jnp.moveaxis(throttles, -2, 0), jnp.zeros_like(start_r)[None]])
-    span, sense = (tof / count)[None], jnp.array([1, -1], tof.dtype).reshape(2, *[1] * tof.ndim)
+    table = jnp.concatenate([throttles, jnp.zeros_like(throttles[..., :1, :])], axis=-2)
+    numbers = jnp.array([1, -1], tof.dtype), *(x[..., None] for x in (tof / count, max_thrust, exhaust_speed, mu))
 
-    def step(carry: tuple[Array, Array, Array], plan: tuple[Array, Array]) -> tuple[tuple[Array, Array, Array], None]:
-        (r, v, mass), (coast, throttle) = carry, plan
-        r, v = propagate(r, v, coast.reshape(sense.shape) * span, mu[None])
-        full = sense * max_thrust[None] * span / mass
-        used = full * safe_sqrt(Vector.of(throttle).squared())
-        return (r, v + full[..., None] * throttle, mass * jnp.exp(-used / exhaust_speed[None])), None
+    def step(ends: tuple[Array, ...], plan: tuple[Array, Array]) -> tuple[tuple[Array, ...], None]:
+        return _step(*ends, *plan, *numbers), None
 
-    ends = jnp.stack([start_r, end_r]), jnp.stack([start_v, end_v]), jnp.stack([start_mass, end_mass])
-    (r, v, mass), _ = lax.scan(step, ends, (jnp.asarray(coasts, tof.dtype), table[segments]))
-    mismatch = jnp.concatenate([r[0] - r[1], v[0] - v[1], (mass[0] - mass[1])[..., None]], axis=-1)
-    valid = is_positive(start_mass) & is_positive(end_mass) & is_positive(tof) & (max_thrust >= 0) & (exhaust_speed > 0)
-    return mismatch, valid & jnp.isfinite(mismatch).all(axis=-1)
+    def paired(start: Array, end: Array, row: tuple[int, ...]) -> Array:
+        return jnp.stack([jnp.broadcast_to(x, batch + row) for x in (start, end)], axis=len(batch))
+
+    batch = jnp.broadcast_shapes(
+        throttles.shape[:-2],
+        *(x.shape[:-1] for x in (start_r, start_v, end_r, end_v)),
+        *(x.shape for x in (start_mass, end_mass, tof, max_thrust, exhaust_speed, mu)),
+    )
+    ends: Any = paired(start_r, end_r, (3,)), paired(start_v, end_v, (3,)), paired(start_mass, end_mass, ())
+    plans = jnp.asarray(coasts, tof.dtype), jnp.moveaxis(table[..., segments, :], -3, 0)
+    (r, v, mass), _ = lax.scan(step, ends, plans)
+    both = jnp.concatenate([r, v, mass[..., None]], axis=-1)
+    mismatch = both[..., 0, :] - both[..., 1, :]
+    return blank(jnp.isfinite(mismatch).all(axis=-1), mismatch)
 
 
 def sims_flanagan(

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from orbits_jax.astro.units import DAY_S
+from orbits_jax.core.arguments import VECTOR, row_function
 from orbits_jax.core.floats import safe_sqrt
-from orbits_jax.core.masks import blank
+from orbits_jax.core.vector import Vector
 from orbits_jax.mission.bodies.body import MU_SUN, Body
 from orbits_jax.mission.bodies.conics import as_body
 from orbits_jax.mission.precision import as_float64
@@ -21,6 +22,12 @@ class Porkchop(NamedTuple):
     arrival_speed: Array
     depart_mjd: Array
     arrive_mjd: Array
+
+
+@row_function(v1=VECTOR, origin_v=VECTOR, v2=VECTOR, target_v=VECTOR)
+def _excesses(v1: Array, origin_v: Array, v2: Array, target_v: Array) -> tuple[tuple[Array, Array], Array]:
+    c3 = Vector.of(v1 - origin_v).squared()
+    return (c3, safe_sqrt(Vector.of(v2 - target_v).squared())), ~jnp.isnan(c3)
 
 
 def porkchop(
@@ -37,8 +44,6 @@ def porkchop(
         raise ValueError(
             f"`depart_mjd` and `arrive_mjd` must each have one axis, not {depart.shape} and {arrive.shape}"
         )
-    start, end = as_body(origin).state(depart[:, None]), as_body(target).state(arrive[None])
-    v1, v2 = lambert(start.r, end.r, (arrive[None] - depart[:, None]) * DAY_S, MU_SUN, **lambert_options)
-    ok = ~jnp.isnan(v1[..., 0])
-    c3, arrival = ((jnp.where(ok[..., None], excess, 0) ** 2).sum(axis=-1) for excess in (v1 - start.v, v2 - end.v))
-    return Porkchop(*blank(ok, (c3, safe_sqrt(arrival))), depart, arrive)
+    start, end = as_body(origin).state(depart[:, None]), as_body(target).state(arrive)
+    v1, v2 = lambert(start.r, end.r, (arrive - depart[:, None]) * DAY_S, MU_SUN, **lambert_options)
+    return Porkchop(*_excesses(v1, start.v, v2, end.v), depart, arrive)

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from orbits_jax.core.solver import Solution, solver
-from orbits_jax.core.status import status_of
+from orbits_jax.kernels import Solution, solver
 from orbits_jax.twobody.kepler import equation as kepler
 
 
@@ -23,8 +22,8 @@ class Place(NamedTuple):
     vy: Array
 
 
-def _flight(e: Array, time: Array) -> kepler.Flight:
-    return kepler.flight_of(1 - e, jnp.zeros_like(e), 1 + e, time)
+def _flight(e: Array, time: Array, root: Array | None = None) -> kepler.Flight:
+    return kepler.flight_of(1 - e, jnp.zeros_like(e), 1 + e, time, root)
 
 
 def _place(flight: kepler.Flight, arc: kepler.Arc) -> Place:
@@ -39,23 +38,17 @@ def _place(flight: kepler.Flight, arc: kepler.Arc) -> Place:
     )
 
 
-def _search(e: Array, time: Array) -> Solution[Place]:
-    flight, valid = _flight(e, time), (e >= 0) & jnp.isfinite(e + time)
-    arc = kepler.solve(flight, valid)
-    return Solution(_place(flight, arc), arc.s, status_of(valid=valid, converged=~jnp.isnan(arc.s)))
-
-
 def _formula(root: Array, e: Array, time: Array) -> Place:
-    flight = _flight(e, time)
+    flight = _flight(e, time, root)
     return _place(flight, kepler.arc_at_root(flight, root))
 
 
-_solve = solver(_search, _formula)
-
-
-def place_at(e: Array, time: Array) -> Place:
+@solver(_formula, e=0, time=0)
+def place_at(e: Array, time: Array) -> Solution[Place]:
     """Where a body is, `time` after periapsis."""
-    return _solve(e.ndim, e, time).answer
+    flight = _flight(e, time)
+    arc = kepler.solve(flight, (e >= 0) & jnp.isfinite(e + time))
+    return Solution(_place(flight, arc), kepler.root_of(flight, arc))
 
 
 def anomaly_scale(e: Array) -> Array:

@@ -9,12 +9,11 @@ from math import ceil, comb, log, perm, pi
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from orbits_jax.core.floats import epsilon
-from orbits_jax.core.fusion import once
 from orbits_jax.core.inverse import anomaly_of
 from orbits_jax.core.rules import with_rule
+from orbits_jax.kernels.floats import epsilon
 
 # Where |alpha| is below this, the time's derivatives come from its series about the parabola.
 NEAR_PARABOLA = 1 / 64
@@ -41,13 +40,13 @@ def plus(curve: Curve, a: Array | float, b: Array) -> Array:
 def _time_at(curve: Curve, x: Array, alpha: Array) -> Array:
     """`T`, as a sum of terms that are never negative. The caller's `alpha` has all its digits."""
     lam, y = curve.lam, y_of(curve, x)
-    eta = once(plus(curve, y, -lam * x))
+    eta = plus(curve, y, -lam * x)
     _, u3 = anomaly_of(lam + x * eta, eta, alpha)  # of half the change in anomaly
     slow = x < 0
     time = u3 + plus(curve, 1.0, lam) * jnp.where(slow, y - x, curve.chord) / jnp.where(slow, alpha, y + x)
     if curve.revs is not None:
         time += jnp.where(curve.revs > 0, curve.revs * pi / (alpha * jnp.sqrt(alpha)), 0)
-    return once(time)
+    return time
 
 
 def _time_at_jvp(primals: tuple[Curve, Array, Array], tangents: tuple[Curve, Array, Array]) -> tuple[Array, Array]:
@@ -72,18 +71,20 @@ def slopes_at(curve: Curve, x: Array, alpha: Array, time: Array) -> tuple[Array,
     near = (abs(alpha) < NEAR_PARABOLA) & (x > 0)
     if revs is not None:
         near &= revs == 0
-    by_alpha = _series_slopes(curve, jnp.where(near, alpha, 0))
 
     # Izzo (2015), equation 22. Each line divides by alpha, so they fail at the parabola.
     y = y_of(curve, x)
     per_alpha, per_y = 1 / jnp.where(near, 1, alpha), 1 / y
     bend = chord * (lam * per_y) ** 3
     first = (3 * time * x - 2 * (plus(curve, y, -lam * x) + lam * chord * x) * per_y) * per_alpha
-    first = once(jnp.where(near, -2 * x * by_alpha[0], first))
     second = (3 * time + 5 * x * first + 2 * bend) * per_alpha
-    second = once(jnp.where(near, 4 * x * x * by_alpha[1] - 2 * by_alpha[0], second))
     third = (7 * x * second + 8 * first - 6 * bend * x * (lam * per_y) ** 2) * per_alpha
-    return first, second, jnp.where(near, 12 * x * by_alpha[1] - 8 * x**3 * by_alpha[2], third)
+
+    def by_series() -> tuple[Array, Array, Array]:
+        a, b, c = _series_slopes(curve, alpha)
+        return -2 * x * a, 4 * x * x * b - 2 * a, 12 * x * b - 8 * x**3 * c
+
+    return lax.cond(near, by_series, lambda: (first, second, third))
 
 
 def _series_slopes(curve: Curve, alpha: Array) -> list[Array]:

@@ -5,18 +5,21 @@ every branch the time then falls from infinity at `u = 0`, and `alpha = u (2 - u
 """
 
 from functools import partial
-from math import log, pi
+from math import pi
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from orbits_jax.core.floats import epsilon
-from orbits_jax.core.fusion import once, threaded
+from orbits_jax.core.floats import two_thirds_power
 from orbits_jax.core.roots import Trial, find_root, householder, implicit_root
 from orbits_jax.core.rules import with_rule
+from orbits_jax.kernels.floats import epsilon, polynomial
 from orbits_jax.twobody.lambert.equation import Curve, chord_slope, plus, slopes_at, time_at, y_of
+
+# acos(x) / sqrt(1 - x) within 5e-5 on [0, 1]: Abramowitz and Stegun, 4.4.45.
+ARCCOSINE = (1.5707288, -0.2121144, 0.0742610, -0.0187293)
 
 
 def _evaluate(curve: Curve, side: Array, u: Array) -> tuple[Array, Array, Array, Array]:
@@ -34,7 +37,7 @@ def _is_last(curve: Curve, u: Array, newton: Array, second: Array, order: int) -
     return small | (size <= epsilon(u) * u)
 
 
-def _trial(curve: Curve, side: Array, target: Array, u: Array) -> Trial[None]:
+def _trial(curve: Curve, side: Array, target: Array, u: Array) -> Trial[Array]:
     time, first, second, third = _evaluate(curve, side, u)
     per_slope = 1 / abs(first)
     newton, second, third = (time - target) * per_slope, -second * per_slope, -third * per_slope
@@ -43,26 +46,30 @@ def _trial(curve: Curve, side: Array, target: Array, u: Array) -> Trial[None]:
     stuck = ~near & (abs(time - target) <= 4 * epsilon(u) * target)
     move = jnp.where(stuck, 0, householder(newton, second, third))
     overflowed = ~(per_slope > 0)  # which happens at both ends of the range
-    return Trial(u, jnp.where(overflowed, 1 - u, move), (near | stuck) & ~overflowed, None)
+    return Trial(jnp.where(overflowed, 1 - u, move), (near | stuck) & ~overflowed, u + move)
 
 
 def _direct_guess(curve: Curve, time: Array) -> Array:
-    """`u` with no revolution, from the times of least energy and of the parabola, after Izzo (2015)."""
+    """`u` with no revolution, to a few parts in a hundred unless the chord is short."""
     lam, chord, _ = curve
-    least_energy = time_at(curve._replace(revs=None), jnp.zeros_like(lam), jnp.ones_like(lam))
-    cubed = chord + lam * lam * plus(curve, 1.0, -lam)  # 1 - lam^3
-    parabolic = 2 / 3 * cubed
-    fast = 2 + 2.5 * parabolic * (parabolic - time) / (time * (chord + lam * lam * cubed))
-    slow = time > least_energy
-    # Slow transfers take nearly a period, pi / alpha^1.5, however short the time of least energy is.
-    ratio = jnp.where(slow, pi / (time - least_energy + pi), least_energy / time)
-    power = jnp.exp(jnp.log(ratio) * jnp.where(slow, 2 / 3, log(2) / jnp.log(least_energy / parabolic)))
-    return jnp.where(time < parabolic, fast, jnp.where(slow, power / (2 - power), power))
+    # T at x = 0 is acos(lam) + lam sqrt(c/s), and T at x = 1 is 2/3 (1 - lam^3).
+    root = jnp.sqrt(chord)
+    angle = jnp.sqrt(chord / (1 + abs(lam))) * polynomial(ARCCOSINE, abs(lam))
+    least_energy = jnp.where(lam < 0, pi - angle, angle) + lam * root
+    parabolic = 2 / 3 * (chord + lam * lam * plus(curve, 1.0, -lam))
+
+    # A fast transfer has x = reach / T - T / h, where h changes slowly: take it as linear through those two.
+    reach = jnp.where(lam < 0, 2 - chord, chord)
+    h0, h1 = least_energy**2 / reach, parabolic**2 / (reach - parabolic)
+    fast = 1 + reach / time - time / (h1 + (h0 - h1) * (time - parabolic) / (least_energy - parabolic))
+    # A slow one takes nearly a period, pi / alpha^1.5. The divisor gives the slope dT/dx = -2 at x = 0.
+    alpha = two_thirds_power(pi / (time - least_energy + pi))
+    return jnp.where(time < least_energy, fast, alpha / (2 - alpha + (0.75 * pi - 2) * alpha * (1 - alpha)))
 
 
 def _revolving_guess(bottom: Array, least: Array, time: Array) -> Array:
     """`u` with revolutions: the curve is about `1 / alpha^1.5`, moved to have its bottom in place."""
-    alpha = jnp.exp(jnp.log(least / time) * (2 / 3))
+    alpha = two_thirds_power(least / time)
     x = jnp.sqrt(jnp.maximum(1 - alpha, 0))
     return bottom * alpha / ((1 + x) * (1 - (bottom - 1) * x))
 
@@ -81,15 +88,10 @@ def solve(curve: Curve, side: Array, time: Array, wanted: Array) -> tuple[Array,
         high = jnp.where(revolving, 1 + side * bottom, high)
         guess = jnp.where(revolving, rough(_revolving_guess(high, least, time)), guess)
 
-    # Two steps in float32, which costs half as much, leave most rows one step from the root.
-    def improve(_: Array, u: Array) -> Array:
-        moved = u + _trial(rough(curve), rough(side), rough(time), threaded(u)).move
-        return jnp.where((moved > 0) & (moved < rough(high)), moved, u)
-
-    guess = lax.fori_loop(0, 2, improve, once(guess)).astype(time.dtype)
-    wanted &= enough
-    u, move, done, _ = find_root(partial(_trial, curve, side, time), guess, jnp.zeros_like(time), high, wanted)
-    return jnp.where(done & wanted, u + move, jnp.nan), enough
+    # A step in float32, which costs half as much, leaves most rows one step from the root.
+    moved = guess + _trial(*rough((curve, side, time)), guess).move
+    guess = jnp.where((moved > 0) & (moved < rough(high)), moved, guess).astype(time.dtype)
+    return find_root(partial(_trial, curve, side, time), guess, jnp.zeros_like(time), high, wanted & enough), enough
 
 
 def _root_jvp(primals: tuple[Curve, Array, Array, Array], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
@@ -116,16 +118,16 @@ def _slopes(curve: Curve, x: Array) -> tuple[Array, Array, Array]:
 def find_bottom(curve: Curve, wanted: Array) -> Array:
     """The `x` of the least time with revolutions, which lies between 0 and 1; NaN where none was found."""
 
-    def trial(x: Array) -> Trial[None]:
+    def trial(x: Array) -> Trial[Array]:
         first, second, third = _slopes(curve, x)
         newton, bend = -first / abs(second), third / second
         done = _is_last(curve, 1 + x, newton, bend, order=3) & (second > 0)
-        return Trial(x, householder(newton, bend, jnp.zeros_like(x)), done, None)
+        move = householder(newton, bend, jnp.zeros_like(x))
+        return Trial(move, done, x + move)
 
     assert curve.revs is not None
     zero = jnp.zeros_like(curve.lam)
-    x, move, done, _ = find_root(trial, 2 / (3 * pi * (curve.revs + 0.5)), zero, zero + 1, wanted)
-    return jnp.where(done & wanted, x + move, jnp.nan)
+    return find_root(trial, 2 / (3 * pi * (curve.revs + 0.5)), zero, zero + 1, wanted)
 
 
 def least_time(curve: Curve, bottom: Array) -> Array:

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from orbits_jax.core.arguments import OPTION, SCALAR, batch_function
+from orbits_jax.core.arguments import OPTION, SCALAR, row_function
 from orbits_jax.core.floats import is_positive
-from orbits_jax.core.masks import closed_form
 from orbits_jax.twobody.lambert.equation import Curve, time_at
 
 
@@ -38,8 +37,7 @@ def _time(
 _TRIANGLE = {"chord": SCALAR, "radii_sum": SCALAR, "mu": SCALAR, "long_way": OPTION}
 
 
-@batch_function(a=SCALAR, **_TRIANGLE, slow=OPTION, revs=OPTION)
-@closed_form
+@row_function(a=SCALAR, **_TRIANGLE, slow=OPTION, revs=OPTION)
 def lambert_time(
     a: Array,
     chord: Array,
@@ -65,8 +63,7 @@ def lambert_time(
     return time, ok & ((alpha > 0) | jnp.logical_not(slow))
 
 
-@batch_function(**_TRIANGLE)
-@closed_form
+@row_function(**_TRIANGLE)
 def parabolic_time(chord: Array, radii_sum: Array, mu: Array, *, long_way: Array | bool = False) -> tuple[Array, Array]:
     """Euler's time along the parabola. A quicker transfer is a hyperbola, a slower one an ellipse.
 
@@ -76,8 +73,7 @@ def parabolic_time(chord: Array, radii_sum: Array, mu: Array, *, long_way: Array
     return _time(jnp.ones_like(mu), jnp.zeros_like(mu), chord, radii_sum, mu, long_way, 0)
 
 
-@batch_function(**_TRIANGLE, revs=OPTION)
-@closed_form
+@row_function(**_TRIANGLE, revs=OPTION)
 def minimum_energy_transfer(
     chord: Array, radii_sum: Array, mu: Array, *, long_way: Array | bool = False, revs: Array | int = 0
 ) -> tuple[MinimumEnergy, Array]:

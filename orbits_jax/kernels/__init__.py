@@ -1,0 +1,6 @@
+"""From a JAX function of one row to a batch: derivative rules, the CPU compiler and the XLA path."""
+
+from orbits_jax.kernels.decorator import Solution, kernel, solver
+from orbits_jax.kernels.lowering import describe_path
+
+__all__ = ["Solution", "describe_path", "kernel", "solver"]

@@ -1,0 +1,116 @@
+"""The operation that runs a program on every row of a batch, and what JAX's transformations do with it.
+
+Its operands have the same number of batch axes, which broadcast. Each rule gives the same operation again, on
+another program or with another axis, so it is closed under `vmap` and under derivatives of any order.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir, partial_eval
+
+from orbits_jax.kernels import lowering, sharding
+from orbits_jax.kernels.program import Indices, Program, is_real, picked
+
+rows_p = Primitive("rows")
+rows_p.multiple_results = True
+
+
+def run(program: Program, operands: Sequence[Array], wanted: Indices | None = None) -> list[Array]:
+    """The wanted results of `program`, by default all, for each row of the operands."""
+    wanted = tuple(range(len(program.results))) if wanted is None else wanted
+    operands = [
+        x if isinstance(x, Array) else jnp.asarray(x, row.dtype)
+        for x, row in zip(operands, program.inputs, strict=True)
+    ]
+    rank = operands[0].ndim - program.inputs[0].ndim
+    return rows_p.bind(*sharding.placed_alike(operands, rank), program=program, wanted=wanted)
+
+
+@rows_p.def_abstract_eval
+def _types(*operands: Any, program: Program, wanted: Indices) -> list[Any]:
+    rank = operands[0].ndim - program.inputs[0].ndim
+    for x, row in zip(operands, program.inputs, strict=True):
+        if (x.shape[rank:], x.dtype) != (row.shape, row.dtype):  # a kernel trusts this when it reads
+            raise TypeError(f"{program} takes rows of {row}, not {x}")
+    return sharding.result_types(operands, rank, picked(program.results, wanted))
+
+
+@cache
+def _jitted(program: Program, wanted: Indices) -> Any:
+    return jax.jit(lambda *operands: rows_p.bind(*operands, program=program, wanted=wanted))
+
+
+@rows_p.def_impl
+def _eager(*operands: Array, program: Program, wanted: Indices) -> list[Array]:
+    with jax.disable_jit(False):
+        return _jitted(program, wanted)(*operands)
+
+
+def _vmap(operands: Sequence[Array], axes: Sequence[int | None], **params: Any) -> tuple[list[Array], list[int]]:
+    lifted = [
+        jnp.expand_dims(x, 0) if axis is None else jnp.moveaxis(x, axis, 0)
+        for x, axis in zip(operands, axes, strict=True)
+    ]
+    results = run(params["program"], lifted, params["wanted"])
+    return results, [0] * len(results)
+
+
+def _jvp(operands: Sequence[Array], tangents: Sequence[Any], *, program: Program, wanted: Indices) -> tuple[Any, Any]:
+    source, known, chosen = program, list(operands), tuple(k for k in wanted if is_real(program.results[k]))
+    if program.formula is None:
+        results = run(program, operands, wanted)
+    else:  # the search is never differentiated
+        root = len(program.results) - 1
+        asked = (*(k for k in wanted if k != root), root)
+        found = dict(zip(asked, run(program, operands, asked), strict=True))
+        source, results, chosen = program.formula, [found[k] for k in wanted], tuple(k for k in chosen if k != root)
+        known.append(jax.lax.stop_gradient(found[root]))
+    moving = tuple(k for k, tangent in enumerate(tangents) if type(tangent) is not ad.Zero and is_real(operands[k]))
+    changes = {}
+    if moving and chosen:
+        changes = dict(zip(chosen, run(source.pushed(moving, chosen), known + picked(tangents, moving)), strict=True))
+    zeros = [ad.Zero(jax.typeof(x).to_tangent_aval()) for x in results]
+    return results, [changes.get(k, zero) for k, zero in zip(wanted, zeros, strict=True)]
+
+
+def _transpose(cotangents: Sequence[Any], *operands: Any, program: Program, wanted: Indices) -> list[Any]:
+    linear = tuple(k for k, x in enumerate(operands) if ad.is_undefined_primal(x))
+    live = tuple(k for k, cotangent in enumerate(cotangents) if type(cotangent) is not ad.Zero)
+    if not live:
+        return [None] * len(operands)
+    moving, chosen = linear, tuple(picked(wanted, live))
+    if program.tangent_of and linear[0] >= len(program.tangent_of[0].inputs):
+        # The transpose of a tangent program comes straight from its origin, so it is itself never traced.
+        program, all_moving, all_chosen = program.tangent_of
+        moving, chosen = tuple(all_moving[k - len(program.inputs)] for k in linear), tuple(picked(all_chosen, chosen))
+    point = [ad.zeros_like_aval(x.aval) if k in linear else x for k, x in enumerate(operands[: len(program.inputs)])]
+    back = dict(zip(linear, run(program.pulled(moving, chosen), point + picked(cotangents, live)), strict=True))
+
+    def summed(x: Array, shape: tuple[int, ...]) -> Array:
+        shared = tuple(axis for axis, size in enumerate(shape) if size != x.shape[axis])
+        return x.sum(shared, keepdims=True) if shared else x
+
+    return [summed(back[k], x.aval.shape) if k in linear else None for k, x in enumerate(operands)]
+
+
+def _drop_unused(used: list[bool], *facts: Any) -> tuple[list[bool], Any]:
+    equation = facts[-1]  # what comes before it depends on JAX's version
+    if not any(used):
+        return [False] * len(equation.invars), None
+    kept = tuple(k for k, is_used in enumerate(used) if is_used)
+    params = equation.params | {"wanted": tuple(picked(equation.params["wanted"], kept))}
+    return [True] * len(equation.invars), equation.replace(outvars=picked(equation.outvars, kept), params=params)
+
+
+batching.primitive_batchers[rows_p] = _vmap
+ad.primitive_jvps[rows_p] = _jvp
+ad.primitive_transposes[rows_p] = _transpose
+partial_eval.dce_rules[rows_p] = _drop_unused
+mlir.register_lowering(rows_p, lowering.to_xla)
+mlir.register_lowering(rows_p, lowering.to_cpu, platform="cpu")

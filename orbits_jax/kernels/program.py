@@ -1,0 +1,119 @@
+"""A function of one row, and its derivatives, which are functions of one row too."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.extend.core import jaxpr_as_fun
+
+Row = jax.ShapeDtypeStruct
+Indices = tuple[int, ...]
+Function = Callable[..., tuple[Sequence[Array], Any]]
+
+
+@contextmanager
+def on_its_own() -> Iterator[None]:
+    """Trace alike whatever surrounds the call, since one trace serves every later call."""
+    with jax.sharding.use_abstract_mesh(jax.sharding.AbstractMesh((), ())), jax.disable_jit(False):
+        yield
+
+
+def is_real(x: Any) -> bool:
+    return np.issubdtype(x.dtype, np.floating)
+
+
+def picked(items: Sequence[Any], indices: Indices) -> list[Any]:
+    return [items[k] for k in indices]
+
+
+class Program:
+    """`function(*inputs)` gives a list of results, and whether the row has an answer.
+
+    Where it has none, each real result is `fill`. That mask is applied last and is never differentiated, so
+    whatever NaN arises in such a row reaches no derivative of any order. Nothing is traced until it is needed.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        function: Function,
+        inputs: Sequence[Row],
+        results: Sequence[Row] | None = None,
+        fill: float = np.nan,
+        shared: Indices = (),
+    ) -> None:
+        self.name, self.function, self.inputs, self.fill = name, function, tuple(inputs), fill
+        self.shared = shared  # the inputs that are the same in every row, except under `vmap`
+        self._results, self._wide = results, jax.dtypes.canonicalize_dtype(float) == np.float64
+        self._derived: dict[Any, Program] = {}
+        # A solver's last result is its root, and this gives the others from the root and the inputs.
+        self.formula: Program | None = None
+        # A tangent program's origin: the program, its moving inputs and its chosen results.
+        self.tangent_of: tuple[Program, Indices, Indices] | None = None
+
+    def __repr__(self) -> str:
+        return self.name
+
+    @cached_property
+    def jaxpr(self) -> Any:
+        """The results, and then the flag."""
+
+        def flat(*inputs: Array) -> list[Array]:
+            results, ok = self.function(*inputs)
+            return [*results, jnp.asarray(ok, bool).reshape(())]
+
+        with on_its_own(), jax.enable_x64(self._wide):
+            traced = jax.make_jaxpr(flat)(*self.inputs)
+        if any(isinstance(constant, jax.core.Tracer) for constant in traced.consts):
+            raise TypeError(f"{self.name} closes over a traced value: pass that as an argument")
+        return traced
+
+    @cached_property
+    def results(self) -> tuple[Row, ...]:
+        return tuple(self._results or (Row(x.shape, x.dtype) for x in self.jaxpr.out_avals[:-1]))
+
+    def replay(self, *inputs: Array) -> tuple[Sequence[Array], Array]:
+        """`function`, from its trace."""
+        *results, ok = jaxpr_as_fun(self.jaxpr)(*inputs)
+        return results, ok
+
+    def _by(self, moving: Indices, chosen: Indices, inputs: Sequence[Array]) -> Callable[..., Any]:
+        """The chosen results as a function of the moving inputs alone."""
+        # JAX differentiates Python more quickly than a trace, unless that Python differentiates too.
+        function = self.function if np.isnan(self.fill) else self.replay
+
+        def partly(*free: Array) -> tuple[list[Array], Any]:
+            results, ok = function(*(dict(enumerate(inputs)) | dict(zip(moving, free, strict=True))).values())
+            return picked(results, chosen), jnp.asarray(ok)
+
+        return partly
+
+    def pushed(self, moving: Indices, chosen: Indices) -> Program:
+        """From the inputs and the tangents of the moving ones, the tangents of the chosen results."""
+
+        def push(*row: Array) -> tuple[Sequence[Array], Any]:
+            inputs, tangents = row[: len(self.inputs)], list(row[len(self.inputs) :])
+            return jax.jvp(self._by(moving, chosen, inputs), picked(inputs, moving), tangents, has_aux=True)[1:]
+
+        rows = [*self.inputs, *picked(self.inputs, moving)], picked(self.results, chosen)
+        program = self._derived.setdefault(("jvp", moving, chosen), Program(f"jvp_{self}", push, *rows, 0, self.shared))
+        program.tangent_of = self, moving, chosen
+        return program
+
+    def pulled(self, moving: Indices, chosen: Indices) -> Program:
+        """From the inputs and the cotangents of the chosen results, the cotangents of the moving inputs."""
+
+        def pull(*row: Array) -> tuple[Sequence[Array], Any]:
+            inputs, cotangents = row[: len(self.inputs)], list(row[len(self.inputs) :])
+            _, back, ok = jax.vjp(self._by(moving, chosen, inputs), *picked(inputs, moving), has_aux=True)
+            return back(cotangents), ok
+
+        rows = [*self.inputs, *picked(self.results, chosen)], picked(self.inputs, moving)
+        return self._derived.setdefault(("vjp", moving, chosen), Program(f"vjp_{self}", pull, *rows, 0, self.shared))
