@@ -70,7 +70,8 @@ def _fused(context: Any, program: Program, wanted: Indices) -> Callable[..., Any
     def call(*operands: Array) -> Sequence[Array]:
         batch = sharding.batch_shape(operands, rank)
         results = [Row(batch + row.shape, row.dtype) for row in picked(program.results, wanted)]
-        return tuple(jax.ffi.ffi_call(target, results)(*operands))
+        reused = _reused({k: Row(operands[k].shape, operands[k].dtype) for k in program.spent}, results)
+        return tuple(jax.ffi.ffi_call(target, results, input_output_aliases=reused)(*operands))
 
     devices = getattr(axes, "num_devices", 1)
     if devices == 1 or prod(sharding.batch_shape(context.avals_in, rank)) <= 1:
@@ -78,3 +79,12 @@ def _fused(context: Any, program: Program, wanted: Indices) -> Callable[..., Any
     if (division := sharding.division(context.avals_in, rank, devices)) is None:
         raise cpu.Unsupported("its first axis does not divide among the devices")
     return partial(sharding.on_each_device, call, *division)
+
+
+def _reused(spent: dict[int, Row], results: Sequence[Row]) -> dict[int, int]:
+    """Which result each spent operand becomes. A kernel reads the whole of a row before it writes any of it."""
+    pairs: dict[int, int] = {}
+    for place, result in enumerate(results):
+        if free := [k for k, operand in spent.items() if operand == result and k not in pairs]:
+            pairs[free[0]] = place
+    return pairs

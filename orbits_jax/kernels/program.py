@@ -57,6 +57,8 @@ class Program:
         self.formula: Program | None = None
         # A tangent program's origin: the program, its moving inputs and its chosen results.
         self.tangent_of: tuple[Program, Indices, Indices] | None = None
+        # The inputs that are cotangents. Nothing else needs those, as a rule, so results can take their memory.
+        self.spent: Indices = ()
 
     def __repr__(self) -> str:
         return self.name
@@ -116,4 +118,6 @@ class Program:
             return back(cotangents), ok
 
         rows = [*self.inputs, *picked(self.results, chosen)], picked(self.inputs, moving)
-        return self._derived.setdefault(("vjp", moving, chosen), Program(f"vjp_{self}", pull, *rows, 0, self.shared))
+        program = self._derived.setdefault(("vjp", moving, chosen), Program(f"vjp_{self}", pull, *rows, 0, self.shared))
+        program.spent = tuple(range(len(self.inputs), len(program.inputs)))
+        return program
