@@ -64,7 +64,7 @@ def anomaly_of(u0: Array, u1: Array, alpha: Array, tolerance: float | None = Non
     t = rise / (jnp.where(far, whole + u0, 1) + jnp.where(far | behind, across, u0))
     z = alpha * t * t
     tail = _arctangent_tail(z, tolerance or epsilon(z))
-    offset = jnp.where(far, n.astype(jnp.int32).astype(z.dtype) * log(2), jnp.where(behind, pi / 2, 0))
+    offset = jnp.where(far, n.astype(jnp.int32).astype(z.dtype) * log(2), behind.astype(z.dtype) * (pi / 2))
     chi = offset * per_k + 2 * t * (1 - z * tail)
     away = (chi - u1) * per_k * jnp.where(far, -per_k, per_k)
     return chi, jnp.where(far | behind, away, t**3 * (1 + u0 - 2 * tail))

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from itertools import count
 from typing import Any
 
@@ -18,6 +19,7 @@ class Unsupported(Exception):
     """There is no fused kernel for this. The message says why, and XLA answers instead."""
 
 
+@cache
 def scalar_type(dtype: np.dtype) -> str:
     if dtype.name in ("float32", "float64"):
         return "float" if dtype.itemsize == 4 else "double"

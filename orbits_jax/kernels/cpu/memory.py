@@ -39,6 +39,8 @@ Tensor = np.ndarray | Stored
 
 def each(function: Callable[..., Any], *arrays: Any) -> np.ndarray:
     """`function` of each element, as an array of objects."""
+    if not any(array.ndim for array in arrays):  # most are, and this is five times as quick
+        return np.array(function(*(array[()] for array in arrays)), object)
     shape = np.broadcast_shapes(*map(np.shape, arrays))
     if prod(shape) > MOST_INSTRUCTIONS:
         raise Unsupported("its arrays are too large for a kernel")

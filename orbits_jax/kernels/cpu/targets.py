@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+import warnings
 from collections.abc import Sequence
 from functools import cache
 from math import prod
@@ -53,8 +54,13 @@ def target_of(program: Program, wanted: Indices, batches: Sequence[tuple[int, ..
 
 @cache
 def _target(program: Program, wanted: Indices, tables: tuple[bool, ...]) -> str:
-    text = module.kernel_text(program, wanted, tables, engine().machine)
-    return _registered(text)
+    machine, _ = engine().machine, program.jaxpr  # an error in tracing is the function's own
+    try:
+        return _registered(module.kernel_text(program, wanted, tables, machine))
+    except (AttributeError, LookupError, RuntimeError, TypeError, ValueError) as error:
+        # A later JAX or LLVM may change the form of an operation. That should cost speed, and not the answer.
+        warnings.warn(f"{program} could not be fused, and runs on XLA: {error!r}", RuntimeWarning, stacklevel=1)
+        raise Unsupported("it could not be compiled") from error
 
 
 @cache
