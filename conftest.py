@@ -1,6 +1,7 @@
 """Settings for the tests and for the docstrings' examples."""
 
 import gc
+import logging
 import os
 import subprocess
 import sys
@@ -19,7 +20,7 @@ gc.set_threshold(200_000, 20, 100)
 jax.config.update("jax_traceback_in_locations_limit", 1)
 
 # Compiling takes most of the tests' time, so XLA optimises little, and uses its older code generator where it
-# still has one. `test_batching.py` repeats the comparisons with mpmath under the defaults, which users get.
+# still has one. `tests/paths.py` compiles as users do, for the comparisons of XLA's path.
 if "XLA_FLAGS" not in os.environ:
     quick = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
     for flags in f"{quick} --xla_cpu_use_fusion_emitters=false", quick:
@@ -44,6 +45,21 @@ def strict():
     """Silent promotion of a precision or a rank is an error."""
     with jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """The workers and their subprocesses share compiled kernels, but none from an earlier run."""
+    base = tmp_path_factory.getbasetemp()
+    os.environ["ORBITS_JAX_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+
+
+@pytest.fixture(autouse=True)
+def _all_fused(caplog):
+    """A function that falls back to XLA is right, so only this would notice."""
+    caplog.set_level(logging.INFO, "orbits_jax")
+    yield
+    assert [x.getMessage() for x in caplog.get_records("call") if x.name == "orbits_jax"] == []
 
 
 @pytest.fixture(autouse=True)

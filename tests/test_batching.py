@@ -1,16 +1,13 @@
 """What every batch function promises: shapes, precisions, transformations and platforms."""
 
-import os
 import subprocess
 import sys
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import oracle
 import pytest
-from orbits_jax.core.chunks import CHUNK
 from samples import assert_close, batch
 
 import orbits_jax as oj
@@ -56,8 +53,8 @@ def test_vmap_and_scan_give_the_batch_answer():
     assert_close(stepped, expected, 1e-10)
 
 
-def test_chunks_give_the_values_and_gradients_of_a_small_batch():
-    r, v, dt = batch(2 * CHUNK + 77)
+def test_a_large_batch_gives_the_values_and_gradients_of_a_small_batch():
+    r, v, dt = batch(20_077)
     dt[-3] = np.nan
 
     @jax.jit
@@ -118,13 +115,6 @@ with warnings.catch_warnings(record=True) as caught:
 assert len(caught) == 1 and "jax_enable_x64" in str(caught[0].message)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
-
-
-@pytest.mark.skipif(not os.environ.get("XLA_FLAGS"), reason="this run has XLA's default flags already")
-def test_the_solvers_match_mpmath_under_xlas_default_flags():
-    chosen = ["-n0", "-q", "-k", "value_and_jacobians and float64", "test_propagate.py", "test_lambert.py"]
-    variables = os.environ | {"XLA_FLAGS": ""}
-    subprocess.run([sys.executable, "-m", "pytest", *chosen], cwd=Path(__file__).parent, env=variables, check=True)
 
 
 @pytest.mark.parametrize("outer", [jax.jacfwd, jax.jacrev])

@@ -16,6 +16,7 @@ from samples import assert_close
 import orbits_jax as oj
 from orbits_jax import io, perturbed
 from orbits_jax.cli import main, schedule
+from orbits_jax.kernels import describe_path
 
 EARTH = "--center earth --units km-s"
 
@@ -23,7 +24,6 @@ EARTH = "--center earth --units km-s"
 @pytest.fixture
 def run(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path.parent))
     (tmp_path / "states.csv").write_text(files.STATES, encoding="utf-8")
     (tmp_path / "comets.txt").write_text(files.COMETS)
     folder = jax.config.jax_compilation_cache_dir
@@ -34,7 +34,7 @@ def run(tmp_path, monkeypatch, capfd):
 def test_the_demo(run):
     code, out, _ = run("demo")
     spread, predicted = (float(word) for word in out.splitlines()[-1].split() if word[0] == "0")
-    assert code == 0 and "'Oumuamua" in out and "states per second" in out
+    assert code == 0 and "'Oumuamua" in out and "states per second" in out and f"Path: {describe_path()}" in out
     assert spread == pytest.approx(predicted, rel=0.01)
 
 
@@ -120,15 +120,20 @@ def test_the_porkchop_finds_the_window_of_2020(run, tmp_path):
     assert (tmp_path / "p.png").stat().st_size > 10_000
 
 
-def start(line, **variables):
-    command = [sys.executable, "-m", "orbits_jax", "propagate", "comets.txt", *line.split()]
+IMPATIENT = "import sys; from orbits_jax import cli, parallel; parallel.HEARTBEAT_SECONDS = 4; sys.exit(cli.main())"
+
+
+def start(line, program=("-m", "orbits_jax"), **variables):
+    command = [sys.executable, *program, "propagate", "comets.txt", *line.split()]
     return subprocess.Popen(command, env=os.environ | variables, stderr=subprocess.DEVNULL)
 
 
-def start_two(line):
+def start_two(line, **options):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    return [start(f"{line} --coordinator 127.0.0.1:{port} --num-processes 2 --process-id {k}") for k in (0, 1)]
+    return [
+        start(f"{line} --coordinator 127.0.0.1:{port} --num-processes 2 --process-id {k}", **options) for k in (0, 1)
+    ]
 
 
 def test_four_devices_and_two_processes_give_the_answer_of_one(run):
@@ -148,7 +153,7 @@ def test_four_devices_and_two_processes_give_the_answer_of_one(run):
 def test_a_run_that_is_cut_off_leaves_the_earlier_output(run, tmp_path, how):
     (tmp_path / "out.csv").write_text("earlier")
     line = "--by 100y --step 10s -o out.csv"
-    processes = start_two(line) if how == "loses a process" else [start(line)]
+    processes = start_two(line, program=("-c", IMPATIENT)) if how == "loses a process" else [start(line)]
     try:
         for _ in range(4000):
             if any(path.stat().st_size for path in tmp_path.glob(".out.csv.*")):

@@ -41,20 +41,17 @@ def test_the_universal_arctangent_inverts_the_functions(alpha):
 
 def search(move):
     def evaluate(x):
-        return roots.Trial(x, move(x), abs(x / 3e-200 - 1) < 1e-12, None)
+        return roots.Trial(move(x), abs(x / 3e-200 - 1) < 1e-12, x)
 
-    one = jnp.ones(1)
-    return roots.find_root(evaluate, one, 0 * one, jnp.inf * one, one > 0)
+    return roots.find_root(evaluate, *jnp.array([1, 0, jnp.inf]), jnp.array(True))
 
 
 def test_bisection_rescues_an_iteration_that_crawls():
-    trial = search(lambda x: jnp.sign(3e-200 - x) * x * 1e-9)
-    assert trial.done.all()
-    assert trial.x[0] == pytest.approx(3e-200, rel=1e-12, abs=0)
+    assert search(lambda x: jnp.sign(3e-200 - x) * x * 1e-9) == pytest.approx(3e-200, rel=1e-12, abs=0)
 
 
 def test_a_search_with_no_root_ends_at_the_cap():
-    assert not search(jnp.ones_like).done.any()
+    assert np.isnan(search(jnp.ones_like))
 
 
 def test_check_names_the_first_rows_and_causes():

@@ -1,6 +1,6 @@
 """Lambert's problem, against shooting in mpmath, the propagator and closed forms."""
 
-from functools import partial
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ import oracle
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
+from paths import compiled, lowered
 from samples import assert_close, rotation, seeds
 
 import orbits_jax as oj
@@ -49,6 +50,7 @@ def flat(x, revs, prograde, long_period):
 
 
 value, forward, reverse = (jax.jit(function) for function in (flat, jax.jacfwd(flat), jax.jacrev(flat)))
+value_on_xla = cache(lambda dtype: compiled("xla", flat, np.ones(8, dtype), 0, True, False))
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
@@ -57,9 +59,9 @@ def test_value_and_jacobians_match_mpmath(name, dtype, strict):
     x, options = np.hstack(TRANSFERS[name][0]).astype(dtype), TRANSFERS[name][1]
     exact = partial(oracle.lambert, v1=value(x.astype(float), *options)[:3])
     truth = *oracle.value_and_jacobian(exact, x), x.astype(float), np.finfo(dtype).eps
-    got = np.asarray(value(x, *options))
-    assert got.dtype == dtype
-    assert oracle.roundings(got, *truth) < 8
+    for got in value(x, *options), value_on_xla(dtype)(x, *options):
+        assert got.dtype == dtype
+        assert oracle.roundings(np.asarray(got), *truth) < 8
     for jacobian in (forward, reverse) if dtype == np.float64 else (reverse,):
         assert oracle.jacobian_roundings(np.asarray(jacobian(x, *options)), *truth) < 512
 
@@ -227,6 +229,7 @@ def test_the_parabolic_and_minimum_energy_times():
 
 def test_a_plain_call_compiles_no_search_for_the_least_time():
     def loops(**options):
-        return str(jax.make_jaxpr(lambda: oj.lambert(X, towards(1), 2.0, 1.0, **options))()).count("while[")
+        program = lowered("xla", lambda r: oj.lambert(r, towards(1), 2.0, 1.0, **options), X)
+        return program.as_text().count("stablehlo.while")
 
     assert loops() == loops(revs=0) == loops(revs=1) - 1

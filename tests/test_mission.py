@@ -215,3 +215,18 @@ def test_scipy_refines_a_problem_with_its_gradient():
     grid = mission.porkchop("earth", "mars", np.arange(59_030, 59_080), np.arange(59_230, 59_290))
     assert 0 <= np.min(grid.c3**0.5 + grid.arrival_speed) - result.fun < 1e-3
     assert problem.fitness(result.x) == pytest.approx([result.fun])
+
+
+def test_a_second_asteroid_and_a_second_problem_compile_nothing(caplog):
+    def costs(a, free_launch):
+        asteroid = mission.small_body(oj.Keplerian(a * AU, 0.2, 0.1, 1, 2, 0.5), 60_000.0, name=f"at {a} au")
+        problem = mission.mga(["earth", asteroid], [60_000, 100], [61_000, 500], free_launch=free_launch)
+        grid = mission.porkchop("earth", asteroid, [60_100.0], [60_400.0])
+        expected = np.sqrt(np.asarray(grid.c3)).item() - free_launch + np.asarray(grid.arrival_speed).item()
+        return problem.value_and_gradient([60_100.0, 300])[0], expected
+
+    first = costs(1.5, 0.0)
+    with jax.log_compiles():
+        second = costs(2.5, 1.0)
+    assert "Compiling" not in caplog.text
+    assert second[0] == pytest.approx(second[1], rel=1e-12) and abs(first[0] - second[0]) > 0.1

@@ -10,6 +10,7 @@ import oracle
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from paths import compiled
 from samples import assert_close, batch, rotation, seeds, state, states, times
 
 import orbits_jax as oj
@@ -41,6 +42,7 @@ def flat(x):
 
 
 JACOBIANS = {mode.__name__: jax.jit(mode(flat)) for mode in (jax.jacfwd, jax.jacrev)}
+flat_on_xla = cache(lambda dtype: compiled("xla", flat, np.ones(8, dtype)))
 
 
 @cache
@@ -53,9 +55,9 @@ def case(name, dtype):
 @pytest.mark.parametrize("name", FLIGHTS)
 def test_value_and_jacobians_match_mpmath(name, dtype, strict):
     x, truth = case(name, dtype)
-    got = flat(x)
-    assert got.dtype == dtype
-    assert oracle.roundings(np.asarray(got), *truth) < 8
+    for got in flat(x), flat_on_xla(dtype)(x):
+        assert got.dtype == dtype
+        assert oracle.roundings(np.asarray(got), *truth) < 8
     for jacobian in JACOBIANS.values():
         assert oracle.jacobian_roundings(np.asarray(jacobian(x)), *truth) < 64
 

@@ -9,13 +9,13 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
-from pathlib import Path
 
 import jax
 
 from orbits_jax.cli import demo, porkchop, propagate
 from orbits_jax.core.extras import MissingExtra
 from orbits_jax.io import Note
+from orbits_jax.kernels import cache_folder
 
 
 def parser() -> argparse.ArgumentParser:
@@ -34,14 +34,8 @@ def parser() -> argparse.ArgumentParser:
 def _keep_compilations() -> None:
     """Use JAX's persistent cache, in the user's cache folder unless JAX_COMPILATION_CACHE_DIR names another."""
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        try:
-            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "orbits-jax")
-            folder.mkdir(parents=True, exist_ok=True)
-        except (OSError, RuntimeError):
-            return
-        if os.access(folder, os.W_OK):
-            jax.config.update("jax_compilation_cache_dir", str(folder))
+    if jax.config.values["jax_compilation_cache_dir"] is None and (folder := cache_folder("xla")):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
 
 
 def _with_negatives_attached(words: Sequence[str]) -> list[str]:

@@ -44,7 +44,7 @@ def find_root(evaluate: Callable[[Array], Trial[T]], guess: Array, low: Array, h
 
     guess = jnp.where(wanted, _either((low <= guess) & (guess <= high), guess, low, high), jnp.nan)
     trip, *rest = attempt(jnp.int32(0), guess, low, high)
-    first = jnp.where(wanted, trip, MAX_TRIPS), *rest
+    first: Any = jnp.where(wanted, trip, MAX_TRIPS), *rest
     return lax.while_loop(lambda last: last[0] < MAX_TRIPS, lambda last: attempt(last[0] + 1, *last[1:4]), first)[4]
 
 

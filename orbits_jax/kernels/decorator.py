@@ -88,7 +88,7 @@ def _batched(
     @wraps(function)
     def batch(*args: Any, **kwargs: Any) -> Any:
         given = signature.bind(*args, **kwargs).arguments
-        constants = tuple((name, value, type(value)) for name, value in given.items() if name not in ranks)
+        constants: Any = tuple((name, value, type(value)) for name, value in given.items() if name not in ranks)
         arrays = {name: jax.tree.map(jnp.asarray, given[name]) for name in sorted(given.keys() & ranks)}
         leaves, tree = jax.tree.flatten(arrays)
         leaf_ranks = [ranks[name] for name in arrays for _ in jax.tree.leaves(arrays[name])]

@@ -43,7 +43,8 @@ class Problem:
             )
         if not np.all(np.isfinite(self.upper - self.lower) & (self.lower <= self.upper)):
             raise ValueError("the bounds must be finite, with `lower` nowhere above `upper`")
-        self._cost, self._both = jax.jit(cost), jax.jit(jax.value_and_grad(cost))
+        self._cost: Callable[[Array], Array] = jax.jit(cost)
+        self._both: Callable[[Array], tuple[Array, Array]] = jax.jit(jax.value_and_grad(cost))
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, {len(self.lower)} variables)"

@@ -72,9 +72,11 @@ def array_operation(code: Lanes, equation: Any, x: Sequence[Tensor]) -> list[Ten
         case "empty" | "empty2":
             return [np.full(shapes[0], code.constant(0, dtype), object)]
         case "pad":
-            return [_padded(*loaded(), p["padding_config"], shapes[0])]
+            array, filling = loaded()
+            return [_padded(array, filling, p["padding_config"], shapes[0])]
         case "dot_general":
-            return [_product(code, *loaded(), p["dimension_numbers"], dtype)]
+            a, b = loaded()
+            return [_product(code, a, b, p["dimension_numbers"], dtype)]
         case "dynamic_slice":
             starts = [in_registers(code, start).item() for start in x[1:]]
             return [_window(code, x[0], dtype, starts, shapes[0])]
@@ -130,4 +132,5 @@ def _window(code: Lanes, array: Tensor, dtype: np.dtype, starts: list[Value], sh
         low, high = (code.constant(k, start.dtype) for k in (0, min(length - size, np.iinfo(start.dtype).max)))
         start = converted(code, apply(code, "clamp", low, start, high), INDEX)
         shift = apply(code, "add", shift, apply(code, "mul", start, code.constant(stride, INDEX)))
-    return memory.gathered(code, stored._replace(places=stored.places[(*map(slice, shape), ...)]), shift)
+    corner: Any = *map(slice, shape), ...
+    return memory.gathered(code, stored._replace(places=stored.places[corner]), shift)

@@ -59,8 +59,8 @@ def _grown(x: Array) -> Array:
 
 def _scaled(x: Array, n: Array) -> Array:
     """`x 2^n`, for an `x` near 1. Beyond the normal range it is 0 or infinite."""
-    top = jnp.finfo(x.dtype).maxexp - 1
-    return x * power_of_two(jnp.minimum(n, top)) * jnp.where(n > top, 2, jnp.ones_like(x))
+    most = jnp.minimum(n, jnp.finfo(x.dtype).maxexp - 1)
+    return x * power_of_two(most) * power_of_two(n - most)
 
 
 def _doublings(x: Array) -> tuple[Array, Array]:
@@ -87,7 +87,7 @@ def exp2(x: Array) -> Array:
 def expm1(x: Array) -> Array:
     n, growth = _doublings(x)
     scale = power_of_two(jnp.minimum(n, 64))
-    return jnp.where(n == 0, growth, jnp.where(n > 64, _scaled(1 + growth, n), (scale - 1) + scale * growth))
+    return _with_sign_of(x, abs(jnp.where(n > 64, _scaled(1 + growth, n), (scale - 1) + scale * growth)))
 
 
 def _log_parts(x: Array) -> tuple[Array, Array]:
@@ -113,7 +113,8 @@ def log(x: Array) -> Array:
 
 def log1p(x: Array) -> Array:
     whole = 1 + x
-    return _in_domain(whole, log(whole) + (x - (whole - 1)) / whole)  # with what the sum lost
+    lost = x - (whole - 1)
+    return _with_sign_of(x, abs(_in_domain(whole, log(whole) + lost / whole)))
 
 
 def _power(x: Array, y: Array, known: float | None) -> Array:
@@ -154,6 +155,7 @@ def _cos_sin(x: Array) -> tuple[Array, Array]:
     z = rest * rest
     cos = 1 + z * (z * _series(lambda k: (-1) ** k / factorial(2 * k + 4), z, 0, 0.63, weight=0.5) - 0.5)
     sin = rest - rest * z * _series(lambda k: (-1) ** k / factorial(2 * k + 3), z, 0, 0.63, weight=0.7)
+    sin = jnp.where(x == 0, x, sin)  # with its sign
     odd, shift = (quarter & 1) == 1, 8 * x.dtype.itemsize - 2
     cos, sin = jnp.where(odd, sin, cos), jnp.where(odd, cos, sin)
     cos, sin = (from_bits(bits_of(y) ^ ((k & 2) << shift)) for y, k in ((cos, quarter + 1), (sin, quarter)))

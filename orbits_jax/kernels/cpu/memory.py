@@ -168,8 +168,8 @@ def write_rows(code: Lanes, pointer: str, row: Any, array: Tensor) -> None:
     elif row.size:
         parts = [converted(code, value, kept).name for value in in_registers(code, array).flat] + ["poison"] * 3
         single, double = (f"<{k * width} x {scalar_type(kept)}>" for k in (1, 2))
-        low, high = (code.shuffled(single, *parts[k : k + 2], range(2 * width)) for k in (0, 2))
-        block = code.shuffled(double, low, high, _in_order((row.size, width)).T.ravel())
+        low, high = (code.shuffled(single, parts[k], parts[k + 1], range(2 * width)) for k in (0, 2))
+        block = code.shuffled(double, low, high, _in_order((row.size, width)).T.ravel().tolist())
         code.do(f"store <{row.size * width} x {scalar_type(kept)}> {block}, ptr {pointer}, align 1")
 
 

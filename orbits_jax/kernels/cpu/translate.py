@@ -72,6 +72,8 @@ def _needed(jaxpr: Any, outputs: Sequence[Any]) -> list[Any]:
 
 def _equation(code: Lanes, equation: Any, x: list[Tensor]) -> Sequence[Tensor]:
     name, p = equation.primitive.name, equation.params
+    if not any(result.aval.size for result in equation.outvars):
+        return _empty(equation.outvars)
     if name in _UNCHANGED:
         return x
     if name in _CALLS:
@@ -87,6 +89,10 @@ def _equation(code: Lanes, equation: Any, x: list[Tensor]) -> Sequence[Tensor]:
     if name not in ELEMENTWISE and name not in elementary.FUNCTIONS:
         raise Unsupported(f"kernels lack `{name}`")
     return [each(partial(_elementwise, code, name, p), *(in_registers(code, array) for array in x))]
+
+
+def _empty(results: Sequence[Any]) -> list[Tensor]:
+    return [np.empty(result.aval.shape, object) for result in results]
 
 
 def _identity(array: Tensor) -> Any:
@@ -169,8 +175,6 @@ def _repeat(
     reverse: bool = False,
 ) -> list[Tensor]:
     """The last carry and the stacked outputs of `step(*carry, *x)`, for each `x` along the first axis of `xs`."""
-    if length == 0:
-        raise Unsupported("kernels lack loops of no length")
     sources = [memory.evenly_stored(code, array, dtype) for array, dtype in xs]
     variables, stacks = _variables(code, carry), []
     with code.counting(length) as count:
@@ -193,6 +197,8 @@ def _scan(code: Lanes, equation: Any, x: list[Tensor]) -> Sequence[Tensor]:
     # What is scanned has one axis more than the body sees. JAX's own counts change their form between versions.
     carried = sum(a.aval.ndim == b.ndim for a, b in zip(equation.outvars, body.out_avals, strict=True))
     whole = sum(a.aval.ndim == b.ndim for a, b in zip(equation.invars, body.in_avals, strict=True))
+    if p["length"] == 0:
+        return [*x[whole - carried : whole], *_empty(equation.outvars[carried:])]
     xs = [(array, aval.dtype) for array, aval in zip(x[whole:], body.in_avals[whole:], strict=True)]
 
     def step(*changing: Tensor) -> list[Tensor]:

@@ -89,7 +89,7 @@ def solve(curve: Curve, side: Array, time: Array, wanted: Array) -> tuple[Array,
         guess = jnp.where(revolving, rough(_revolving_guess(high, least, time)), guess)
 
     # A step in float32, which costs half as much, leaves most rows one step from the root.
-    moved = guess + _trial(*rough((curve, side, time)), guess).move
+    moved = guess + _trial(rough(curve), rough(side), rough(time), guess).move
     guess = jnp.where((moved > 0) & (moved < rough(high)), moved, guess).astype(time.dtype)
     return find_root(partial(_trial, curve, side, time), guess, jnp.zeros_like(time), high, wanted & enough), enough
 

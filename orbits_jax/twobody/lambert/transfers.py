@@ -141,7 +141,7 @@ def lambert_all(
     """
     require_count("max_revs", max_revs, least=0)
     index = np.arange(2 * max_revs + 1)
-    r1, r2, pole = (None if x is None else x[..., None, :] for x in (r1, r2, normal))
+    r1, r2, pole = r1[..., None, :], r2[..., None, :], None if normal is None else normal[..., None, :]
     tof, mu, prograde = (jnp.asarray(x)[..., None] for x in (tof, mu, prograde))
     return _transfer(r1, r2, tof, mu, _count(jnp.asarray((index + 1) // 2), mu), prograde, index % 2 == 0, pole)
 
