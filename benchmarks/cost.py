@@ -1,37 +1,66 @@
-"""Operations and bytes per row in the compiled code, and what they would allow on two GPUs."""
+"""What XLA compiles for an A100, and the time that its data sheet allows. It needs the extra `cuda`, but no GPU."""
 
 import re
 from functools import partial
+from math import prod
 
 import jax
+from jax.experimental import topologies
 
 import orbits_jax as oj
-from benchmarks import workloads
+from benchmarks import solvers
 from benchmarks.harness import heading, row
 
-ROWS = 50_000  # few enough to be one chunk, since XLA counts a loop's body once
-# NVIDIA's data sheets for the SXM parts of 80 GB: float64 instructions (half the FLOPS) and bytes per second.
-GPUS = {"A100": (9.7e12 / 2, 2.04e12), "H100": (34e12 / 2, 3.35e12)}
-SLOW_OPERATION = 20  # the instructions that a division, a root or an exponential is taken to cost
+# NVIDIA's figures for the SXM part of 80 GB, as XLA spells a device.
+BYTES_A_SECOND = 2_039_000_000_000
+LIMITS = {
+    "core_count": 108,
+    "fpus_per_core": 64,
+    "clock_rate_ghz": 1.41,
+    "memory_bandwidth": BYTES_A_SECOND,
+    "l2_cache_size": 40 * 2**20,
+    "device_memory_size": 80 * 2**30,
+    "threads_per_warp": 32,
+    "threads_per_block_limit": 1024,
+    "threads_per_core_limit": 2048,
+    "registers_per_block_limit": 2**16,
+    "registers_per_core_limit": 2**16,
+    "shared_memory_per_block": 48 * 1024,
+    "shared_memory_per_block_optin": 163 * 1024,
+    "shared_memory_per_core": 164 * 1024,
+    "block_dim_limit_x": 2**31 - 1,
+    "block_dim_limit_y": 2**16 - 1,
+    "block_dim_limit_z": 2**16 - 1,
+}
+CALLS = {
+    "propagate": partial(oj.propagate, mu=1.0),
+    "value and gradient": solvers.with_gradient(oj.propagate),
+    "transition_matrix": partial(oj.transition_matrix, mu=1.0),
+    "lambert": partial(oj.lambert, mu=1.0),
+}
+
+
+def a100():
+    limits = " ".join(f"{name}: {value}" for name, value in LIMITS.items())
+    device = f'platform_name: "CUDA" gpu_device_info {{ cuda_compute_capability {{ major: 8 }} {limits} }}'
+    jax.devices()  # which loads the plug-in
+    return topologies.get_topology_desc(platform="cuda", target_config=device, topology="1x1x1").devices[0]
+
+
+def bytes_of_kernels(text):
+    """What each kernel outside the loop reads and writes for a row. Its signature has the types of both."""
+    called = re.findall(r" fusion\(.*calls=(%[\w.]+)", text[text.index("\nENTRY ") :])
+    for name in called:
+        signature = re.search(rf"^{re.escape(name)} \(.*", text, re.MULTILINE)[0]
+        arrays = re.findall(r"\b(?:pred|[a-z](\d+))\[([\d,]+)\]", signature)
+        yield sum(int(bits or 8) // 8 * prod(map(int, shape.split(","))) for bits, shape in arrays) / solvers.MILLION
 
 
 def main():
-    heading(
-        "function",
-        "operations",
-        "of them slow",
-        "bytes in and out",
-        "bytes between loops",
-        *(f"{g} estimate (ns)" for g in GPUS),
-    )
-    for solver, inputs in (oj.propagate, workloads.orbits(ROWS)), (oj.lambert, workloads.transfers(ROWS)):
-        compiled = jax.jit(partial(solver, mu=1.0)).lower(*inputs).compile()
-        cost, text = compiled.cost_analysis(), compiled.as_text()
-        operations, traffic = (cost["flops"] + cost["transcendentals"]) / ROWS, cost["bytes accessed"] / ROWS
-        divisions = len(re.findall(rf"\[{ROWS}\]\S* divide\(\S+ (?!%broadcast)", text))
-        slow, least = cost["transcendentals"] / ROWS + divisions, 13 * 8
-        work = operations + (SLOW_OPERATION - 1) * slow
-        limits = [
-            [1e9 * max(work / rate, size / bandwidth) for size in (least, traffic)] for rate, bandwidth in GPUS.values()
-        ]
-        row(solver.__name__, operations, slow, least, traffic, *(f"{low:.1f} to {high:.1f}" for low, high in limits))
+    place = jax.sharding.SingleDeviceSharding(a100())
+    inputs = [jax.ShapeDtypeStruct((solvers.MILLION, *row), float, sharding=place) for row in ((3,), (3,), ())]
+    heading("call", "kernels", "loops", "bytes a row", "ns a row at the memory's speed")
+    for name, function in CALLS.items():
+        text = jax.jit(function).lower(*inputs).compile().as_text()
+        moved = [size for size in bytes_of_kernels(text) if size >= 1]
+        row(name, len(moved), text.count(" while("), sum(moved), 1e9 * sum(moved) / BYTES_A_SECOND)

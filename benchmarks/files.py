@@ -38,7 +38,7 @@ def ours(path):
         "-o",
         path.with_suffix(".parquet"),
     ]
-    variables = os.environ | {"XDG_CACHE_HOME": str(path.parent)}
+    variables = os.environ | {"ORBITS_JAX_CACHE": str(path.parent)}
     seconds, _ = timed(lambda: subprocess.run(command, check=True, env=variables))
     return seconds, peak_bytes(resource.RUSAGE_CHILDREN) / 1e9
 

@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 import jax
 
 jax.config.update("jax_enable_x64", True)
+os.environ["ORBITS_JAX_CACHE"] = ""  # so that a first call is one
 
 
 def pool(workers=1):

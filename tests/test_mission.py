@@ -230,3 +230,8 @@ def test_a_second_asteroid_and_a_second_problem_compile_nothing(caplog):
         second = costs(2.5, 1.0)
     assert "Compiling" not in caplog.text
     assert second[0] == pytest.approx(second[1], rel=1e-12) and abs(first[0] - second[0]) > 0.1
+
+
+def test_a_flyby_along_the_bodys_own_velocity_has_no_plane():
+    body_v = np.random.default_rng(0).normal(size=(20, 3))
+    assert np.isnan(mission.flyby(np.zeros(3), body_v, 2.0, 1.0, 1.0)).all()

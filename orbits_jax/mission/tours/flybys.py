@@ -10,6 +10,7 @@ from orbits_jax.core.floats import all_finite, is_positive, safe_sqrt
 from orbits_jax.core.roots import Trial, find_root, implicit_root
 from orbits_jax.core.vector import Vector
 from orbits_jax.kernels.floats import epsilon
+from orbits_jax.kernels.floats import epsilon
 
 
 def _half_turn(speed: Array, periapsis: Array, mu: Array) -> tuple[Array, Array]:
@@ -41,7 +42,8 @@ def flyby(v: Array, body_v: Array, periapsis: Array, beta: Array, mu: Array) -> 
     aside = 2 * sine * cosine / across.norm()
     along, j, k = 1 - 2 * sine * sine, aside * jnp.cos(beta) * speed, aside * jnp.sin(beta)
     after = carried + excess * along + across * j + excess.cross(across) * k
-    return after.array(), all_finite(j, k) & (mu >= 0) & (periapsis >= 0)
+    has_plane = across.size() > 2 * epsilon(speed) * speed * carried.size()  # more than a product's rounding
+    return after.array(), has_plane & all_finite(j, k) & (mu >= 0) & (periapsis >= 0)
 
 
 @row_function(excess_in=VECTOR, excess_out=VECTOR, safe_radius=SCALAR, mu=SCALAR)
