@@ -19,6 +19,8 @@ import orbits_jax as oj
 from orbits_jax import io
 from orbits_jax.io import text
 from orbits_jax.io.dates import mjd_of
+from orbits_jax.io.fixed_width import Fields
+from orbits_jax.io.text import Lines
 
 AU = 149_597_870.7
 
@@ -322,3 +324,19 @@ def test_each_bad_row_says_what_is_wrong(tmp_path):
     catalog = io.read(path, center="earth", units="km-s")
     assert catalog.faults.tolist() == list(rows.values())
     assert catalog.rows(catalog.status != 0).lines.tolist() == [3, 4, 5, 6, 7]
+
+
+def test_a_fixed_field_holds_what_python_reads_there():
+    def expected(word):
+        try:
+            return float(word) if word[-1] != " " else np.nan
+        except ValueError:
+            return np.nan
+
+    rng = np.random.default_rng(0)
+    words = [list(f"{x:9.5f}") for x in rng.uniform(-20, 360, 3000)]
+    for word in words[1000:]:
+        word[rng.integers(9)] = rng.choice(list(" -+.0x/:"))
+    words = ["".join(word) for word in words]
+    lines = Lines.of("".join(f"a {word}\n" for word in words).encode())
+    np.testing.assert_array_equal(Fields(lines.text, True).values(x=(3, 11))["x"], [*map(expected, words)])

@@ -53,6 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = parser().parse_args(_with_negatives_attached(sys.argv[1:] if argv is None else argv))
     jax.config.update("jax_enable_x64", True)
     gc.freeze()  # JAX's modules stay to the end, and each sweep over them takes a tenth of a second
+    sys.setswitchinterval(2e-4)  # or the thread that parses a file waits for JAX's tracing after each step
     if options.run is not demo.run:  # which reports the time to compile
         _keep_compilations()
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a partial file is removed

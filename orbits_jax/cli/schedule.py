@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from orbits_jax import parallel, perturbed
@@ -14,7 +15,7 @@ from orbits_jax.io.catalog import CHUNK_ROWS
 from orbits_jax.io.padding import in_fixed_sizes
 from orbits_jax.twobody.kepler.propagation import propagate
 
-Move = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]  # from bodies and times to r and v
+Move = Callable[[Any, np.ndarray], tuple[np.ndarray, np.ndarray]]  # from bodies and times to r and v
 
 
 class Schedule(NamedTuple):
@@ -36,12 +37,14 @@ class Schedule(NamedTuple):
         return np.where(catalog.status == Status.OK, np.ceil(abs(self.spans(catalog)) / self.step - rounding) + 1, 1)
 
 
-_on_conics = parallel.batched(propagate, in_axes=(0, 0, 0, None))
+_on_all_devices = parallel.batched(propagate, in_axes=(0, 0, 0, None))
 
 
 def _two_body(catalog: Catalog) -> Move:
+    on_conics = _on_all_devices if jax.device_count() > 1 else propagate
+
     def move(body: np.ndarray, dt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return in_fixed_sizes(lambda *rows: _on_conics(*rows, catalog.mu), catalog.r[body], catalog.v[body], dt)
+        return in_fixed_sizes(lambda *rows: on_conics(*rows, catalog.mu), catalog.r[body], catalog.v[body], dt)
 
     return move
 
@@ -62,7 +65,7 @@ def _zonal(catalog: Catalog, degree: int) -> Move:
     r, v, reached = catalog.r.copy(), catalog.v.copy(), np.zeros(len(catalog.r))
 
     def move(body: np.ndarray, dt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        states = np.empty((2, len(body), 3))
+        states, body = np.empty((2, len(dt), 3)), np.arange(len(r))[body]
         bodies, first, counts = np.unique(body, return_index=True, return_counts=True)
         widths = 4 ** np.ceil(np.log2(counts) / 2).astype(int)  # few shapes to compile, and little padding
         for width in np.unique(widths):
@@ -83,7 +86,7 @@ def moved(catalog: Catalog, schedule: Schedule, degree: int | None) -> Iterator[
     ends, unit = np.cumsum(counts), size_of(catalog.units, 0, 1)
     for start in range(0, ends[-1], CHUNK_ROWS):
         row = np.arange(start, min(start + CHUNK_ROWS, ends[-1]))
-        body: Any = row if schedule.step is None else np.searchsorted(ends, row, "right")
+        body: Any = slice(start, row[-1] + 1) if schedule.step is None else np.searchsorted(ends, row, "right")
         last = row == ends[body] - 1
         span = np.where(
             last, spans[body], np.copysign((row - (ends - counts)[body]) * (schedule.step or 0), spans[body])
@@ -92,6 +95,6 @@ def moved(catalog: Catalog, schedule: Schedule, degree: int | None) -> Iterator[
         if schedule.to_mjd is not None:
             epoch[last] = schedule.to_mjd
         r, v = move(body, span / unit)
-        chunk = catalog.rows(body)._replace(epoch_mjd=epoch, r=r, v=v)
-        chunk.status[(chunk.status == Status.OK) & ~np.isfinite(r[:, 0])] = Status.NOT_CONVERGED
-        yield chunk
+        status = catalog.status[body].copy()
+        status[(status == Status.OK) & ~np.isfinite(r[:, 0])] = Status.NOT_CONVERGED
+        yield catalog.rows(body)._replace(epoch_mjd=epoch, r=r, v=v, status=status)

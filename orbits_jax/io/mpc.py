@@ -13,6 +13,7 @@ import numpy as np
 from orbits_jax.astro.dates import calendar_mjd
 from orbits_jax.io.arrow import Column, matches, pa, pc
 from orbits_jax.io.catalog import Facts, Records
+from orbits_jax.io.fixed_width import Fields
 from orbits_jax.io.numbers import numbers
 from orbits_jax.io.text import Lines
 
@@ -21,29 +22,7 @@ _DIGITS = string.digits + string.ascii_uppercase + string.ascii_lowercase
 _BASE_62 = np.full(256, np.nan)
 _BASE_62[list(_DIGITS.encode())] = np.arange(62)
 
-Parser = Callable[["_Fields"], tuple[Column, dict[str, np.ndarray]]]
-
-
-class _Fields:
-    def __init__(self, text: Column, is_ascii: bool) -> None:
-        self.text, self.is_ascii = text, is_ascii
-
-    def word(self, first: int, last: int) -> Column:
-        if self.is_ascii:  # several times as fast
-            return pc.ascii_trim_whitespace(
-                pc.binary_slice(self.text.view(pa.binary()), first - 1, last).view(pa.string())
-            )
-        return pc.utf8_trim_whitespace(pc.utf8_slice_codeunits(self.text, first - 1, last))
-
-    def values(self, **spans: tuple[int, int]) -> dict[str, np.ndarray]:
-        """NaN in a row that is cut short or has slipped sideways, where the fields would hold other digits."""
-        offsets = np.frombuffer(self.text.buffers()[1], np.int32)[self.text.offset :][: len(self.text) + 1]
-        codes, starts = np.frombuffer(self.text.buffers()[2], np.uint8), offsets[:-1]
-        whole = np.diff(offsets) > max(last for _, last in spans.values())
-        for first, last in spans.values() if self.is_ascii else ():
-            before, end = (codes[np.minimum(starts + k, len(codes) - 1)] for k in (first - 2, last - 1))
-            whole &= (before == ord(" ")) & (end > ord(" "))
-        return {role: np.where(whole, numbers(self.word(*span)), np.nan) for role, span in spans.items()}
+Parser = Callable[[Fields], tuple[Column, dict[str, np.ndarray]]]
 
 
 def _base_62(words: Column, width: int) -> np.ndarray:
@@ -82,7 +61,7 @@ def _unpacked_names(words: Column) -> Column:
     return pc.if_else(~np.isnan(number), pc.binary_join_element_wise("(", text(number), ")", ""), names)
 
 
-def _minor_planets(fields: _Fields) -> tuple[Column, dict[str, np.ndarray]]:
+def _minor_planets(fields: Fields) -> tuple[Column, dict[str, np.ndarray]]:
     values = fields.values(mean=(27, 35), argp=(38, 46), raan=(49, 57), i=(60, 68), e=(71, 79), a=(93, 103))
     names = fields.word(167, 194)
     unnamed = pc.equal(names, "")
@@ -91,7 +70,7 @@ def _minor_planets(fields: _Fields) -> tuple[Column, dict[str, np.ndarray]]:
     return names, values | {"epoch": _packed_dates(fields.word(21, 25))}
 
 
-def _comets(fields: _Fields) -> tuple[Column, dict[str, np.ndarray]]:
+def _comets(fields: Fields) -> tuple[Column, dict[str, np.ndarray]]:
     values = fields.values(q=(31, 39), e=(42, 49), argp=(52, 59), raan=(62, 69), i=(72, 79))
     tp, epoch = (
         calendar_mjd(*(numbers(fields.word(*span)) for span in spans))
@@ -128,5 +107,5 @@ def read(parser: Parser, blocks: Iterable[Lines]) -> Iterator[Records]:
         if not keep.all():
             text, line_numbers = text.filter(keep), line_numbers[keep]
         if keep.any():
-            names, values = parser(_Fields(text, lines.data.isascii()))
+            names, values = parser(Fields(text, lines.data.isascii()))
             yield Records(names, line_numbers, values, FACTS, dict.fromkeys(("mean", "argp", "raan", "i"), "deg"))

@@ -102,13 +102,12 @@ def line_blocks(stream: IO[bytes]) -> Iterator[Lines]:
     for block in _narrow_blocks(stream):
         if only_returns is None:
             only_returns = b"\n" not in block[:-1]
-        data = rest + (block.replace(b"\r", b"\n") if only_returns else block)
-        end = data.rfind(b"\n") + 1
-        if end:
-            lines = checked(data[:end])
+        data = block.replace(b"\r", b"\n") if only_returns else block
+        if end := data.rfind(b"\n") + 1:
+            lines, rest = checked(rest + memoryview(data)[:end]), b""
             number += len(lines.numbers)
             yield lines
-        rest = data[end:]
+        rest += data[end:]
         if len(rest) > MAX_LINE_BYTES:
             break
     if rest.strip(b"\x1a"):  # the mark that old programs end a file with

@@ -10,7 +10,6 @@ from orbits_jax.core.floats import all_finite, is_positive, safe_sqrt
 from orbits_jax.core.roots import Trial, find_root, implicit_root
 from orbits_jax.core.vector import Vector
 from orbits_jax.kernels.floats import epsilon
-from orbits_jax.kernels.floats import epsilon
 
 
 def _half_turn(speed: Array, periapsis: Array, mu: Array) -> tuple[Array, Array]:
