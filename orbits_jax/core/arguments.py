@@ -67,6 +67,14 @@ def _as_array(name: str, value: Any, kind: Kind) -> Any:
     return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
 
 
+def real_array(name: str, value: Any) -> Any:
+    """An array of floats, or a float. It stays concrete under `jit`, so that it can be checked."""
+    array = value if isinstance(value, Array) else _as_array(name, value, SCALAR)
+    if jnp.iscomplexobj(array):
+        raise TypeError(f"`{name}` must hold real numbers, not {array.dtype}")
+    return array if jnp.issubdtype(jnp.result_type(array), jnp.floating) else array * 1.0
+
+
 def _as_constant(name: str, value: Any) -> Any:
     """A value that `jit` can specialise on, such as the count that another function returned."""
     if not isinstance(value, Array | np.ndarray):

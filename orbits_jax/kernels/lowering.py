@@ -52,7 +52,7 @@ def to_xla(context: Any, *values: Any, program: Program, wanted: Indices) -> Any
 
 def to_cpu(context: Any, *values: Any, program: Program, wanted: Indices) -> Any:
     # An exported program has to run where this process's code does not exist.
-    if not context.module_context.lowering_parameters.for_export and not _is_forced_to_xla():
+    if program.fusible and not context.module_context.lowering_parameters.for_export and not _is_forced_to_xla():
         try:
             return _lower(context, _fused(context, program, wanted), values)
         except cpu.Unsupported as reason:

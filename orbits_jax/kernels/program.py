@@ -40,6 +40,8 @@ class Program:
     whatever NaN arises in such a row reaches no derivative of any order. Nothing is traced until it is needed.
     """
 
+    fusible = True
+
     def __init__(
         self,
         name: str,

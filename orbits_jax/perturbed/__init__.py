@@ -1,6 +1,25 @@
-"""Orbits under more than a point mass. Integrating them needs the extra `perturbed`."""
+"""Orbits under more than a point mass."""
 
-from orbits_jax.perturbed.accelerations import EARTH, Acceleration, zonal
-from orbits_jax.perturbed.propagation import Trajectory, ephemeris, propagate
+from orbits_jax.perturbed.accelerations import Acceleration
+from orbits_jax.perturbed.flights import Arrival
+from orbits_jax.perturbed.forces.air import drag, exponential_atmosphere
+from orbits_jax.perturbed.forces.engines import thrust
+from orbits_jax.perturbed.forces.gravity import EARTH, third_body, zonal
+from orbits_jax.perturbed.forces.sunlight import radiation
+from orbits_jax.perturbed.propagation import Trajectory, ephemeris, propagate, until
 
-__all__ = ["EARTH", "Acceleration", "Trajectory", "ephemeris", "propagate", "zonal"]
+__all__ = [
+    "EARTH",
+    "Acceleration",
+    "Arrival",
+    "Trajectory",
+    "drag",
+    "ephemeris",
+    "exponential_atmosphere",
+    "propagate",
+    "radiation",
+    "third_body",
+    "thrust",
+    "until",
+    "zonal",
+]

@@ -2,29 +2,62 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
-from orbits_jax.core.vector import Vector
+from orbits_jax.core.arguments import real_array
+from orbits_jax.perturbed.functions import held, traced
 
 Function = Callable[[Any, Any, Any], Any]
+STATE_SHAPES = (), (3,), (3,)
 
 
-class Gravity(NamedTuple):
-    """The arguments of `zonal`."""
+class Force:
+    """One term of an acceleration, as a pytree. It is smooth within each of its phases.
 
-    mu: float
-    radius: float
-    j: tuple[float, ...]
+    A force that switches has `switching_times`, and then its phase is how many of those have passed; or it has an
+    `edge`, and then its phase is the sign of that. A step never crosses either, so its phase stays fixed.
+    """
+
+    def during(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
+        raise NotImplementedError
+
+    def switching_times(self) -> Array | None:
+        return None
+
+    def edge(self, t: Array, r: Array, v: Array) -> Array | None:
+        return None
+
+    def ground(self) -> Any:
+        """The distance from the centre within which a flight has surely hit the planet."""
+        return 0.0
+
+    def fixed(self, dtype: Any) -> Force:
+        """The same force, with the user's functions `traced`."""
+        return self
+
+    def __call__(self, t: Any, r: Any, v: Any) -> Array:
+        t, r, v = (jnp.asarray(x) * 1.0 for x in (t, r, v))
+        t, times, edge = t.astype(r.dtype), self.switching_times(), self.edge(t, r, v)
+        return self.during(edge if times is None else jnp.searchsorted(times, t, "right"), t, r, v)
 
 
-# In km and s. mu and the radius are those of WGS 84, and J2 to J6 are from EGM96 (Lemoine and others, 1998).
-EARTH = Gravity(398_600.4418, 6_378.137, (1.08262668e-3, -2.53265649e-6, -1.61962159e-6, -2.27296083e-7, 5.40681239e-7))
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Plain(Force):
+    function: Any
+
+    def during(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
+        return self.function(t, r, v)
+
+    def fixed(self, dtype: Any) -> Force:
+        return _Plain(traced("acceleration", self.function, dtype, STATE_SHAPES, (3,)))
 
 
 @jax.tree_util.register_dataclass
@@ -39,12 +72,7 @@ class Acceleration:
 
     @staticmethod
     def of(function: Callable[..., Any], *parameters: Any) -> Acceleration:
-        if not callable(function):
-            raise TypeError(f"`acceleration` must be a function of (t, r, v), not {type(function).__name__}")
-        is_pytree = not jax.tree_util.all_leaves([function])
-        return Acceleration(
-            (function if is_pytree and not parameters else jax.tree_util.Partial(function, *parameters),)
-        )
+        return Acceleration((held("acceleration", function, *parameters),))
 
     def __call__(self, t: Any, r: Any, v: Any) -> Array:
         first, *others = (jnp.asarray(term(t, r, v)) for term in self.terms)
@@ -53,43 +81,28 @@ class Acceleration:
     def __add__(self, other: Function) -> Acceleration:
         return Acceleration((self, Acceleration.of(other)))
 
-    __radd__ = __add__
+    def __radd__(self, other: Function | int) -> Acceleration:
+        return self if isinstance(other, int) and other == 0 else self + other  # type: ignore[operator]  # as in `sum`
 
 
-def _zonal(mu: Array, radius: Array, j: Array, t: Any, r: Any, v: Any) -> Array:
-    """The sum of `mu/r^2 Jn (R/r)^n (P'_(n+1) r/|r| - P'_n z)`, where nothing divides by the cosine of latitude."""
-    r = jnp.asarray(r) * 1.0
-    position = Vector(*jnp.unstack(r, axis=-1)) / jnp.asarray(radius, r.dtype)
-    nearness = 1 / position.norm()
-    sine = position.z * nearness
-
-    def add_degree(carry: Any, term: tuple[Array, Array]) -> tuple[Any, None]:
-        (before, slope, power, outward, southward), (n, weight) = carry, term
-        after = ((2 * n + 1) * sine * slope - (n + 1) * before) * (1 / n)
-        return (
-            slope,
-            after,
-            power * nearness,
-            outward + weight * power * after,
-            southward + weight * power * slope,
-        ), None
-
-    zero, terms = jnp.zeros_like(sine), (jnp.arange(2, len(j) + 2, dtype=r.dtype), j.astype(r.dtype))
-    (*_, outward, southward), _ = lax.scan(add_degree, (zero + 1, 3 * sine, nearness**4, zero, zero), terms, unroll=8)
-    x, y, z = position * (outward * nearness)
-    return (Vector(x, y, z - southward) * jnp.asarray(mu / radius / radius, r.dtype)).array()
+def forces_in(acceleration: Any) -> Iterator[Force]:
+    if isinstance(acceleration, Acceleration):
+        for term in acceleration.terms:
+            yield from forces_in(term)
+    else:
+        yield acceleration if isinstance(acceleration, Force) else _Plain(held("acceleration", acceleration))
 
 
-def zonal(mu: Any, radius: Any, j: Any) -> Acceleration:
-    """The pull of the potential `mu/r (1 - sum of Jn (R/r)^n Pn(z/r))`, less its point mass. `j` is `[J2, J3, ...]`.
+def known(x: Any) -> np.ndarray | None:
+    """The numbers of `x`, unless they are being traced."""
+    return None if isinstance(x, jax.core.Tracer) else np.asarray(x)
 
-    >>> from orbits_jax import perturbed
-    >>> print(f"{perturbed.zonal(*perturbed.EARTH)(0, [0, 0, 7000], [7.5, 0, 0])[2]:.3e}")  # over the pole
-    2.184e-05
-    """
-    j = jnp.asarray(j)
-    if j.ndim != 1:
-        raise ValueError(f"`j` must be a list, [J2] or [J2, J3, ...], not of shape {j.shape}")
-    if jnp.ndim(mu) or jnp.ndim(radius):
-        raise ValueError("`mu` and `radius` must be numbers; use `vmap` for several fields")
-    return Acceleration.of(_zonal, mu * 1.0, radius * 1.0, j)
+
+def number(name: str, value: Any, *, positive: bool = False) -> Any:
+    """A force's parameter. One that is being traced cannot be checked, and where it is NaN so is the flight."""
+    value = real_array(name, value)
+    if np.ndim(value):
+        raise ValueError(f"`{name}` must be one number, not of shape {np.shape(value)}; use `vmap` for several")
+    if (plain := known(value)) is not None and not (np.isfinite(plain) and (plain > 0 or not positive)):
+        raise ValueError(f"`{name}` must be finite{' and above zero' * positive}, not {plain}")
+    return value

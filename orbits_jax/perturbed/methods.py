@@ -1,92 +1,106 @@
-"""Cowell's and Encke's methods for one state, on diffrax's eighth-order Dormand-Prince steps.
-
-The state is in units where `mu = 1`, and the variable `s` runs from 0 to 1 along
-the leg, so that a leg of no length, or a backward one, is no special case.
-"""
+"""One step of Cowell's or Encke's method, for one state in units where its radius and `mu` are near 1."""
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from orbits_jax.core.extras import optional
+from orbits_jax.core.floats import reciprocal
+from orbits_jax.core.universal import universals
 from orbits_jax.core.vector import Vector
-from orbits_jax.kernels.floats import epsilon
-from orbits_jax.twobody.kepler.propagation import propagate
-
-diffrax = optional("diffrax", "perturbed")
+from orbits_jax.perturbed.forces.gravity import cube_excess
+from orbits_jax.perturbed.tableau import NODES, SHARES
+from orbits_jax.twobody.kepler.propagation import universal_anomaly
 
 METHODS = ("encke", "cowell")
-Pull = Callable[[Array, Vector, Vector], Vector]
-Phase = tuple[Vector, Vector]  # as six numbers, diffrax's stages need no transposing
 
 
-def _on_conic(y: Phase, dt: Array) -> Phase:
-    r, v = propagate(y[0].array(), y[1].array(), dt, 1.0)
-    return Vector.of(r), Vector.of(v)
+class Reference(NamedTuple):
+    """A place on the path whose departure from the true one is integrated, at some share of the step."""
+
+    elapsed: Array
+    pace: Array  # the time that the whole step would take at this rate
+    shift: Array  # from the step's first state
+    rates: Callable[[Array], Array]  # of the departure, under the point mass alone
 
 
-def _cube(r: Vector) -> Array:
-    return r.squared() * r.norm()
+class Stepped(NamedTuple):
+    y: Array
+    error: Array
+    elapsed: Array  # at each stage
+    states: Array  # at each stage
 
 
-def _cowell(s: Array, y: Phase, leg: tuple[Pull, Array]) -> Phase:
-    (r, v), (pull, span) = y, leg
-    return v * span, (pull(s * span, r, v) - r / _cube(r)) * span
+def halves(y: Array) -> tuple[Vector, Vector]:
+    parts = jnp.unstack(y)
+    return Vector(*parts[:3]), Vector(*parts[3:])
 
 
-def _encke(s: Array, departure: Phase, leg: tuple[Any, ...]) -> Phase:
-    if len(leg) == 2:  # diffrax asks for the field's shape before a step has given it a conic
-        return departure
-    (gap, gap_rate), (pull, span, start, osculating) = departure, leg
-    conic, conic_v = _on_conic(osculating, (s - start) * span)
-    r = conic + gap
-    # Battin's f(q) is (conic radius / true radius)^3 - 1, without the cancellation.
-    q = gap.dot(gap - r * 2) / r.squared()
-    f = q * (3 + q * (3 + q)) / (1 + (1 + q) * jnp.sqrt(1 + q))
-    return gap_rate * span, (pull(s * span, r, conic_v + gap_rate) - (gap + r * f) / _cube(conic)) * span
+def joined(r: Vector, v: Vector) -> Array:
+    return jnp.stack([*r, *v])
 
 
-@cache
-def _rectifying() -> Any:
-    class Rectifying(diffrax.Dopri8):  # type: ignore[name-defined]
-        """Each step integrates the departure from the conic that osculates at its start."""
-
-        def init(self, terms: Any, t0: Array, t1: Array, y0: Phase, args: Any) -> None:
-            return None
-
-        def step(self, terms: Any, t0: Array, t1: Array, y0: Phase, args: Any, state: None, jumped: Any) -> Any:
-            leg, none = (*args, t0, y0), jax.tree.map(jnp.zeros_like, y0)
-            departure, error, dense, _, result = super().step(terms, t0, t1, none, leg, (jnp.array(True), none), True)
-            end = jax.tree.map(jnp.add, _on_conic(y0, (t1 - t0) * args[1]), departure)
-            return end, error, dense, None, result
-
-    return Rectifying
+def attraction(r: Vector, mu: Array) -> Array:
+    return -mu * reciprocal(r.squared() * r.norm())
 
 
-def fly(pull: Pull, y: Array, span: Array, method: str, rtol: Array, max_steps: int) -> Array:
-    """The state after `span`, or NaN if it was not reached. It has derivatives in forward mode only."""
-    field, solver = (_encke, _rectifying()) if method == "encke" else (_cowell, diffrax.Dopri8)
-    # A row that has failed takes no steps, and neither does one whose acceleration is not finite.
-    r, v = Vector(*y[:3]), Vector(*y[3:])
-    sound = pull(0 * span, r, v).is_finite() & jnp.isfinite(y).all()
-    # The first step turns the position through about a tenth of a radian.
-    first = lax.stop_gradient(1 / jnp.maximum(1, 10 * abs(span) * (v.norm() + r.norm() ** -0.5) / r.norm()))
-    solution = diffrax.diffeqsolve(
-        diffrax.ODETerm(field),
-        solver(scan_kind="lax"),
-        jnp.zeros_like(span),
-        sound.astype(span.dtype),
-        jnp.where(sound, first, 1),
-        (r, v),
-        args=(pull, span),
-        stepsize_controller=diffrax.PIDController(rtol=rtol, atol=rtol, dtmin=4 * epsilon(span), force_dtmin=False),
-        adjoint=diffrax.ForwardMode(),
-        max_steps=max_steps,
-        throw=False,
-    )
-    end = jnp.concatenate(jax.tree.leaves(solution.ys))
-    return jnp.where(sound & (solution.result == diffrax.RESULTS.successful) & jnp.isfinite(end).all(), end, jnp.nan)
+def _at_rest(y: Array, h: Array, mu: Array) -> Callable[[Array], Reference]:
+    """Cowell integrates the whole motion."""
+
+    def rates(departure: Array) -> Array:
+        r, v = halves(y + departure)
+        return joined(v, r * attraction(r, mu))
+
+    return lambda share: Reference(share * h, h, jnp.zeros_like(y), rates)
+
+
+def _on_conic(y: Array, h: Array, mu: Array) -> Callable[[Array], Reference]:
+    """Encke follows the osculating conic. The step is even in its anomaly, so Kepler's equation is solved once."""
+    (r, v), root_mu = halves(y), jnp.sqrt(mu)
+    radius, per_root = r.norm(), reciprocal(root_mu)
+    per_radius, sigma = reciprocal(radius), r.dot(v) * per_root
+    alpha, chi = 2 * per_radius - v.squared() * per_root**2, universal_anomaly(y[:3], y[3:], h, mu)
+
+    def reference(share: Array) -> Reference:
+        u0, u1, u2, u3 = universals(share * chi, alpha, 4, sines=False)
+        distance, g = radius * u0 + sigma * u1 + u2, (radius * u1 + sigma * u2) * per_root
+        near = reciprocal(distance)
+        moved = v * g - r * (u2 * per_radius)
+
+        def rates(departure: Array) -> Array:
+            gap, gap_rate = halves(departure)
+            true = r + moved + gap
+            q = gap.dot(gap - true * 2) * reciprocal(true.squared())
+            return joined(gap_rate, (gap + true * cube_excess(q, 1 + q)) * (-mu * near**3))
+
+        shift = joined(moved, (r * (root_mu * u1 * per_radius) + v * u2) * -near)
+        return Reference(g + u3 * per_root, chi * distance * per_root, shift, rates)
+
+    return reference
+
+
+def step(
+    method: str,
+    unroll: bool,
+    pull: Callable[[Array, Array], Array],
+    y: Array,
+    h: Array,
+    mu: Array,
+    nudges: Array | None,
+) -> Stepped:
+    """The state after `h` under `pull(elapsed, y)`. `nudges`, one for each stage, are added to that."""
+    reference = (_on_conic if method == "encke" else _at_rest)(y, h, mu)
+
+    def stage(sums: Array, inputs: Any) -> tuple[Array, Any]:
+        (node, shares, nudge), departure = inputs, sums[0]
+        elapsed, pace, shift, rates = reference(node)
+        state = y + departure if method == "cowell" else y + (shift + departure)
+        push = pull(elapsed, state) if nudge is None else pull(elapsed, state) + nudge
+        drift, gravity = halves(rates(departure))
+        slope = joined(drift * pace, (gravity + Vector.of(push)) * pace)
+        return jnp.concatenate([sums[1:], jnp.zeros_like(sums[:1])]) + shares[:, None] * slope[None], (elapsed, state)
+
+    inputs = NODES.astype(y.dtype), SHARES.astype(y.dtype), nudges
+    sums, stages = lax.scan(stage, jnp.zeros((SHARES.shape[1], 6), y.dtype), inputs, unroll=unroll)
+    return Stepped(y + (reference(jnp.ones_like(h)).shift + sums[0]), sums[1], *stages)

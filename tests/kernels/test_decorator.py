@@ -36,6 +36,14 @@ ROWS = {
     "a loop of each row's own length": lambda x, n: collatz(n),
     "branches": lambda x, n: lax.switch(n, [lambda: x, lambda: x * collatz(n), lambda: jnp.sqrt(abs(x))]),
     "a scan of no length": lambda x, n: lax.scan(lambda sum, y: (sum + y, sum), x, x[:0]),
+    "indexing": lambda x, n: (
+        x[n % 6],
+        x.reshape(2, 3)[:, jnp.stack([n % 3, 1])],
+        jnp.interp(x[1], np.sort(TABLE), TABLE),
+    ),
+    "an unrolled scan": lambda x, n: lax.scan(lambda sum, y: (sum * y + 1, sum), x[2], x, reverse=True, unroll=True),
+    "an update": lambda x, n: lax.dynamic_update_slice(x.reshape(2, 3), x[None, :2] * 2, [n % 2, n]),
+    "polynomials": lambda x, n: (jnp.polyval(x[1:], x), jnp.tile(x, (2, 2)), jax.grad(jnp.arcsin)(x[1] / 9)),
     "a scan": lambda x, n: lax.scan(lambda sum, y: (sum * x[1] + y, sum * x), x[2], TABLE[:20], reverse=True),
 }
 

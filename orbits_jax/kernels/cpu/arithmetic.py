@@ -1,5 +1,6 @@
 """JAX's operations on numbers as instructions, with XLA's answers at the edges."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ ELEMENTWISE = {
     *_SHIFTS,
     *_ON_FLOATS,
     *("add_any", "neg", "not", "max", "min", "clamp", "round", "rsqrt", "is_finite", "sign", "square", "integer_pow"),
-    *("rem", "select_n", "convert_element_type", "bitcast_convert_type"),
+    *("rem", "select_n", "convert_element_type", "bitcast_convert_type", "fmuladd", "polynomial", "one_minus_square"),
 }
 
 
@@ -100,6 +101,12 @@ def _composite(code: Lanes, name: str, x: tuple[Value, ...], params: dict[str, A
         case "square" | "integer_pow":
             power = params.get("y", 2)
             return _power(code, first, power) if power >= 0 else of("div", 1, _power(code, first, -power))
+        case "fmuladd":
+            return of("add", x[2], of("mul", first, x[1]))
+        case "polynomial":
+            return reduce(lambda total, coefficient: of("fmuladd", total, first, coefficient), x[:0:-1])
+        case "one_minus_square":
+            return of("mul", of("add", 1, first), of("sub", 1, first))
         case "select_n":
             result = x[1]
             for index, case in enumerate(x[2:], 1):

@@ -8,7 +8,7 @@ import numpy as np
 
 from orbits_jax.kernels.cpu import memory
 from orbits_jax.kernels.cpu.arithmetic import apply, converted
-from orbits_jax.kernels.cpu.lanes import INDEX, Lanes, Unsupported, Value
+from orbits_jax.kernels.cpu.lanes import BOOL, INDEX, Lanes, Unsupported, Value
 from orbits_jax.kernels.cpu.memory import Stored, Tensor, each, in_registers
 
 _REDUCTIONS = {  # the operation, and its result for no elements
@@ -36,6 +36,8 @@ def _moves(name: str, p: dict[str, Any], shapes: list[tuple[int, ...]]) -> list[
             return [lambda x: x.reshape(shapes[0])]
         case "transpose":
             return [lambda x: x.transpose(p["permutation"])]
+        case "tile":
+            return [lambda x: np.tile(x, p["reps"])]
         case "rev":
             return [lambda x: np.flip(x, p["dimensions"])]
         case "slice":
@@ -80,6 +82,11 @@ def array_operation(code: Lanes, equation: Any, x: Sequence[Tensor]) -> list[Ten
         case "dynamic_slice":
             starts = [in_registers(code, start).item() for start in x[1:]]
             return [_window(code, x[0], dtype, starts, shapes[0])]
+        case "dynamic_update_slice":
+            array, update, *corner = loaded()
+            return [_updated(code, array, update, [start.item() for start in corner])]
+        case "gather":
+            return [_gathered(code, x[0], in_registers(code, x[1]), p, dtype)]
         case "cumsum":
             ordered = np.flip if p["reverse"] else lambda x, _: x
             add = np.frompyfunc(partial(apply, code, "add"), 2, 1)
@@ -122,6 +129,39 @@ def _product(code: Lanes, a: np.ndarray, b: np.ndarray, axes: Any, dtype: np.dty
     return _reduced(code, "reduce_sum", terms, range(middle, terms.ndim), dtype)
 
 
+def _gathered(code: Lanes, array: Tensor, starts: np.ndarray, p: dict[str, Any], dtype: np.dtype) -> np.ndarray:
+    """Plain indexing: a window for each vector along the last axis of `starts`."""
+    axes, sizes = p["dimension_numbers"], p["slice_sizes"]
+    if axes.operand_batching_dims or p["mode"].name not in ("CLIP", "PROMISE_IN_BOUNDS"):
+        raise Unsupported("kernels lack this kind of `gather`")
+    array, batch = memory.evenly_stored(code, array, dtype)[0], starts.shape[:-1]
+    kept = tuple(size for axis, size in enumerate(sizes) if axis not in axes.collapsed_slice_dims)
+    result = np.empty(batch + kept, object)
+    for index in np.ndindex(batch):
+        given = dict(zip(axes.start_index_map, starts[index], strict=True))
+        corner = [given.get(axis, code.constant(0, INDEX)) for axis in range(len(sizes))]
+        result[(*index, ...)] = _window(code, array, dtype, corner, sizes).reshape(kept)
+    return np.moveaxis(result, range(len(batch), result.ndim), axes.offset_dims)
+
+
+def _clamped(code: Lanes, start: Value, last: int) -> Value:
+    low, high = (code.constant(k, start.dtype) for k in (0, min(last, np.iinfo(start.dtype).max)))
+    return converted(code, apply(code, "clamp", low, start, high), INDEX)
+
+
+def _updated(code: Lanes, array: np.ndarray, update: np.ndarray, starts: list[Value]) -> np.ndarray:
+    """Each place where the update could lie is tried in turn, so this suits short arrays."""
+    lasts, result = np.subtract(array.shape, update.shape).tolist(), array.copy()
+    starts = [_clamped(code, start, last) for start, last in zip(starts, lasts, strict=True)]
+    for corner in np.ndindex(*(last + 1 for last in lasts)):
+        tests = (apply(code, "eq", start, code.constant(k, INDEX)) for start, k in zip(starts, corner, strict=True))
+        window: Any = *map(slice, corner, np.add(corner, update.shape)), ...
+        result[window] = each(
+            partial(code.select, reduce(code.both, tests, code.constant(1, BOOL))), update, result[window]
+        )
+    return result
+
+
 def _window(code: Lanes, array: Tensor, dtype: np.dtype, starts: list[Value], shape: tuple[int, ...]) -> np.ndarray:
     """A slice whose start differs between rows. As in XLA the start is clamped, so no read leaves the array."""
     stored, strides = memory.evenly_stored(code, array, dtype)
@@ -129,8 +169,7 @@ def _window(code: Lanes, array: Tensor, dtype: np.dtype, starts: list[Value], sh
         raise Unsupported("its arrays are too large for a kernel")
     shift = code.constant(0, INDEX)
     for start, size, length, stride in zip(starts, shape, stored.shape, strides, strict=True):
-        low, high = (code.constant(k, start.dtype) for k in (0, min(length - size, np.iinfo(start.dtype).max)))
-        start = converted(code, apply(code, "clamp", low, start, high), INDEX)
+        start = _clamped(code, start, length - size)
         shift = apply(code, "add", shift, apply(code, "mul", start, code.constant(stride, INDEX)))
     corner: Any = *map(slice, shape), ...
     return memory.gathered(code, stored._replace(places=stored.places[corner]), shift)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from math import prod
-from operator import methodcaller
+from operator import itemgetter, methodcaller
 from typing import Any
 
 import numpy as np
@@ -204,7 +204,20 @@ def _scan(code: Lanes, equation: Any, x: list[Tensor]) -> Sequence[Tensor]:
     def step(*changing: Tensor) -> list[Tensor]:
         return run(code, body, [*x[: whole - carried], *changing])
 
+    if (p["unroll"] is True or not 0 < p["unroll"] < p["length"]) and p["length"] > 1:
+        return _unrolled(code, step, x[whole - carried : whole], x[whole:], p["length"], p["reverse"])
     return _repeat(code, step, x[whole - carried : whole], xs, p["length"], p["reverse"])
+
+
+def _unrolled(
+    code: Lanes, step: Callable[..., list[Tensor]], carry: list[Tensor], xs: list[Tensor], length: int, reverse: bool
+) -> list[Tensor]:
+    """`_repeat`, with each turn written out."""
+    outputs = {}
+    for index in range(length)[:: -1 if reverse else 1]:
+        results = step(*carry, *(moved(array, itemgetter((index, ...))) for array in xs))
+        carry, outputs[index] = results[: len(carry)], [in_registers(code, y) for y in results[len(carry) :]]
+    return [*carry, *map(np.stack, zip(*(outputs[index] for index in range(length)), strict=True))]
 
 
 def _rows(code: Lanes, equation: Any, x: list[Tensor]) -> Sequence[Tensor]:

@@ -1,0 +1,1 @@
+"""The forces that come with the library."""

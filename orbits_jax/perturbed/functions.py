@@ -1,0 +1,95 @@
+"""A user's function as data: the operations that it makes now, and the arrays that it reads.
+
+`jit` knows a function by its identity, so it would keep the old value of a variable that the function reads. Here
+the function is traced at every call, and compiled code is found again by what the trace holds.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.extend.core import Literal
+
+
+def held(name: str, function: Any, *parameters: Any) -> Any:
+    """`function` as a pytree, with `parameters` for its first arguments."""
+    if not callable(function):
+        raise TypeError(f"`{name}` must be a function, not {type(function).__name__}")
+    if jax.tree_util.all_leaves([function]):
+        return jax.tree_util.Partial(function, *parameters)
+    return jax.tree_util.Partial(_call, function, *parameters) if parameters else function
+
+
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)
+
+
+def _likeness(item: Any) -> Any:
+    """Something hashable, which is equal for equal parts of two traces."""
+    if hasattr(item, "eqns"):
+        jaxpr = getattr(item, "jaxpr", item)
+        named = [*jaxpr.constvars, *jaxpr.invars, *(x for step in jaxpr.eqns for x in step.outvars)]
+        names = {id(x): k for k, x in enumerate(named)}
+
+        def atoms(items: Sequence[Any]) -> Any:
+            return tuple((x.aval, _likeness(np.asarray(x.val)) if type(x) is Literal else names[id(x)]) for x in items)
+
+        steps = tuple((x.primitive, atoms(x.invars), _likeness([*x.params.items()])) for x in jaxpr.eqns)
+        return atoms(named), steps, atoms(jaxpr.outvars), _likeness(getattr(item, "consts", ()))
+    if isinstance(item, np.ndarray | Array):
+        return item.shape, item.dtype, np.asarray(item).tobytes()
+    if isinstance(item, list | tuple):
+        return tuple(map(_likeness, item))
+    if hasattr(item, "call_wrapped"):  # a custom derivative rule, which JAX wraps anew in each trace
+        return item.debug_info.func_src_info
+    return item if item.__hash__ else repr(item)
+
+
+@dataclass(frozen=True)
+class _Code:
+    likeness: Any
+    jaxpr: Any = field(compare=False)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Traced:
+    arrays: list[Array]
+    code: _Code = field(metadata={"static": True})
+
+    def __call__(self, *arguments: Array) -> Array:
+        jaxpr = self.code.jaxpr
+        inputs = [*self.arrays, *arguments]
+        (result,) = jax.core.eval_jaxpr(jaxpr, inputs[: len(jaxpr.constvars)], *inputs[len(jaxpr.constvars) :])
+        return result
+
+
+def in_precision(x: Any, dtype: Any) -> Array:
+    """An array, in which a Python float takes the working precision so that it promotes nothing."""
+    array = jnp.asarray(x)
+    return array.astype(dtype) if array.weak_type and jnp.issubdtype(array.dtype, jnp.floating) else array
+
+
+def traced(name: str, function: Any, dtype: Any, shapes: Sequence[tuple[int, ...]], result: tuple[int, ...]) -> Traced:
+    """What a `held` function does now with arguments of these shapes."""
+    leaves, tree = jax.tree.flatten(function)
+    numbers = {k: x for k, x in enumerate(leaves) if isinstance(x, float | np.ndarray | np.generic | Array)}
+
+    def flat(values: list[Any], *arguments: Array) -> Array:
+        given = tree.unflatten((dict(enumerate(leaves)) | dict(zip(numbers, values, strict=True))).values())
+        answer = given(*arguments)
+        if answer is None or (answer := jnp.asarray(answer)).shape != result:
+            got = None if answer is None else answer.shape
+            raise ValueError(f"`{name}` must return shape {result} for one state, not {got}")
+        if jnp.iscomplexobj(answer) or answer.dtype == bool:
+            raise TypeError(f"`{name}` must return real numbers, not {answer.dtype}")
+        return answer.astype(dtype)
+
+    values = [in_precision(x, dtype) for x in numbers.values()]
+    trace = jax.make_jaxpr(flat)(values, *(jax.ShapeDtypeStruct(shape, dtype) for shape in shapes))
+    jaxpr = trace.jaxpr.replace(consts=[]) if trace.jaxpr is trace else trace.jaxpr
+    return Traced([*map(jnp.asarray, trace.consts), *values], _Code(_likeness(jaxpr), jaxpr))

@@ -1,0 +1,83 @@
+"""The error of a step's derivatives. A state can need no steps where they do, as under no thrust.
+
+A derivative `d` obeys `d' = A d + g`, where `g` is the force's own derivative by the parameter. One probe follows
+`A` in a direction that nothing favours, and one for each array of parameters integrates its `g`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from orbits_jax.perturbed.methods import Stepped
+from orbits_jax.perturbed.model import Leg, Model, Step
+from orbits_jax.perturbed.tableau import ERROR_WEIGHTS
+
+# Arrays beyond this many share their probes.
+MOST_PROBES = 6
+
+# For each probe, a direction for each array of the forces, or None where that stays fixed.
+Directions = tuple[list[Array | None], ...]
+
+
+class Probes(NamedTuple):
+    direction: Array  # of the state
+    peaks: Array  # the largest `g` so far, of each probe
+
+
+def _unfavoured(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Fixed numbers between 1 and 2, of either sign, with no pattern that a force would share."""
+    rng = np.random.default_rng(shape)
+    return jnp.asarray(rng.uniform(1, 2, shape) * rng.choice([-1, 1], shape), dtype)
+
+
+def directions_of(watched: Sequence[Any], forces: Sequence[Any]) -> Directions:
+    leaves = jax.tree.leaves(forces)
+    moving = [k for k, flag in enumerate(jax.tree.leaves(watched)) if flag]
+    groups = [moving[first::MOST_PROBES] for first in range(min(len(moving), MOST_PROBES))]
+    return tuple(
+        [_unfavoured(x.shape, x.dtype) if k in group else None for k, x in enumerate(leaves)] for group in groups
+    )
+
+
+def first_probes(directions: Directions, y: Array) -> Probes:
+    return Probes(_unfavoured(y.shape, y.dtype), jnp.zeros(len(directions), y.dtype))
+
+
+def _forcing(model: Model, direction: list[Array | None], leg: Leg, step: Step, t: Array, y: Array) -> Array:
+    leaves, tree = jax.tree.flatten(model.forces)
+    tangents = {k: x for k, x in enumerate(direction) if x is not None}
+
+    def pull(moving: dict[int, Array]) -> Array:
+        return replace(model, forces=tree.unflatten((dict(enumerate(leaves)) | moving).values())).pull(leg, step, t, y)
+
+    return jax.jvp(pull, ({k: leaves[k] for k in tangents},), (tangents,))[1]
+
+
+def probed_advance(
+    model: Model, directions: Directions, leg: Leg, step: Step, t: Array, probes: Probes, time_scale: Array
+) -> tuple[Stepped, Array, Probes]:
+    """`model.advance`, the relative error of its derivatives, and the probes after it."""
+    stepped, change = jax.jvp(lambda y: model.advance(leg, step._replace(y=y), t), (step.y,), (probes.direction,))
+    model, leg, step, t, change, elapsed, states = lax.stop_gradient((model, leg, step, t, change, *stepped[2:]))
+    size = abs(change.y).sum()
+    error, peaks = abs(change.error).sum() / size, probes.peaks
+
+    def forcings(stage: tuple[Array, Array]) -> Array:
+        return jnp.stack(
+            [_forcing(model, x, leg, step, step.t + stage[0] * leg.units.time, stage[1]) for x in directions]
+        )
+
+    if directions:
+        g = lax.map(forcings, (elapsed, states))
+        peaks = jnp.maximum(peaks, abs(g).sum(2).max(0))
+        miss = abs((ERROR_WEIGHTS.astype(g.dtype)[:, None, None] * (g - g[:1])).sum(0)).sum(1)
+        span = jnp.minimum(time_scale, abs(leg.end - leg.start))
+        error = jnp.maximum(error, jnp.where(miss > 0, miss / peaks * (abs(t - step.t) / span), 0).max())
+    # A derivative that is not finite gains nothing from shorter steps.
+    direction = jnp.where(jnp.isfinite(size) & (size > 0), change.y / size, probes.direction)
+    return stepped, jnp.where(jnp.isfinite(error), error, 0), Probes(direction, peaks)

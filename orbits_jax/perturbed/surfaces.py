@@ -1,0 +1,26 @@
+"""Meeting a surface, which is an event or a force's edge: no step may pass far through one."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+
+class Meeting(NamedTuple):
+    crossed: Array  # for each surface, whether the step ends just beyond it
+    retry: Array  # the share of the step to take in its place, or infinity if it will do
+
+
+def meeting(before: tuple[Array, Array], after: tuple[Array, Array], near: Array) -> Meeting:
+    """From values that are positive on this side, and their changes over a whole step. `near` is a share of that."""
+    (first, first_slope), (last, last_slope) = before, after
+    beyond = last < 0
+    from_start, from_end = -first / first_slope, 1 - last / last_slope
+    root = jnp.where((abs(first) < abs(last)) & (from_start > 0), from_start, from_end)
+    root = jnp.where((root > 0) & (root < 1), root, 0.5)
+    close = (near >= 1) | (from_end >= 1 - near) & (from_end <= 1) & (last > -2 * near * abs(first_slope + last_slope))
+    # A surface may be crossed and crossed back within the step. The tangents at its ends meet below any such dip.
+    lowest = first + first_slope * (last - last_slope - first) / (first_slope - last_slope)
+    dips = ~beyond & (first_slope < 0) & (last_slope > 0) & (lowest < 0) & (near < 1)
+    retry = jnp.where(beyond & ~close, jnp.minimum(root + near / 2, 1 - near / 2), jnp.inf)
+    return Meeting(beyond & close, jnp.where(dips, 0.5, retry).min())
