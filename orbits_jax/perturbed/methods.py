@@ -99,7 +99,10 @@ def step(
         push = pull(elapsed, state) if nudge is None else pull(elapsed, state) + nudge
         drift, gravity = halves(rates(departure))
         slope = joined(drift * pace, (gravity + Vector.of(push)) * pace)
-        return jnp.concatenate([sums[1:], jnp.zeros_like(sums[:1])]) + shares[:, None] * slope[None], (elapsed, state)
+        later = jnp.concatenate([sums[1:], jnp.zeros_like(sums[:1])])
+        sums = later + shares[:, None] * slope[None]
+        # Written out, the shares are constants, and the compiler drops those that are zero.
+        return jnp.where(shares[:, None] == 0, later, sums) if unroll else sums, (elapsed, state)
 
     inputs = NODES.astype(y.dtype), SHARES.astype(y.dtype), nudges
     sums, stages = lax.scan(stage, jnp.zeros((SHARES.shape[1], 6), y.dtype), inputs, unroll=unroll)

@@ -68,7 +68,7 @@ class Model:
     windows: Array | None  # in each interval, the times just within the breakpoints on both sides
     method: str = field(metadata={"static": True})
     max_steps: int = field(metadata={"static": True})
-    unroll: bool = field(metadata={"static": True})
+    foreign: bool = field(metadata={"static": True})  # whether any force has a function of the user's
 
     def _as_given(self, leg: Leg, interval: Array, t: Array, y: Array) -> tuple[Array, Array, Array]:
         if self.windows is not None:  # so that a function which jumps at a breakpoint is read on the right side
@@ -118,7 +118,9 @@ class Model:
             return self.pull(leg, step, step.t + elapsed * leg.units.time, y)
 
         h = (t - step.t) * leg.units.per_time
-        return methods.step(self.method, self.unroll, pull, step.y, h, leg.mu, nudges)
+        # Written out, Cowell's stages run twice as fast. Longer code does not: Encke's, or a user's.
+        unroll = self.method == "cowell" and not self.foreign
+        return methods.step(self.method, unroll, pull, step.y, h, leg.mu, nudges)
 
 
 def model_of(
@@ -142,9 +144,6 @@ def model_of(
         margin = jnp.where(jnp.isfinite(ends), 4 * epsilon(ends) * abs(ends) + jnp.finfo(dtype).tiny ** 0.5, 0)
         windows = jnp.stack([(ends + margin)[passed[-1]], (ends - margin)[passed[-1] + 1]], axis=1)
     sound = ~jnp.isnan(times).any() & jnp.array([(x[1:] >= x[:-1]).all() for x in given.values()], bool).all()
-    # Written out, the stages run twice as fast. But a user's function may be long.
-    unroll = method == "cowell" and not any(
-        isinstance(x, Traced) for x in jax.tree.leaves(forces, lambda x: isinstance(x, Traced))
-    )
+    foreign = any(type(x) is Traced for x in jax.tree.leaves(forces, lambda x: type(x) is Traced))
     stops = jnp.concatenate([-infinity, times[order], infinity])
-    return Model(tuple(forces), event, stops, tuple(passed[:-1]), windows, method, max_steps, unroll), sound
+    return Model(tuple(forces), event, stops, tuple(passed[:-1]), windows, method, max_steps, foreign), sound

@@ -62,10 +62,14 @@ def probed_advance(
     model: Model, directions: Directions, leg: Leg, step: Step, t: Array, probes: Probes, time_scale: Array
 ) -> tuple[Stepped, Array, Probes]:
     """`model.advance`, the relative error of its derivatives, and the probes after it."""
-    stepped, change = jax.jvp(lambda y: model.advance(leg, step._replace(y=y), t), (step.y,), (probes.direction,))
-    model, leg, step, t, change, elapsed, states = lax.stop_gradient((model, leg, step, t, change, *stepped[2:]))
-    size = abs(change.y).sum()
-    error, peaks = abs(change.error).sum() / size, probes.peaks
+    if model.foreign:
+        stepped, change = jax.jvp(lambda y: model.advance(leg, step._replace(y=y), t), (step.y,), (probes.direction,))
+        size = lax.stop_gradient(abs(change.y).sum())
+        error, direction = lax.stop_gradient((abs(change.error).sum() / size, change.y / size))
+        direction = jnp.where(jnp.isfinite(direction).all(), direction, probes.direction)
+    else:  # the library's forces vary with the state only where they act on it, so its own error covers `A`
+        stepped, error, direction = model.advance(leg, step, t), jnp.zeros_like(t), probes.direction
+    model, leg, step, t, elapsed, states, peaks = lax.stop_gradient((model, leg, step, t, *stepped[2:], probes.peaks))
 
     def forcings(stage: tuple[Array, Array]) -> Array:
         return jnp.stack(
@@ -79,5 +83,4 @@ def probed_advance(
         span = jnp.minimum(time_scale, abs(leg.end - leg.start))
         error = jnp.maximum(error, jnp.where(miss > 0, miss / peaks * (abs(t - step.t) / span), 0).max())
     # A derivative that is not finite gains nothing from shorter steps.
-    direction = jnp.where(jnp.isfinite(size) & (size > 0), change.y / size, probes.direction)
     return stepped, jnp.where(jnp.isfinite(error), error, 0), Probes(direction, peaks)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from importlib.resources import files
 from string import Template
+from typing import Any
 
 from orbits_jax.kernels.cpu import memory, translate
 from orbits_jax.kernels.cpu.host import Machine
@@ -41,8 +42,19 @@ def lanes_of(machine: Machine) -> int:
     return 2 * machine.vector_bytes // 8
 
 
+def _is_crowded(jaxpr: Any) -> bool:
+    """Whether a loop hands on far more numbers than there are registers. Then a second register only adds spills."""
+    for equation in jaxpr.eqns:
+        is_loop, given = equation.primitive.name in ("scan", "while"), equation.params
+        for inner in (x for x in (*given.values(), *given.get("branches", ())) if hasattr(x, "eqns")):
+            if (is_loop and sum(x.size for x in inner.out_avals) > 64) or _is_crowded(inner):
+                return True
+    return False
+
+
 def kernel_text(program: Program, wanted: Indices, tables: Sequence[bool], machine: Machine) -> str:
-    code, rows = Lanes(lanes_of(machine)), [*program.inputs, *picked(program.results, wanted)]
+    code = Lanes(lanes_of(machine) // (2 if _is_crowded(program.jaxpr) else 1))
+    rows = [*program.inputs, *picked(program.results, wanted)]
     tables = [*tables, *[False] * len(wanted)]
     strides = [0 if is_table else row.size * row.dtype.itemsize for row, is_table in zip(rows, tables, strict=True)]
     with code.counting("%blocks") as block:
