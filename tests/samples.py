@@ -1,7 +1,11 @@
 """Seeded orbits of every kind, and strategies that draw them."""
 
+from importlib.resources import files
+
 import numpy as np
 from hypothesis import strategies as st
+
+DE421 = str(files("skyfield_data") / "data" / "de421.bsp")
 
 
 def rotation(seed):

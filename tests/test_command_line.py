@@ -6,15 +6,19 @@ import socket
 import subprocess
 import sys
 import time
+from functools import partial
 
 import catalogues as files
 import jax
 import numpy as np
 import pytest
-from samples import assert_close
+from flights import by_scipy
+from jplephem.spk import SPK
+from samples import DE421, assert_close
 
 import orbits_jax as oj
 from orbits_jax import io, perturbed
+from orbits_jax.astro.frames import rotated
 from orbits_jax.cli import main, schedule
 from orbits_jax.kernels import describe_path
 
@@ -27,7 +31,7 @@ def run(tmp_path, monkeypatch, capfd):
     (tmp_path / "states.csv").write_text(files.STATES, encoding="utf-8")
     (tmp_path / "comets.txt").write_text(files.COMETS)
     folder = jax.config.jax_compilation_cache_dir
-    yield lambda line: (main(line.split()), *capfd.readouterr())
+    yield lambda line: (main([DE421 if word == "DE421" else word for word in line.split()]), *capfd.readouterr())
     jax.config.update("jax_compilation_cache_dir", folder)
 
 
@@ -87,6 +91,12 @@ def test_zonal_gravity_carries_on_across_chunks(run, monkeypatch):
         ("propagate comets.txt --by 1 --plot out.doc", ".png"),
         ("propagate comets.txt --by 1 --zonal 2", "another centre"),
         (f"propagate states.csv --by 1 {EARTH} --zonal 2", "--frame equatorial"),
+        ("propagate comets.txt --by 1 --bodies moon", "need --spk"),
+        ("propagate comets.txt --by 1 --spk DE421 --bodies sun", "other than the centre"),
+        ("propagate comets.txt --by 1 --spk DE421 --bodies mars", "outside the ephemeris"),
+        ("propagate comets.txt --by 1 --spk comets.txt", "comets.txt: "),
+        ("propagate comets.txt --by 1 --spk DE421 --mu 3", "their mu"),
+        (f"propagate states.csv --by 1 {EARTH} --spk DE421", "give --frame"),
         ("propagate comets.txt --by 1 --process-id 0", "all three"),
         ("porkchop earth vulcan --depart 59000:59100 --arrive 59200:59300", "unknown body"),
         ("porkchop earth mars --depart 59000 --arrive 59200:59300", "--depart must be two dates"),
@@ -175,3 +185,36 @@ def test_a_missing_extra_names_its_pip_command(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     code, _, err = run("propagate comets.txt --by 1 --plot")
     assert code == 2 and 'pip install "orbits-jax[plot]"' in err
+
+
+def test_the_planets_take_ceres_where_horizons_has_it(run, tmp_path):
+    """JPL Horizons' elements of 2006, in the ecliptic, and those of 2020, in the equator."""
+    header = "name,epoch_jd,e,q,tp_jd,om,w,i\n"
+    start = "2454033.5,.07987906346370539,2.544709153978707,2453193.6614275328,80.40846590069125,73.1893463033331"
+    end = "2458886.5,7.705857791518426E-02,2.555508368946362,2458240.226649156772,23.36112629072238,132.8964361683606"
+    (tmp_path / "ceres.csv").write_text(f"{header}Ceres,{start},10.58671483589909\nbad,,,,,,,\n")
+    (tmp_path / "later.csv").write_text(f"{header}Ceres,{end},27.18528770987308\n")
+    expected = rotated(io.read("later.csv", center="sun", units="au-day").r, "equatorial", "ecliptic")
+    line, misses = "propagate ceres.csv --center sun --units au-day --frame ecliptic --to 2458886.5 -o out.csv", []
+    for flags in "", "--spk DE421":
+        assert run(f"{line} {flags}")[0] == 1
+        misses.append(np.linalg.norm(io.read("out.csv").r[0] - expected) * 149_597_870.7)
+    assert misses[0] > 1e6 and misses[1] < 1000, misses  # relativity and the other asteroids are left out
+
+
+def test_the_sun_and_the_moon_pull_each_row_at_its_own_date(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(schedule, "CHUNK_ROWS", 4)
+    rows = [(60_000.0, 42_164.0, 0, 0, 0, 3.07, 0.2), (60_007.5, 0, 90_000.0, 0, -2.1, 0, 0)]
+    (tmp_path / "high.csv").write_text("epoch_mjd,x,y,z,vx,vy,vz\n" + "\n".join(",".join(map(str, x)) for x in rows))
+    assert run(f"propagate high.csv --by 2d --step 1d {EARTH} --frame equatorial --spk DE421 -o out.csv")[0] == 0
+    with SPK.open(DE421) as kernel:
+
+        def tides(mjd, t, r, v):
+            earth, moon, middle, sun = (
+                kernel[pair].compute(2_400_000.5 + mjd, t / 86_400) for pair in ((3, 399), (3, 301), (0, 3), (0, 10))
+            )
+            bodies = (4902.800118, moon - earth), (132_712_440_041.279419, sun - middle - earth)
+            return sum(mu * ((x - r) / np.linalg.norm(x - r) ** 3 - x / np.linalg.norm(x) ** 3) for mu, x in bodies)
+
+        expected = [by_scipy(y[:3], y[3:], [0, 172_800], partial(tides, mjd)).y[:3, -1] for mjd, *y in rows]
+    assert_close(io.read("out.csv").r[2::3], expected, 1e-10)

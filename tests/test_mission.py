@@ -1,20 +1,18 @@
 """Bodies, flybys, patched conics, tours, low thrust and the search."""
 
-from importlib.resources import files
-
 import catalogues
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from jplephem.spk import SPK
-from samples import assert_close, state
+from samples import DE421, assert_close, state
 
 import orbits_jax as oj
 from orbits_jax import io, mission
 from orbits_jax.mission import problems
 
-DE421, AU = str(files("skyfield_data") / "data" / "de421.bsp"), 149_597_870.7
+AU = 149_597_870.7
 
 # The best known points of pykep's gym, and their costs by pykep 3.0.1.
 BEST = {

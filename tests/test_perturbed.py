@@ -9,7 +9,7 @@ from samples import assert_close
 
 import orbits_jax as oj
 from orbits_jax import perturbed
-from orbits_jax.perturbed import propagation
+from orbits_jax.perturbed import adjoint
 
 MU, RADIUS, J = perturbed.EARTH
 GRAVITY = perturbed.zonal(MU, RADIUS, J)
@@ -116,8 +116,7 @@ def test_second_derivatives_by_time_give_the_acceleration():
     assert curvature == pytest.approx(float(field(0, r, r)[2] - r[2] / np.linalg.norm(r) ** 3), rel=1e-8)
 
 
-def test_rows_that_fail_say_why_and_spoil_nothing(start, monkeypatch):
-    monkeypatch.setattr(propagation, "GROUP", 2)
+def test_rows_that_fail_say_why_and_spoil_nothing(start):
     r, v, dt = np.array(start.r)[[0] * 5], np.array(start.v)[[0] * 5], np.array([1e9, 600, np.nan, 5000, 600])
     v[3] = 0  # it falls into the centre
     end = perturbed.propagate(r, v, dt, MU, GRAVITY, method="cowell", max_steps=200)
@@ -138,20 +137,50 @@ def test_mistakes_are_named(start):
         perturbed.propagate(*start, 1.0, MU, lambda t, r, v: t)
     with pytest.raises(ValueError, match="`times` must have shape"):
         perturbed.ephemeris(*start, 1.0, MU, GRAVITY)
+    for name, value in ("max_step", -1), ("breakpoints", np.ones((2, 2))), ("breakpoints", [np.nan]), ("max_steps", 0):
+        with pytest.raises(ValueError, match=f"`{name}`"):
+            perturbed.propagate(*start, 1.0, MU, GRAVITY, **{name: value})
+    with pytest.raises(ValueError, match=r"`event` must return shape \(\)"):
+        perturbed.until(*start, 1.0, MU, GRAVITY, lambda t, r, v: r)
     assert perturbed.propagate(np.zeros((0, 3)), start.v[0], 1.0, MU, GRAVITY).r.shape == (0, 3)
 
 
-def test_new_parameters_need_no_new_compilation():
-    traces = []
+def test_new_parameters_compile_nothing_and_a_changed_variable_is_seen(caplog):
+    gain, push = 1.0, np.zeros(3)
 
-    def drag(k, t, r, v):
-        traces.append(k)
-        return -k * v
+    def resistance(k, t, r, v):
+        return push - gain * k * v
 
     def speed(k):
-        forces = perturbed.zonal(1.0, 0.5, [k]) + perturbed.Acceleration.of(drag, k)
+        forces = perturbed.zonal(1.0, 0.5, [k]) + perturbed.Acceleration.of(resistance, k)
         return perturbed.propagate([1.0, 0, 0], [0, 1.0, 0], 1e-3, 1.0, forces, method="cowell", rtol=1e-6 * k).v[1]
 
-    first, count = speed(0.1), len(traces)
-    assert speed(0.2) / first == pytest.approx(np.exp(-1e-4), abs=1e-7)
-    assert len(traces) == count
+    first = speed(0.1)
+    with jax.log_compiles():
+        assert speed(0.2) / first == pytest.approx(np.exp(-1e-4), abs=1e-7)
+        push[1] = 0.5
+        assert speed(0.1) - first == pytest.approx(5e-4, abs=1e-7)
+    assert "Compiling" not in caplog.text
+    gain, push = 3.0, np.zeros(3)
+    assert speed(0.1) / first == pytest.approx(np.exp(-2e-4), abs=1e-7)
+
+
+def test_a_flight_longer_than_the_tape_and_more_rows_than_a_group(start, monkeypatch):
+    """With no bulge it is a conic, whose gradient the propagator has."""
+    monkeypatch.setattr(adjoint, "TAPE_PAGES", 2)
+    monkeypatch.setattr(adjoint, "CPU_STEPS", 1)
+    dt, field = np.linspace(-3e4, 3e4, 19), perturbed.zonal(MU, RADIUS, [0.0])
+    got, expected = (
+        jax.jit(jax.grad(lambda *x, move=move: move(*x).r[:, 0].sum(), (0, 1, 2, 3)))(start.r[0], start.v[0], dt, MU)
+        for move in (lambda *x: perturbed.propagate(*x, field, method="cowell"), oj.propagate)
+    )
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-9, equal_nan=False), got, expected)
+
+
+def test_a_flight_and_its_gradient_lower_for_a_gpu():
+    def height(j):
+        return perturbed.propagate([1, 0, 0], [0, 0.8, 0.7], 2.0, 1.0, perturbed.zonal(1.0, 0.9, j)).r[2]
+
+    assert (
+        "custom_call" not in jax.export.export(jax.jit(jax.grad(height)), platforms=["cuda"])(np.ones(1)).mlir_module()
+    )

@@ -15,20 +15,19 @@ CENTERS = {
     "uranus": 5_793_939.0,
     "neptune": 6_835_100.0,
 }
-# The solar system's barycentre has the Sun's mass and that of the nine planetary systems of DE440.
-CENTERS["ssb"] = CENTERS["sun"] + sum(
-    (
-        22_031.868551,
-        324_858.592,
-        403_503.235625,
-        42_828.375816,
-        126_712_764.1,
-        37_940_584.8418,
-        5_794_556.4,
-        6_836_527.10058,
-        975.5,
-    )
-)
+# The planets with their moons, from DE440, in the order of NAIF's numbers.
+SYSTEMS = {
+    "mercury": 22_031.868551,
+    "venus": 324_858.592,
+    "earth": 403_503.235625,
+    "mars": 42_828.375816,
+    "jupiter": 126_712_764.1,
+    "saturn": 37_940_584.8418,
+    "uranus": 5_794_556.4,
+    "neptune": 6_836_527.10058,
+    "pluto": 975.5,
+}
+CENTERS["ssb"] = CENTERS["sun"] + sum(SYSTEMS.values())
 
 
 def mu_of(center: str, units: str) -> float:

@@ -14,6 +14,7 @@ from orbits_jax import io, parallel, perturbed, plot
 from orbits_jax.astro.centers import CENTERS
 from orbits_jax.astro.frames import FRAMES
 from orbits_jax.astro.units import UNITS
+from orbits_jax.cli.forces import Wishes
 from orbits_jax.cli.options import check_picture, save_picture, seconds
 from orbits_jax.cli.schedule import Schedule, moved
 from orbits_jax.core.extras import optional
@@ -28,7 +29,7 @@ REPORTED_ROWS, PLOTTED_ROWS = 100, 200_000
 _CAUSES = {
     Status.BAD_INPUT: "it was bad when the file was written",
     Status.NO_SOLUTION: "it had no answer when the file was written",
-    Status.NOT_CONVERGED: "the solver ran out of steps, or of floating-point range",
+    Status.NOT_CONVERGED: "it hit the centre, or the solver ran out of steps or of floating-point range",
 }
 
 
@@ -51,6 +52,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     degrees = range(2, len(perturbed.EARTH.j) + 2)
     parser.add_argument(
         "--zonal", metavar="DEGREE", type=int, choices=degrees, help="add the Earth's J2 up to this degree"
+    )
+    parser.add_argument("--spk", metavar="KERNEL", help="add other bodies' pulls, from an SPK kernel such as DE440")
+    parser.add_argument(
+        "--bodies",
+        metavar="A,B",
+        help="which, of sun, moon, planets or their names; by default the planets about the Sun, "
+        "and the Sun and the Moon about the Earth",
     )
     parser.add_argument(
         "-o", "--output", metavar="OUT", help=".csv, .parquet or .npz; otherwise CSV on standard output"
@@ -121,6 +129,8 @@ def _count_rows(chunks: Iterator[io.Catalog], schedule: Schedule) -> int:
 
 def run(options: argparse.Namespace) -> int:
     schedule = _schedule(options)
+    if options.spk == "" or (options.bodies is not None and options.spk is None):
+        raise ValueError("other bodies need --spk KERNEL, a file that has their positions")
     if options.output and Path(options.output).exists() and Path(options.output).samefile(options.file):
         raise ValueError(f"{options.output}: it is the input, which would be lost; give -o another name")
     picture = options.plot if options.plot != "" else str(Path(options.output or "orbits").with_suffix(".png"))
@@ -144,7 +154,7 @@ def run(options: argparse.Namespace) -> int:
 
         def results() -> Iterator[io.Catalog]:
             for catalog in read(progress=None if total else advance):
-                for chunk in moved(catalog, schedule, options.zonal):
+                for chunk in moved(catalog, schedule, Wishes(options.zonal, options.spk, options.bodies)):
                     yield watcher.see(chunk) if is_writer else chunk
                     if total:
                         advance(watcher.rows / total)

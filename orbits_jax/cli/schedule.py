@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 
 from orbits_jax import parallel, perturbed
-from orbits_jax.astro.centers import mu_of
 from orbits_jax.astro.units import DAY_S, size_of
+from orbits_jax.cli.forces import Field, Wishes, field_of
 from orbits_jax.core.status import Status
 from orbits_jax.io import Catalog
 from orbits_jax.io.catalog import CHUNK_ROWS
@@ -49,19 +50,15 @@ def _two_body(catalog: Catalog) -> Move:
     return move
 
 
-_in_fields = parallel.batched(perturbed.ephemeris, in_axes=(0, 0, 0, None, None))
+def _flight(r: Array, v: Array, times: Array, epoch_mjd: Array, mu: Array, field: Field) -> perturbed.Trajectory:
+    return perturbed.ephemeris(r, v, times, mu, field.at(epoch_mjd))
 
 
-def _zonal(catalog: Catalog, degree: int) -> Move:
+_in_fields = parallel.batched(jax.vmap(_flight, (0, 0, 0, 0, None, None)), in_axes=(0, 0, 0, 0, None, None))
+
+
+def _perturbed(catalog: Catalog, field: Field) -> Move:
     """Each body flies once through its times. One whose rows span two chunks goes on from where it was."""
-    if abs(catalog.mu / mu_of("earth", catalog.units) - 1) > 1e-4:
-        raise ValueError("--zonal has the Earth's field only, and these states are about another centre")
-    if catalog.frame != "equatorial":
-        raise ValueError(
-            f"--zonal needs an equatorial frame, not {catalog.frame}: give --frame equatorial to say or make it so"
-        )
-    radius = perturbed.EARTH.radius / size_of(catalog.units, 1, 0)
-    field = perturbed.zonal(catalog.mu, radius, perturbed.EARTH.j[: degree - 1])
     r, v, reached = catalog.r.copy(), catalog.v.copy(), np.zeros(len(catalog.r))
 
     def move(body: np.ndarray, dt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,17 +69,23 @@ def _zonal(catalog: Catalog, degree: int) -> Move:
             group = np.flatnonzero(widths == width)
             group = np.resize(group, 2 ** (len(group) - 1).bit_length())
             rows, chosen = first[group, None] + np.minimum(np.arange(width), counts[group, None] - 1), bodies[group]
-            states[:, rows] = _in_fields(r[chosen], v[chosen], dt[rows] - reached[chosen, None], catalog.mu, field)[:2]
+            times, mjd = dt[rows] - reached[chosen, None], catalog.epoch_mjd[chosen] + reached[chosen] / field.per_day
+            states[:, rows] = _in_fields(r[chosen], v[chosen], times, mjd, catalog.mu, field)[:2]
         r[body[-1]], v[body[-1]], reached[body[-1]] = *states[:, -1], dt[-1]
         return states[0], states[1]
 
     return move
 
 
-def moved(catalog: Catalog, schedule: Schedule, degree: int | None) -> Iterator[Catalog]:
+def moved(catalog: Catalog, schedule: Schedule, wishes: Wishes) -> Iterator[Catalog]:
     """The catalogue at its scheduled times, a body at a time, in chunks of bounded size."""
-    move = _two_body(catalog) if degree is None else _zonal(catalog, degree)
     spans, counts = schedule.spans(catalog), schedule.counts(catalog).astype(np.int64)
+    if any(wishes):
+        field = field_of(catalog, wishes)
+        field.check_dates(
+            np.array([catalog.epoch_mjd, catalog.epoch_mjd + spans / DAY_S])[:, catalog.status == Status.OK]
+        )
+    move = _perturbed(catalog, field) if any(wishes) else _two_body(catalog)
     ends, unit = np.cumsum(counts), size_of(catalog.units, 0, 1)
     for start in range(0, ends[-1], CHUNK_ROWS):
         row = np.arange(start, min(start + CHUNK_ROWS, ends[-1]))

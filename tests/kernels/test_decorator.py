@@ -29,6 +29,7 @@ ROWS = {
     "rounding": lambda x, n: (jnp.round(x), lax.round(x), jnp.floor(x), jnp.ceil(x), jnp.sign(x), x.astype(jnp.int32)),
     "extremes": lambda x, n: (jnp.maximum(x, 0), jnp.minimum(x[0], x), jnp.clip(x, -1, x[1]), jnp.isfinite(x)),
     "integers": lambda x, n: (lax.div(n, n + 1), lax.rem(7 * n, n), lax.div(n, n | -1), 1 << n, n >> n, ~n ^ 5, abs(n)),
+    "unsigned": lambda x, n: (lax.div(~n.astype("u4"), n.astype("u4")), lax.rem(np.uint32(2**32 - 3), n.astype("u4"))),
     "reductions": lambda x, n: (x.sum(), x.prod(), x[1:].max(), (x > 0).any(), jnp.cumsum(x), (x > 0).sum()),
     "moves": lambda x, n: (x[::-1], x.reshape(2, 3).T, jnp.pad(x, 2), jnp.split(x, [1]), jnp.roll(x, 2), x[:0]),
     "products": lambda x, n: (x.reshape(2, 3) @ x.reshape(3, 2), jnp.outer(x, x), jnp.cross(x[:3], x[3:]), x**-3),

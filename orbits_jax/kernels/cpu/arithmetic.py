@@ -78,7 +78,7 @@ def _composite(code: Lanes, name: str, x: tuple[Value, ...], params: dict[str, A
         case "neg":
             return code.value(dtype, f"fneg {first}") if dtype.kind == "f" else of("sub", 0, first)
         case "not":
-            return of("xor", first, 1 if dtype == BOOL else -1)
+            return of("xor", first, (~np.zeros((), dtype)).item())
         case "abs":
             return of("max", first, of("neg", first))
         case "max" | "min":
@@ -123,14 +123,17 @@ def _composite(code: Lanes, name: str, x: tuple[Value, ...], params: dict[str, A
             by = code.select(within, x[1], code.constant(bits - 1, dtype))
             shifted = code.value(dtype, f"{_SHIFTS[name]} {first}, {by.name}")
             return shifted if _SHIFTS[name] == "ashr" else code.select(within, shifted, code.constant(0, dtype))
-        case "div" | "rem" if dtype.kind == "i":
+        case "div" | "rem" if dtype.kind in "iu":
             # The processor would stop the program at a divisor of 0, and at the least integer over -1.
-            by_zero, flips = of("eq", x[1], 0), of("eq", x[1], -1)
+            signed = dtype.kind == "i"
+            by_zero, flips = of("eq", x[1], 0), of("eq", x[1], -1 if signed else 0)
             divisor = code.select(of("or", by_zero, flips), code.constant(1, dtype), x[1])
-            result = code.value(dtype, f"s{name} {first}, {divisor.name}")
+            result = code.value(dtype, f"{'s' if signed else 'u'}{name} {first}, {divisor.name}")
             if name == "rem":
                 return code.select(by_zero, first, result)
-            return code.select(by_zero, code.constant(-1, dtype), code.select(flips, of("neg", first), result))
+            return code.select(
+                by_zero, of("not", code.constant(0, dtype)), code.select(flips, of("neg", first), result)
+            )
     raise Unsupported(f"kernels lack `{name}` on {dtype}")
 
 

@@ -16,7 +16,7 @@ from orbits_jax.kernels.cpu.lanes import BOOL, Lanes, Unsupported, Value, scalar
 from orbits_jax.kernels.cpu.memory import Stored, Tensor, each, in_registers
 from orbits_jax.kernels.program import Indices, Program, is_real, picked
 
-_UNCHANGED = {"stop_gradient", "copy", "copy_p", "optimization_barrier", "name"}
+_UNCHANGED = {"stop_gradient", "copy", "copy_p", "optimization_barrier", "name", "reshard", "pvary", "mesh_cast"}
 _CALLS = {"jit", "pjit", "closed_call", "eval_jaxpr", "remat2", "checkpoint", "custom_jvp_call", "custom_vjp_call"}
 
 
