@@ -199,7 +199,7 @@ def test_the_planets_take_ceres_where_horizons_has_it(run, tmp_path):
     for flags in "", "--spk DE421":
         assert run(f"{line} {flags}")[0] == 1
         misses.append(np.linalg.norm(io.read("out.csv").r[0] - expected) * 149_597_870.7)
-    assert misses[0] > 1e6 and misses[1] < 1000, misses  # relativity and the other asteroids are left out
+    assert misses[0] > 1e6 and misses[1] < 100, misses  # relativity and the other asteroids are left out
 
 
 def test_the_sun_and_the_moon_pull_each_row_at_its_own_date(run, tmp_path, monkeypatch):

@@ -58,10 +58,10 @@ def test_a_short_burn_is_found_by_max_step_or_named_by_breakpoints():
 
 def test_steps_suit_the_derivative_where_there_is_no_thrust():
     def height(pushes):
-        return perturbed.propagate(R, V, 9000.0, MU, lambda t, r, v: pushes[jnp.int32(t > 2500)]).r[2]
+        return perturbed.propagate(R, V, 9000.0, MU, lambda t, r, v: (pushes / 2)[jnp.int32(t > 2500)]).r[2]
 
     expected = difference(lambda x: burnt(0, 2500, x * PUSH)[2], 1e-4)
-    assert jax.jit(jax.grad(height))(np.zeros((2, 3)))[0] @ PUSH == pytest.approx(expected, rel=1e-7)
+    assert jax.jit(jax.grad(height))(np.zeros((20, 3)))[0] @ PUSH * 2 == pytest.approx(expected, rel=1e-7)
 
 
 def test_thrusts_that_meet_at_one_time_have_a_derivative_by_each_of_their_times():
@@ -92,6 +92,7 @@ def test_the_frames_of_thrust():
         assert not np.any([burn(9, R, V), burn(30, R, R)])
 
 
+@mp.workdps(40)
 def test_a_third_body_keeps_its_digits_far_and_near():
     for body in R * 1e9 + V, R + V * 1e-3, -R:
         x, r = mp.matrix(body), mp.matrix(R)
@@ -141,6 +142,26 @@ def test_an_event_is_met_backward_and_when_it_only_grazes():
         expected = oj.time_to_radius(R, V, radius, MU), -oj.time_to_radius(R, -V, radius, MU)
         np.testing.assert_allclose(arrival(radius).t, expected, rtol=1e-8)
     assert not arrival(apoapsis + 1e-4).found.any()
+
+
+def test_steps_shrink_for_an_event_that_is_quicker_than_the_orbit():
+    for period in np.geomspace(3, 300, 12):
+        wave = jax.tree_util.Partial(lambda period, t, r, v: jnp.cos(2 * np.pi * t / period) + 0.5, float(period))
+        assert perturbed.until(R, V, 9000.0, MU, coast, wave).t == pytest.approx(period / 3, rel=1e-12)
+
+
+def test_a_flight_goes_on_from_one_event_to_the_next():
+    r, v, times = R, V, []
+    for _ in range(8):
+        t, r, v, *_ = perturbed.until(r, v, 9000.0, MU, coast, lambda t, r, v: r[2])
+        times.append(t)
+    np.testing.assert_allclose(np.add(times[1:-1], times[2:]), oj.conic(R, V, MU).period, rtol=1e-12)
+
+
+def test_a_fall_through_the_centre_fails_and_a_long_coast_does_not():
+    end = perturbed.propagate(R, np.stack([0 * V, V]), 1e7, MU, coast)
+    assert end.status.tolist() == [oj.Status.NOT_CONVERGED, oj.Status.OK]
+    assert_close(end.r[1], oj.propagate(R, V, 1e7, MU).r, 1e-8)
 
 
 def test_the_shadow_moves_the_derivatives():

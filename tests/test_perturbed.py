@@ -124,6 +124,13 @@ def test_rows_that_fail_say_why_and_spoil_nothing(start):
     assert_close(end.r[1], perturbed.propagate(*start, np.full(4, 600.0), MU, GRAVITY).r[0], 1e-12)
 
 
+def test_the_call_without_the_later_options_means_what_it_did(start):
+    options = {"method": "cowell", "rtol": 1e-13, "max_steps": 65_536}
+    without = perturbed.ephemeris(*start, [600.0], MU, GRAVITY, **options)
+    given = perturbed.propagate(*start, np.full(4, 600.0), MU, GRAVITY, **options, breakpoints=None, max_step=np.inf)
+    assert_close(without.r[:, 0], given.r, 1e-15)
+
+
 def test_single_precision(start):
     end = perturbed.propagate(*(np.float32(x) for x in (*start, DT)), MU, GRAVITY)
     assert end.r.dtype == np.float32

@@ -82,9 +82,8 @@ def moved(catalog: Catalog, schedule: Schedule, wishes: Wishes) -> Iterator[Cata
     spans, counts = schedule.spans(catalog), schedule.counts(catalog).astype(np.int64)
     if any(wishes):
         field = field_of(catalog, wishes)
-        field.check_dates(
-            np.array([catalog.epoch_mjd, catalog.epoch_mjd + spans / DAY_S])[:, catalog.status == Status.OK]
-        )
+        dates = np.array([catalog.epoch_mjd, catalog.epoch_mjd + spans / DAY_S])
+        field.check_dates(dates[:, catalog.status == Status.OK])
     move = _perturbed(catalog, field) if any(wishes) else _two_body(catalog)
     ends, unit = np.cumsum(counts), size_of(catalog.units, 0, 1)
     for start in range(0, ends[-1], CHUNK_ROWS):

@@ -27,7 +27,7 @@ class Status(IntEnum):
 CAUSES = {
     Status.BAD_INPUT: "an argument is not finite, or is outside its domain",
     Status.NO_SOLUTION: "the problem has no answer",
-    Status.NOT_CONVERGED: "the solver ran out of steps or of floating-point range, or a perturbed flight hit the planet",
+    Status.NOT_CONVERGED: "the solver ran out of steps or of floating-point range, or a flight hit the planet",
 }
 
 

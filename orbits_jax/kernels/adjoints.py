@@ -7,13 +7,13 @@ running forward through the first adjoint, and no other adjoint is ever needed.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import jax
 from jax import Array
 
 from orbits_jax.kernels.primitive import run
-from orbits_jax.kernels.program import Indices, Program, Row, is_real, picked
+from orbits_jax.kernels.program import Indices, Program, Row, is_real, picked, replaced
 
 Watched = frozenset[int]  # the inputs that any derivative is being taken by
 Arrays = Sequence[Array]
@@ -23,10 +23,7 @@ Backward = Callable[[Watched, Indices, Indices, Arrays, Arrays], Arrays]
 
 
 def _along(function: Callable[[Arrays], Any], x: Arrays, moving: Indices, tangents: Arrays) -> tuple[Any, Any]:
-    def partly(*free: Array) -> Any:
-        return function([*(dict(enumerate(x)) | dict(zip(moving, free, strict=True))).values()])
-
-    return jax.jvp(partly, picked(x, moving), list(tangents))
+    return jax.jvp(lambda *free: function(replaced(x, moving, free)), picked(x, moving), list(tangents))
 
 
 class _Looped(Program):
@@ -90,7 +87,7 @@ def with_adjoint(function: Callable[..., Arrays], adjoint: Callable[..., Any], a
     `adjoint(watched, arguments, cotangents)` returns that structure too, with the cotangents of the watched arrays
     and anything in place of the others. It is given None for a result that has no cotangent.
     """
-    leaves, tree = jax.tree.flatten(arguments)
+    leaves, tree = jax.tree.leaves(arguments), cast(Any, jax.tree.structure(arguments))
 
     def flags(watched: Watched) -> Any:
         return tree.unflatten(k in watched and is_real(x) for k, x in enumerate(rows))

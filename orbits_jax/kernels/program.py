@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -31,6 +31,12 @@ def is_real(x: Any) -> bool:
 
 def picked(items: Sequence[Any], indices: Indices) -> list[Any]:
     return [items[k] for k in indices]
+
+
+def replaced(tree: Any, indices: Iterable[int], values: Iterable[Any]) -> Any:
+    """A pytree, with new values for some of its leaves."""
+    leaves, structure = jax.tree.flatten(tree)
+    return jax.tree.unflatten(structure, (dict(enumerate(leaves)) | dict(zip(indices, values, strict=True))).values())
 
 
 class Program:
@@ -94,7 +100,7 @@ class Program:
         function = self.function if np.isnan(self.fill) else self.replay
 
         def partly(*free: Array) -> tuple[list[Array], Any]:
-            results, ok = function(*(dict(enumerate(inputs)) | dict(zip(moving, free, strict=True))).values())
+            results, ok = function(*replaced(inputs, moving, free))
             return picked(results, chosen), jnp.asarray(ok)
 
         return partly

@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from orbits_jax.core.vector import select
 from orbits_jax.kernels import kernel
+from orbits_jax.kernels.program import Indices, picked, replaced
 from orbits_jax.parallel import padded
 from orbits_jax.perturbed.control import Outcome, Progress, attempt, departure
 from orbits_jax.perturbed.model import Goal, Leg, Model, Step
@@ -53,7 +54,7 @@ def _record(model: Model, directions: Directions, leg: Leg, now: Progress) -> tu
     """The next page of steps."""
 
     def take(now: Progress, _: None) -> tuple[Progress, Step]:
-        idle = Step(now.t, now.y, jnp.zeros_like(now.t), jnp.zeros_like(now.tries), now.interval, now.sides)
+        idle = Step(now.t, now.y, jnp.zeros_like(now.t), jnp.zeros_like(now.interval), now.interval, now.sides)
         return lax.while_loop(
             lambda last: (last[0].outcome == Outcome.FLYING) & (last[1].goal == Goal.NONE),
             lambda last: attempt(model, directions, leg, last[0]),
@@ -77,7 +78,7 @@ def _unwind(model: Model, leg: Leg, page: Step, weights: Weights) -> tuple[tuple
 
         _, pulled, where = jax.vjp(forth, step.t, step.y, leg.end, leg.mu, nudges, zero, has_aux=True)
         *earlier, pull_weights, reach_weight = pulled(weights)
-        return Weights(*earlier), Stages(*where, pull_weights, reach_weight)
+        return Weights(*earlier), Stages(where[0], where[1], pull_weights, reach_weight)
 
     def skip(weights: Weights, step: Step) -> tuple[Weights, Stages]:
         return weights, Stages(nudges[:, 0], jnp.tile(nudges, 2), nudges, zero)
@@ -88,53 +89,48 @@ def _unwind(model: Model, leg: Leg, page: Step, weights: Weights) -> tuple[tuple
     return lax.scan(turn, weights, page, reverse=True), True
 
 
-def _by_parameters(model: Model, moving: list[int], leg: Leg, page: Step, stages: Stages) -> list[Array]:
+def _by_parameters(model: Model, moving: Indices, leg: Leg, page: Step, stages: Stages) -> list[Array]:
     """What one page of all rows adds to the gradients by the model's moving arrays."""
-    leaves, tree = jax.tree.flatten(model)
-    legs = jax.tree.map(lambda x: jnp.repeat(x, PAGE_STEPS, axis=0), leg)
-    flat, used = (
-        jax.tree.map(lambda x: x.reshape(len(legs.mu), *x.shape[2:]), (page, stages)),
-        page.goal.ravel() != Goal.NONE,
-    )
     # A place with no step repeats one that has, with no weight, so that no NaN arises there.
-    source = jnp.where(used, jnp.arange(len(used)), jnp.argmax(used))
-    legs, (steps, stages) = jax.tree.map(lambda x: x[source], (legs, flat))
+    used = page.goal.ravel() != Goal.NONE
+    row, place = jnp.divmod(jnp.where(used, jnp.arange(len(used)), jnp.argmax(used)), PAGE_STEPS)
+    legs, (steps, stages) = jax.tree.map(lambda x: x[row], leg), jax.tree.map(lambda x: x[row, place], (page, stages))
 
     def work(model: Model, leg: Leg, step: Step, stages: Stages) -> Array:
         pulls = jax.vmap(partial(model.pull, leg, step))(stages.t, stages.y)
         return (pulls * stages.pull_weights).sum() + model.reach(leg, step) * stages.reach_weight
 
     def total(free: list[Array]) -> Array:
-        changed = tree.unflatten((dict(enumerate(leaves)) | dict(zip(moving, free, strict=True))).values())
-        return jnp.where(used, jax.vmap(partial(work, changed))(legs, steps, stages), 0).sum()
+        return jnp.where(used, jax.vmap(partial(work, replaced(model, moving, free)))(legs, steps, stages), 0).sum()
 
-    return [jnp.where(used.any(), x, 0) for x in jax.grad(total)([leaves[k] for k in moving])]
+    return [jnp.where(used.any(), x, 0) for x in jax.grad(total)(picked(jax.tree.leaves(model), moving))]
+
+
+def _no_gradients(model: Model, moving: Indices) -> list[Array]:
+    return [*map(jnp.zeros_like, picked(jax.tree.leaves(model), moving))]
 
 
 def _sweep(
-    model: Model, directions: Directions, moving: list[int], pages: int, leg: Leg, y: Array, weights: Weights
+    model: Model, directions: Directions, moving: Indices, pages: int, leg: Leg, y: Array, weights: Weights
 ) -> tuple[Weights, list[Array]]:
     """The weights at the start of some rows, and the gradients by the model's moving arrays."""
     first = jax.vmap(partial(departure, model, directions))(leg, y)
     record, unwind = jax.vmap(partial(_record, model, directions)), jax.vmap(partial(_unwind, model))
 
     def write(carry: Any) -> Any:
-        count, now, tape = carry
-        now, page = record(leg, now)
-        return (
-            count + 1,
-            now,
-            jax.tree.map(lambda x, new: lax.dynamic_update_index_in_dim(x, new, count % pages, 0), tape, page),
-        )
+        count, lengths, now, tape = carry
+        lengths, (now, page) = lengths + (now.outcome == Outcome.FLYING).astype(np.int32), record(leg, now)
+        tape = jax.tree.map(lambda x, new: lax.dynamic_update_index_in_dim(x, new, count % pages, 0), tape, page)
+        return count + 1, lengths, now, tape
 
     def stretch(carry: Any) -> Any:
-        # One place in the code makes every flight, so each one takes the same steps.
         limit, failed, tape, *sums = carry
-        count, now, tape = lax.while_loop(
-            lambda carry: (carry[0] < limit) & (carry[1].outcome == Outcome.FLYING).any(),
-            write,
-            (np.int32(0), first, tape),
-        )
+
+        def unfinished(carry: Any) -> Array:
+            return (carry[0] < limit) & (carry[2].outcome == Outcome.FLYING).any()
+
+        # This one place in the code makes every flight, so each one takes the same steps.
+        count, lengths, now, tape = lax.while_loop(unfinished, write, (np.int32(0), 0 * first.interval, first, tape))
         failed |= now.outcome == Outcome.FAILED
 
         def read(done: Array, sums: Any) -> Any:
@@ -144,12 +140,12 @@ def _sweep(
             added = _by_parameters(model, moving, leg, page, stages) if moving else []
             return [weights, jax.tree.map(jnp.add, sums[1], added)]
 
-        return count - pages, failed, tape, *lax.fori_loop(np.int32(0), jnp.minimum(count, pages), read, sums)
+        sums = lax.fori_loop(np.int32(0), jnp.minimum(count, pages), read, sums)
+        return jnp.minimum(count - pages, jnp.where(failed, 0, lengths).max()), failed, tape, *sums
 
     idle = Step(first.t, first.y, first.t, first.tries, first.interval, first.sides)
     tape = jax.tree.map(lambda x: jnp.zeros((pages, len(y), PAGE_STEPS, *x.shape[1:]), x.dtype), idle)
-    gradients = [jnp.zeros_like(jax.tree.leaves(model)[k]) for k in moving]
-    start = np.int32(2**31 - 1), jnp.zeros(len(y), bool), tape, weights, gradients
+    start = np.int32(2**31 - 1), jnp.zeros(len(y), bool), tape, weights, _no_gradients(model, moving)
     _, failed, _, found, gradients = lax.while_loop(lambda carry: carry[0] > 0, stretch, start)
     # A row with no answer has no weight. If one has weight and fails here, its derivative alone is out of reach.
     lost = failed & lax.stop_gradient((weights.t != 0) | (weights.y != 0).any(axis=1))
@@ -161,8 +157,7 @@ def pull_back(
     model: Model, directions: Directions, watched: Model, leg: Leg, y: Array, weights: Weights
 ) -> tuple[Model, Weights]:
     """The cotangents of the watched arrays of the model, and those of each row at its start."""
-    leaves, tree = jax.tree.flatten(model)
-    moving = [k for k, flag in enumerate(jax.tree.leaves(watched)) if flag]
+    moving = tuple(k for k, flag in enumerate(jax.tree.leaves(watched)) if flag)
     pages = min(TAPE_PAGES, model.max_steps // PAGE_STEPS + 1) + len(model.stops) // PAGE_STEPS
     room = max((CPU_STEPS if jax.default_backend() == "cpu" else ACCELERATOR_STEPS) // (pages * PAGE_STEPS), 16)
     count = -(-len(y) // room)
@@ -175,6 +170,6 @@ def pull_back(
     # The rows that fill the last group have no weight.
     weights = jax.tree.map(lambda x: jnp.pad(x, [(0, count * size - len(x))] + [(0, 0)] * (x.ndim - 1)), weights)
     groups = jax.tree.map(lambda x: padded(x, count, size), (leg, y, weights))
-    gradients, found = lax.scan(add_group, [jnp.zeros_like(leaves[k]) for k in moving], groups)
+    gradients, found = lax.scan(add_group, _no_gradients(model, moving), groups)
     found = jax.tree.map(lambda x: x.reshape(count * size, *x.shape[2:])[: len(y)], found)
-    return tree.unflatten((dict(enumerate(leaves)) | dict(zip(moving, gradients, strict=True))).values()), found
+    return replaced(model, moving, gradients), found

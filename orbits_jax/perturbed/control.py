@@ -12,7 +12,7 @@ from orbits_jax.core.vector import select
 from orbits_jax.kernels import kernel
 from orbits_jax.kernels.floats import epsilon
 from orbits_jax.perturbed.methods import halves
-from orbits_jax.perturbed.model import Goal, Leg, Model, Step
+from orbits_jax.perturbed.model import MAX_STEPS, Goal, Leg, Model, Step
 from orbits_jax.perturbed.probes import Directions, Probes, first_probes, probed_advance
 from orbits_jax.perturbed.surfaces import meeting
 
@@ -21,6 +21,9 @@ from orbits_jax.perturbed.surfaces import meeting
 USUAL_TURN, MOST_TURN = 4.5, 0.5
 # Each of Newton's steps onto a surface doubles the order to which the derivatives of its time are exact.
 NEWTON_STEPS = 2
+# So that the limit on the turn does not end a long flight under a slight force, this many of Encke's longest steps
+# count as one, unless the caller has lowered `max_steps`.
+SLIGHT = 16
 
 
 class Outcome(IntEnum):
@@ -48,83 +51,134 @@ def _integer(value: int) -> Array:
 
 
 def departure(model: Model, directions: Directions | None, leg: Leg, y: Array) -> Progress:
-    sides = jnp.sign(lax.stop_gradient(model.surfaces(leg, leg.interval, leg.start, y)))
-    outcome = jnp.where(jnp.isfinite(y).all() & ~jnp.isnan(sides).any(), _integer(0), _integer(Outcome.FAILED))
-    probes, none = None if directions is None else first_probes(directions, y), _integer(0)
-    return Progress(
-        leg.start, y, jnp.full_like(leg.start, jnp.inf), leg.interval, sides, none, none, none, outcome, probes
+    sides = jnp.zeros_like(model.surfaces(leg, leg.interval, leg.start, y))
+    outcome = jnp.where(jnp.isfinite(y).all(), _integer(Outcome.FLYING), _integer(Outcome.FAILED))
+    # Steps grow from a short one, so that none spans a whole wave of a quick event.
+    h = (
+        jnp.full_like(y[0], jnp.inf)
+        if model.event is None
+        else _scales(*lax.stop_gradient((leg, leg.start, y))).radian / 2**16
     )
+    probes, none = None if directions is None else first_probes(directions, y), _integer(0)
+    return Progress(leg.start, y, h, leg.interval, sides, none, none, none, outcome, probes)
 
 
 def _eighth_root(x: Array) -> Array:
     return jnp.sqrt(jnp.sqrt(jnp.sqrt(x)))
 
 
+class _Scales(NamedTuple):
+    """Of a step, from the state at its start."""
+
+    r2: Array
+    speed2: Array
+    radian: Array  # the time that one takes, on a circle
+    shortest: Array  # that the digits of the time allow
+    near: Array  # enough to a surface for Newton's steps
+    longest: Array  # that the orbit allows
+
+
+def _scales(leg: Leg, t: Array, y: Array) -> _Scales:
+    r, v = halves(y)
+    speed2 = v.squared() + leg.mu / r.norm()
+    radian = jnp.sqrt(2 * r.squared() / speed2) * leg.units.time
+    shortest = 4 * epsilon(t) * jnp.maximum(abs(t), epsilon(t) * radian)
+    near = jnp.maximum(epsilon(t) ** 0.5 * radian, 4 * shortest)
+    turn = jnp.minimum(USUAL_TURN * _eighth_root(leg.rtol), MOST_TURN)
+    return _Scales(r.squared(), speed2, radian, shortest, near, turn * radian)
+
+
+def _planned(model: Model, leg: Leg, now: Progress, h: Array, scales: _Scales) -> Step:
+    """A step of `h`, unless a stop or the end comes first, or a surface has to be settled on."""
+    forward = sign(leg.end - leg.start)
+    to_stop, to_end = ((x - now.t) * forward for x in (model.next_stop(leg, now.interval), leg.end))
+    goal = jnp.where(to_end <= to_stop, _integer(Goal.END), _integer(Goal.STOP))
+    goal = jnp.where(h < jnp.minimum(to_stop, to_end), _integer(Goal.LENGTH), goal)
+    step = Step(now.t, now.y, h * forward, goal, now.interval, now.sides)
+    if not now.sides.size:
+        return step
+    value, rate = model.approach(leg, step, now.t, now.y)
+    # A flight that starts on a surface, as where the last one ended, is on the side that it moves to.
+    on = abs(value) <= epsilon(value) ** 0.75 * scales.radian * abs(rate)
+    sides = jnp.where(now.sides == 0, jnp.sign(jnp.where(on & jnp.isfinite(rate), rate * forward, value)), now.sides)
+    settling = step._replace(h=jnp.zeros_like(h), goal=Goal.SURFACE + now.surface)
+    # Where the function jumps, there is no root to step onto.
+    lost = (Model.chosen(settling) & ~(abs(value) < 4 * scales.near * abs(rate))).any()
+    settling = settling._replace(goal=jnp.where(lost, _integer(Goal.LENGTH), settling.goal))
+    return select(now.newtons > 0, settling, step)._replace(sides=sides)
+
+
+def _among_surfaces(
+    model: Model, leg: Leg, step: Step, later: Progress, accurate: Array, near: Array
+) -> tuple[Progress, Array]:
+    """`later` as the surfaces change it, and whether the step is taken."""
+    index, settling, length = np.arange(len(step.sides), dtype=np.int32), later.newtons > 0, later.t - step.t
+    before, after = (model.approach(leg, step, x.t, x.y) for x in (step, later))
+    first, last = ((value * step.sides, rate * step.sides * length) for value, rate in (before, after))
+    crossed, retry = meeting(first, last, near / abs(length))
+    taken = accurate & (settling | (retry == jnp.inf))
+    crossing, settled = taken & ~settling & crossed.any(), (later.newtons == 1) & (index == later.surface)
+    outcome = jnp.where(settled[-1] & (model.event is not None), _integer(Outcome.FOUND), later.outcome)
+    undefined = accurate & jnp.isnan(before[0] + after[0]).any()
+    return later._replace(
+        h=jnp.where(accurate & ~taken, retry * abs(length), later.h),
+        sides=jnp.where(settled, -step.sides, step.sides),
+        surface=jnp.where(crossing, jnp.where(crossed, index, len(index)).min(), later.surface),
+        newtons=jnp.where(crossing, NEWTON_STEPS, later.newtons - settling.astype(np.int32)),
+        outcome=jnp.where(undefined | settling & ~taken, _integer(Outcome.FAILED), outcome),
+    ), taken
+
+
+def _effort(model: Model, at_longest: Array, for_derivatives: bool) -> tuple[Array, int]:
+    """What a try counts for, and the most that all may. Derivatives can need more steps than the state."""
+    whole = SLIGHT if model.method == "encke" and model.max_steps >= MAX_STEPS else 1
+    most = whole * (model.max_steps + len(model.stops) - 2) * (4 if for_derivatives else 1)
+    return jnp.where(at_longest, _integer(1), _integer(whole)), min(most, 2**31 - 2 * SLIGHT)
+
+
 def attempt(model: Model, directions: Directions | None, leg: Leg, now: Progress) -> tuple[Progress, Step]:
     """Try one step. If it is not taken, its goal is `NONE`."""
-    fixed_model, fixed_leg, (t, y, wish, *_) = lax.stop_gradient((model, leg, now))
-    rtol, (r, v), forward = fixed_leg.rtol, halves(y), sign(fixed_leg.end - fixed_leg.start)
-    speed2 = v.squared() + fixed_leg.mu / r.norm()
-    time_scale = jnp.sqrt(2 * r.squared() / speed2) * leg.units.time  # of a radian, on a circle
-    shortest = 4 * epsilon(t) * jnp.maximum(abs(t), epsilon(t) * time_scale)
-    near = jnp.maximum(epsilon(t) ** 0.5 * time_scale, 4 * shortest)
-    longest = jnp.minimum(jnp.minimum(USUAL_TURN * _eighth_root(rtol), MOST_TURN) * time_scale, fixed_leg.max_step)
-    h = jnp.maximum(jnp.minimum(wish, longest), shortest)
+    fixed_model, fixed_leg, start = lax.stop_gradient((model, leg, now))
+    scales, rtol = _scales(fixed_leg, start.t, start.y), fixed_leg.rtol
+    longest = jnp.minimum(scales.longest, fixed_leg.max_step)
+    h = jnp.maximum(jnp.minimum(start.h, longest), scales.shortest)
+    plan = _planned(fixed_model, fixed_leg, start, h, scales)
 
-    to_stop, to_end = ((x - t) * forward for x in (fixed_model.next_stop(fixed_leg, now.interval), fixed_leg.end))
-    goal = jnp.where(to_end <= to_stop, _integer(Goal.END), _integer(Goal.STOP))
-    goal, settling = jnp.where(h < jnp.minimum(to_stop, to_end), _integer(Goal.LENGTH), goal), now.newtons > 0
-    step = Step(now.t, now.y, jnp.where(settling, 0, h * forward), goal, now.interval, now.sides)
-    if now.sides.size:
-        value, rate = fixed_model.approach(fixed_leg, lax.stop_gradient(step), t, y)
-        # A flight that starts on a surface is on the side that it moves to.
-        sides = jnp.where(now.sides == 0, jnp.sign(jnp.where(value == 0, rate * forward, value)), now.sides)
-        step = step._replace(goal=jnp.where(settling, Goal.SURFACE + now.surface, goal), sides=sides)
-        # Where the function jumps, there is no root to step onto.
-        lost = (Model.chosen(step) & ~(abs(value) < 4 * near * abs(rate))).any()
-        step = step._replace(goal=jnp.where(lost, _integer(Goal.LENGTH), step.goal))
-
-    reached, probes, derivative_error = model.reach(leg, step), now.probes, jnp.zeros_like(t)
+    step = plan._replace(t=now.t, y=now.y)
+    t, probes, derivative_error = model.reach(leg, step), now.probes, jnp.zeros_like(h)
     if directions is None or probes is None:
-        stepped = model.advance(leg, step, reached)
+        stepped = model.advance(leg, step, t)
     else:
-        stepped, derivative_error, probes = probed_advance(model, directions, leg, step, reached, probes, time_scale)
-    length, (miss, speed_miss) = abs(lax.stop_gradient(reached) - t), halves(lax.stop_gradient(stepped.error))
-    error = jnp.sqrt(miss.squared() / r.squared() + speed_miss.squared() / speed2) / rtol
+        stepped, derivative_error, probes = probed_advance(model, directions, leg, step, t, probes, scales.radian)
+
+    end_t, end_y, (miss, speed_miss) = lax.stop_gradient((t, stepped.y, halves(stepped.error)))
+    error = jnp.sqrt(miss.squared() / scales.r2 + speed_miss.squared() / scales.speed2) / rtol
     worst = jnp.maximum(error, derivative_error / (10 * jnp.sqrt(rtol * jnp.sqrt(rtol))))
     # Across a jump in the force, time itself may have too few digits to meet the tolerance.
-    at_limit = length <= 2 * shortest
-    accurate = (worst <= 1) | (at_limit | settling) & (error < 1e4)
+    length = abs(end_t - start.t)
+    at_limit = length <= 2 * scales.shortest
+    taken = accurate = (worst <= 1) | (at_limit | (start.newtons > 0)) & (error < 1e4)
     growth = jnp.clip(0.9 / _eighth_root(jnp.where(jnp.isnan(worst), jnp.inf, worst)), 0.2, 5)
     # A step that was cut short to reach its goal says nothing against a longer one.
-    wish = jnp.where(accurate & (length < h / 2), h, jnp.minimum(length, h) * growth)
+    later = start._replace(t=end_t, y=end_y, h=jnp.where(accurate & (length < h / 2), h, length * growth))
+    if step.sides.size:
+        later, taken = _among_surfaces(fixed_model, fixed_leg, plan, later, accurate, scales.near)
 
-    taken, broken, crossing = accurate, at_limit & ~accurate, jnp.zeros((), bool)
-    sides, surface, newtons, found = step.sides, now.surface, now.newtons, jnp.zeros((), bool)
-    if sides.size:
-        after = fixed_model.approach(fixed_leg, *lax.stop_gradient((step, reached, stepped.y)))
-        ends = [(x * sides, slope * sides * length * forward) for x, slope in ((value, rate), after)]
-        crossed, retry = meeting(ends[0], ends[1], near / length)
-        taken &= settling | (retry == jnp.inf)
-        wish, broken = jnp.where(accurate & ~taken, retry * length, wish), broken | accurate & jnp.isnan(after[0]).any()
-        crossing, settled = taken & ~settling & crossed.any(), newtons == 1
-        first = jnp.where(crossed, np.arange(len(sides), dtype=np.int32), len(sides)).min()
-        sides = jnp.where(settled & (np.arange(len(sides), dtype=np.int32) == surface), -sides, sides)
-        found = settled & (surface == len(sides) - 1) & (model.event is not None)
-        surface, newtons = (
-            jnp.where(crossing, first, surface),
-            jnp.where(crossing, NEWTON_STEPS, newtons - settling.astype(np.int32)),
-        )
-
-    passing = taken & ~crossing & ~settling
-    underground = passing & (halves(lax.stop_gradient(stepped.y))[0].squared() < fixed_leg.ground**2)
-    arrived = passing & (step.goal == Goal.END)
-    spent = ~arrived & ~found & (now.tries >= min(model.max_steps + len(model.stops) - 3, 2**31 - 2))
-    outcome = jnp.where(found, _integer(Outcome.FOUND), arrived.astype(np.int32))
-    outcome = jnp.where(broken | underground | spent | settling & ~taken, _integer(Outcome.FAILED), outcome)
-    interval = now.interval + jnp.where(passing & (step.goal == Goal.STOP), forward.astype(np.int32), 0)
-    reached, state, probes = select(taken, (reached, stepped.y, probes), (now.t, now.y, now.probes))
-    later = Progress(reached, state, wish, interval, sides, surface, newtons, now.tries + 1, outcome, probes)
+    passing = taken & (start.newtons + later.newtons == 0)
+    outcome = jnp.where(
+        passing & (step.goal == Goal.END), jnp.maximum(later.outcome, Outcome.ARRIVED.value), later.outcome
+    )
+    effort, most = _effort(model, accurate & (h == scales.longest), directions is not None)
+    failed = (
+        (at_limit & ~accurate)
+        | ~(longest >= scales.shortest)
+        | (outcome == Outcome.FLYING) & (start.tries + effort >= most)
+    )
+    failed |= passing & (halves(end_y)[0].squared() < fixed_leg.ground**2)
+    passed = jnp.where(passing & (step.goal == Goal.STOP), jnp.sign(step.h).astype(np.int32), 0)
+    t, y, probes = select(taken, (t, stepped.y, probes), (now.t, now.y, now.probes))
+    later = later._replace(t=t, y=y, probes=probes, interval=start.interval + passed, tries=start.tries + effort)
+    later = later._replace(outcome=jnp.where(failed, _integer(Outcome.FAILED), outcome))
     return later, step._replace(goal=jnp.where(taken, step.goal, _integer(Goal.NONE)))
 
 

@@ -66,7 +66,10 @@ def _through_times(model: Model, sound: Array, rows: Rows) -> Arrival:
     usable = valid[:, None] & jnp.isfinite(times)
     units = natural_units(jnp.where(valid, abs(r).sum(1), 1), jnp.where(valid, mu, 1))
     order = jnp.lexsort((abs(jnp.where(usable, times, 0)), ~usable | (times >= 0))) if times.shape[1] > 1 else None
-    ground = jnp.array([force.ground() for force in lax.stop_gradient(model.forces)], r.dtype).max() * units.per_length
+    ground = (
+        jnp.array([force.ground() for force in lax.stop_gradient(model.forces)], r.dtype).max(initial=0)
+        * units.per_length
+    )
     r, v, mu = shield(valid, (rows.r, rows.v, rows.mu))
     first = blank(valid, jnp.hstack([r * units.per_length[:, None], v * units.per_speed[:, None]]))
 
@@ -100,9 +103,9 @@ def flown(
     method: str, max_steps: int, forces: tuple[Force, ...], event: Traced | None, breakpoints: Array | None, rows: Rows
 ) -> Arrival:
     """The arrival of each row at each of its times."""
-    dtype, shapes = rows.mu.dtype, Rows((3,), (3,), rows.times.shape[-1:], (), (), ())  # type: ignore[arg-type]
+    dtype, shapes = rows.mu.dtype, ((3,), (3,), rows.times.shape[-1:], (), (), ())
     batch = jnp.broadcast_shapes(*(x.shape[: x.ndim - len(row)] for x, row in zip(rows, shapes, strict=True)))
-    if 0 in (shape := (*batch, *shapes.times)):
+    if 0 in (shape := (*batch, rows.times.shape[-1])):
         none = jnp.zeros((*shape, 3), dtype)
         return Arrival(none[..., 0], none, none, jnp.zeros(shape, bool), jnp.zeros(shape, np.int32))
     flat = Rows(*(jnp.broadcast_to(x, batch + row).reshape(-1, *row) for x, row in zip(rows, shapes, strict=True)))

@@ -4,7 +4,7 @@
 the function is traced at every call, and compiled code is found again by what the trace holds.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +12,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import Literal
+from jax.extend.core import Jaxpr, Literal
+
+from orbits_jax.kernels.program import replaced
 
 
 def held(name: str, function: Any, *parameters: Any) -> Any:
@@ -62,10 +64,7 @@ class Traced:
     code: _Code = field(metadata={"static": True})
 
     def __call__(self, *arguments: Array) -> Array:
-        jaxpr = self.code.jaxpr
-        inputs = [*self.arrays, *arguments]
-        (result,) = jax.core.eval_jaxpr(jaxpr, inputs[: len(jaxpr.constvars)], *inputs[len(jaxpr.constvars) :])
-        return result
+        return jax.core.eval_jaxpr(self.code.jaxpr, [], *self.arrays, *arguments)[0]
 
 
 def in_precision(x: Any, dtype: Any) -> Array:
@@ -76,12 +75,11 @@ def in_precision(x: Any, dtype: Any) -> Array:
 
 def traced(name: str, function: Any, dtype: Any, shapes: Sequence[tuple[int, ...]], result: tuple[int, ...]) -> Traced:
     """What a `held` function does now with arguments of these shapes."""
-    leaves, tree = jax.tree.flatten(function)
-    numbers = {k: x for k, x in enumerate(leaves) if isinstance(x, float | np.ndarray | np.generic | Array)}
+    leaves = enumerate(jax.tree.leaves(function))
+    numbers = {k: in_precision(x, dtype) for k, x in leaves if isinstance(x, float | np.ndarray | np.generic | Array)}
 
-    def flat(values: list[Any], *arguments: Array) -> Array:
-        given = tree.unflatten((dict(enumerate(leaves)) | dict(zip(numbers, values, strict=True))).values())
-        answer = given(*arguments)
+    def flat(values: list[Array], *arguments: Array) -> Array:
+        answer = replaced(function, numbers, values)(*arguments)
         if answer is None or (answer := jnp.asarray(answer)).shape != result:
             got = None if answer is None else answer.shape
             raise ValueError(f"`{name}` must return shape {result} for one state, not {got}")
@@ -89,7 +87,31 @@ def traced(name: str, function: Any, dtype: Any, shapes: Sequence[tuple[int, ...
             raise TypeError(f"`{name}` must return real numbers, not {answer.dtype}")
         return answer.astype(dtype)
 
-    values = [in_precision(x, dtype) for x in numbers.values()]
-    trace = jax.make_jaxpr(flat)(values, *(jax.ShapeDtypeStruct(shape, dtype) for shape in shapes))
-    jaxpr = trace.jaxpr.replace(consts=[]) if trace.jaxpr is trace else trace.jaxpr
-    return Traced([*map(jnp.asarray, trace.consts), *values], _Code(_likeness(jaxpr), jaxpr))
+    trace = jax.make_jaxpr(flat)([*numbers.values()], *(jax.ShapeDtypeStruct(shape, dtype) for shape in shapes))
+    jaxpr, arrays = trace.jaxpr, [*map(jnp.asarray, trace.consts), *numbers.values()]
+    inputs = [*jaxpr.constvars, *jaxpr.invars]
+    known = dict(zip(inputs, arrays, strict=False))
+    early, late = _split(jaxpr.eqns, known)
+
+    def part(inputs: list[Any], steps: list[Any], outputs: list[Any]) -> Any:
+        return Jaxpr([], inputs, outputs, steps, jaxpr.effects, jaxpr.debug_info.with_unknown_names())
+
+    found = [x for step in early for x in step.outvars]
+    known |= zip(found, jax.core.eval_jaxpr(part([*known], early, found), [], *arrays), strict=True)
+    read = {id(x) for x in (*jaxpr.outvars, *(x for step in late for x in step.invars))}
+    needed = [x for x in known if id(x) in read]
+    rest = part([*needed, *inputs[len(arrays) :]], late, jaxpr.outvars)
+    return Traced([jnp.asarray(known[x]) for x in needed], _Code(_likeness(rest), rest))
+
+
+def _split(steps: Sequence[Any], known: Iterable[Any]) -> tuple[list[Any], list[Any]]:
+    """The steps to take once, and those for every state. Work on a whole table, as in `(scale * u)[k]`, goes first."""
+    ready, early, late = set(map(id, known)), [], []
+    for step in steps:
+        if not step.effects and all(type(x) is Literal or id(x) in ready for x in step.invars):
+            ready.update(map(id, step.outvars))
+            early.append(step)
+        else:
+            late.append(step)
+    is_worthwhile = any(x.aval.size > 16 for step in early for x in (*step.invars, *step.outvars))
+    return (early, late) if is_worthwhile else ([], [*steps])

@@ -17,6 +17,8 @@ from orbits_jax.perturbed import methods
 from orbits_jax.perturbed.accelerations import Force
 from orbits_jax.perturbed.functions import Traced
 
+MAX_STEPS = 16**4
+
 
 class Leg(NamedTuple):
     """One row's numbers, for a flight between two times."""
@@ -82,7 +84,7 @@ class Model:
         for force, phases in zip(self.forces, self.phases, strict=True):
             phase = None if phases is None else _entry(phases, step.interval)
             pulls.append(force.during(phase if force.edge(*given) is None else next(sides), *given))
-        return sum(pulls[1:], pulls[0]) * (leg.units.time * leg.units.per_speed)
+        return sum(pulls[1:], pulls[0] if pulls else jnp.zeros(3, y.dtype)) * (leg.units.time * leg.units.per_speed)
 
     def surfaces(self, leg: Leg, interval: Array, t: Array, y: Array) -> Array:
         """The forces' edges, and then the event."""

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from orbits_jax.kernels.program import picked, replaced
 from orbits_jax.perturbed.methods import Stepped
 from orbits_jax.perturbed.model import Leg, Model, Step
 from orbits_jax.perturbed.tableau import ERROR_WEIGHTS
@@ -49,13 +50,12 @@ def first_probes(directions: Directions, y: Array) -> Probes:
 
 
 def _forcing(model: Model, direction: list[Array | None], leg: Leg, step: Step, t: Array, y: Array) -> Array:
-    leaves, tree = jax.tree.flatten(model.forces)
-    tangents = {k: x for k, x in enumerate(direction) if x is not None}
+    leaves, moving = jax.tree.leaves(model.forces), tuple(k for k, x in enumerate(direction) if x is not None)
 
-    def pull(moving: dict[int, Array]) -> Array:
-        return replace(model, forces=tree.unflatten((dict(enumerate(leaves)) | moving).values())).pull(leg, step, t, y)
+    def pull(*free: Array) -> Array:
+        return replace(model, forces=replaced(model.forces, moving, free)).pull(leg, step, t, y)
 
-    return jax.jvp(pull, ({k: leaves[k] for k in tangents},), (tangents,))[1]
+    return jax.jvp(pull, picked(leaves, moving), picked(direction, moving))[1]
 
 
 def probed_advance(
@@ -69,15 +69,14 @@ def probed_advance(
         direction = jnp.where(jnp.isfinite(direction).all(), direction, probes.direction)
     else:  # the library's forces vary with the state only where they act on it, so its own error covers `A`
         stepped, error, direction = model.advance(leg, step, t), jnp.zeros_like(t), probes.direction
-    model, leg, step, t, elapsed, states, peaks = lax.stop_gradient((model, leg, step, t, *stepped[2:], probes.peaks))
+    model, leg, step, t, fixed, peaks = lax.stop_gradient((model, leg, step, t, stepped, probes.peaks))
 
     def forcings(stage: tuple[Array, Array]) -> Array:
-        return jnp.stack(
-            [_forcing(model, x, leg, step, step.t + stage[0] * leg.units.time, stage[1]) for x in directions]
-        )
+        time = step.t + stage[0] * leg.units.time
+        return jnp.stack([_forcing(model, direction, leg, step, time, stage[1]) for direction in directions])
 
     if directions:
-        g = lax.map(forcings, (elapsed, states))
+        g = lax.map(forcings, (fixed.elapsed, fixed.states))
         peaks = jnp.maximum(peaks, abs(g).sum(2).max(0))
         miss = abs((ERROR_WEIGHTS.astype(g.dtype)[:, None, None] * (g - g[:1])).sum(0)).sum(1)
         span = jnp.minimum(time_scale, abs(leg.end - leg.start))

@@ -12,8 +12,7 @@ from orbits_jax.perturbed.accelerations import STATE_SHAPES, Function, forces_in
 from orbits_jax.perturbed.flights import Arrival, Rows, flown
 from orbits_jax.perturbed.functions import held, traced
 from orbits_jax.perturbed.methods import METHODS
-
-MAX_STEPS = 16**4
+from orbits_jax.perturbed.model import MAX_STEPS
 
 
 class Trajectory(NamedTuple):

@@ -33,6 +33,7 @@ ELEMENTWISE = {
     *_ON_FLOATS,
     *("add_any", "neg", "not", "max", "min", "clamp", "round", "rsqrt", "is_finite", "sign", "square", "integer_pow"),
     *("rem", "select_n", "convert_element_type", "bitcast_convert_type", "fmuladd", "polynomial", "one_minus_square"),
+    *("lt_to", "le_to", "eq_to"),
 }
 
 
@@ -101,6 +102,8 @@ def _composite(code: Lanes, name: str, x: tuple[Value, ...], params: dict[str, A
         case "square" | "integer_pow":
             power = params.get("y", 2)
             return _power(code, first, power) if power >= 0 else of("div", 1, _power(code, first, -power))
+        case "lt_to" | "le_to" | "eq_to":
+            return of(name[:2], *(_in_total_order(code, value) for value in x))
         case "fmuladd":
             return of("add", x[2], of("mul", first, x[1]))
         case "polynomial":
@@ -135,6 +138,15 @@ def _composite(code: Lanes, name: str, x: tuple[Value, ...], params: dict[str, A
                 by_zero, of("not", code.constant(0, dtype)), code.select(flips, of("neg", first), result)
             )
     raise Unsupported(f"kernels lack `{name}` on {dtype}")
+
+
+def _in_total_order(code: Lanes, x: Value) -> Value:
+    """For a float, an integer that sorts as it does, with the zeros and the NaNs apart by their signs."""
+    if x.dtype.kind != "f":
+        return x
+    bits = apply(code, "bitcast_convert_type", x, new_dtype=f"i{x.dtype.itemsize}")
+    zero, most = (code.constant(k, bits.dtype) for k in (0, np.iinfo(bits.dtype).max))
+    return code.select(apply(code, "lt", bits, zero), apply(code, "xor", bits, most), bits)
 
 
 def _power(code: Lanes, x: Value, power: int) -> Value:
