@@ -150,12 +150,30 @@ def test_steps_shrink_for_an_event_that_is_quicker_than_the_orbit():
         assert perturbed.until(R, V, 9000.0, MU, coast, wave).t == pytest.approx(period / 3, rel=1e-12)
 
 
-def test_a_flight_goes_on_from_one_event_to_the_next():
-    r, v, times = R, V, []
-    for _ in range(8):
-        t, r, v, *_ = perturbed.until(r, v, 9000.0, MU, coast, lambda t, r, v: r[2])
-        times.append(t)
-    np.testing.assert_allclose(np.add(times[1:-1], times[2:]), oj.conic(R, V, MU).period, rtol=1e-12)
+@pytest.mark.parametrize(("e", "dtype", "tolerance"), [(1e-6, np.float64, 1e-8), (1e-3, np.float32, 1e-2)])
+def test_a_flight_goes_on_from_one_apsis_to_the_next(e, dtype, tolerance):
+    r, v = (x.astype(dtype) for x in oj.from_keplerian([42_164, e, *np.random.default_rng(0).random((4, 200))], MU))
+    for _ in range(2):
+        t, r, v, *_ = perturbed.until(r, v, 2e5, MU, coast, lambda t, r, v: r @ v)
+    np.testing.assert_allclose(t, np.pi * (42_164**3 / MU) ** 0.5, rtol=tolerance)
+
+
+def test_an_event_that_jumps_at_a_breakpoint_is_found():
+    end = perturbed.until(R, V, 900.0, MU, coast, lambda t, r, v: jnp.sign(t - 100), breakpoints=[100])
+    assert end.found and end.t == pytest.approx(100, abs=1e-4)
+
+
+def test_a_changed_derivative_rule_is_seen():
+    def slope(factor):
+        scaled = jax.custom_jvp(lambda x: x)
+        scaled.defjvp(lambda x, change: (x[0], factor * change[0]))
+
+        def height(k):
+            return perturbed.propagate(R, V, 1.0, MU, lambda t, r, v: PUSH * scaled(k + 0 * t), method="cowell").v[2]
+
+        return jax.jvp(height, (1.0,), (1.0,))[1]
+
+    np.testing.assert_allclose([slope(1.0), slope(3.0)], [PUSH[2], 3 * PUSH[2]], rtol=1e-5)
 
 
 def test_a_fall_through_the_centre_fails_and_a_long_coast_does_not():
@@ -195,6 +213,8 @@ def test_the_shadow_moves_the_derivatives():
         (lambda: perturbed.thrust([0, 1], PUSH), "accelerations"),
         (lambda: perturbed.thrust([0, 1], [PUSH], frame="lvlh"), "frame"),
         (lambda: perturbed.drag([1, 2], AIR), "ballistic"),
+        (lambda: perturbed.drag(-1, AIR), "ballistic"),
+        (lambda: perturbed.until(R, V, 1, MU, coast, lambda t, y: t), "event"),
         (lambda: perturbed.drag(1, 1e-3), "density"),
         (lambda: perturbed.exponential_atmosphere(RADIUS, 120, 1, -9), "scale_height"),
         (lambda: perturbed.radiation(1, lambda t: R, shadow_radius=-1), "shadow_radius"),

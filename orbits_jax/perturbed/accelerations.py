@@ -98,11 +98,13 @@ def known(x: Any) -> np.ndarray | None:
     return None if isinstance(x, jax.core.Tracer) else np.asarray(x)
 
 
-def number(name: str, value: Any, *, positive: bool = False) -> Any:
+def number(name: str, value: Any, *, positive: bool = False, signed: bool = True) -> Any:
     """A force's parameter. One that is being traced cannot be checked, and where it is NaN so is the flight."""
     value = real_array(name, value)
     if np.ndim(value):
         raise ValueError(f"`{name}` must be one number, not of shape {np.shape(value)}; use `vmap` for several")
     if (plain := known(value)) is not None and not (np.isfinite(plain) and (plain > 0 or not positive)):
         raise ValueError(f"`{name}` must be finite{' and above zero' * positive}, not {plain}")
+    if plain is not None and plain < 0 and not signed:
+        raise ValueError(f"`{name}` must be zero or more, not {plain}")
     return value

@@ -1,8 +1,10 @@
 """The choice of steps, for one row. No derivative passes through a choice."""
 
 from enum import IntEnum
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -39,6 +41,7 @@ class Progress(NamedTuple):
     h: Array  # the length to try next
     interval: Array
     sides: Array
+    rounding: Array  # of the event's function at the start
     surface: Array  # that Newton's steps are aimed at
     newtons: Array  # that are still to come
     tries: Array
@@ -51,16 +54,17 @@ def _integer(value: int) -> Array:
 
 
 def departure(model: Model, directions: Directions | None, leg: Leg, y: Array) -> Progress:
-    sides = jnp.zeros_like(model.surfaces(leg, leg.interval, leg.start, y))
+    fixed_model, fixed_leg, fixed_y = lax.stop_gradient((model, leg, y))
+    surfaces = partial(fixed_model.surfaces, fixed_leg, leg.interval, fixed_leg.start)
+    h, sides, rounding = jnp.full_like(y[0], jnp.inf), jnp.zeros_like(surfaces(fixed_y)), jnp.zeros_like(y[0])
+    if model.event is not None:
+        # Steps grow from a short one, so that none spans a whole wave of a quick event.
+        h = _scales(fixed_leg, fixed_leg.start, fixed_y).radian / 2**16
+        changes = lax.map(lambda x: jax.jvp(surfaces, (fixed_y,), (x * fixed_y,))[1][-1], np.eye(6, dtype=y.dtype))
+        rounding = 4 * epsilon(y) * jnp.where(jnp.isfinite(changes), abs(changes), 0).sum()
     outcome = jnp.where(jnp.isfinite(y).all(), _integer(Outcome.FLYING), _integer(Outcome.FAILED))
-    # Steps grow from a short one, so that none spans a whole wave of a quick event.
-    h = (
-        jnp.full_like(y[0], jnp.inf)
-        if model.event is None
-        else _scales(*lax.stop_gradient((leg, leg.start, y))).radian / 2**16
-    )
     probes, none = None if directions is None else first_probes(directions, y), _integer(0)
-    return Progress(leg.start, y, h, leg.interval, sides, none, none, none, outcome, probes)
+    return Progress(leg.start, y, h, leg.interval, sides, rounding, none, none, none, outcome, probes)
 
 
 def _eighth_root(x: Array) -> Array:
@@ -98,9 +102,12 @@ def _planned(model: Model, leg: Leg, now: Progress, h: Array, scales: _Scales) -
     if not now.sides.size:
         return step
     value, rate = model.approach(leg, step, now.t, now.y)
-    # A flight that starts on a surface, as where the last one ended, is on the side that it moves to.
-    on = abs(value) <= epsilon(value) ** 0.75 * scales.radian * abs(rate)
-    sides = jnp.where(now.sides == 0, jnp.sign(jnp.where(on & jnp.isfinite(rate), rate * forward, value)), now.sides)
+    # Rounding leaves a flight that starts on a surface on either side. It is on the side of an edge that it moves
+    # to, and on neither side of the event until it is clear of that.
+    is_event = model.is_event(now.sides)
+    blur = epsilon(value) ** 0.75 * scales.radian * jnp.where(jnp.isfinite(rate), abs(rate), 0)
+    on = abs(value) <= blur + jnp.where(is_event, now.rounding, 0)
+    sides = jnp.where(now.sides == 0, jnp.sign(jnp.where(on, jnp.where(is_event, 0, rate * forward), value)), now.sides)
     settling = step._replace(h=jnp.zeros_like(h), goal=Goal.SURFACE + now.surface)
     # Where the function jumps, there is no root to step onto.
     lost = (Model.chosen(settling) & ~(abs(value) < 4 * scales.near * abs(rate))).any()
@@ -115,10 +122,10 @@ def _among_surfaces(
     index, settling, length = np.arange(len(step.sides), dtype=np.int32), later.newtons > 0, later.t - step.t
     before, after = (model.approach(leg, step, x.t, x.y) for x in (step, later))
     first, last = ((value * step.sides, rate * step.sides * length) for value, rate in (before, after))
-    crossed, retry = meeting(first, last, near / abs(length))
+    crossed, retry = meeting(first, last, near / abs(length), model.is_event(step.sides))
     taken = accurate & (settling | (retry == jnp.inf))
     crossing, settled = taken & ~settling & crossed.any(), (later.newtons == 1) & (index == later.surface)
-    outcome = jnp.where(settled[-1] & (model.event is not None), _integer(Outcome.FOUND), later.outcome)
+    outcome = jnp.where((settled & model.is_event(step.sides)).any(), _integer(Outcome.FOUND), later.outcome)
     undefined = accurate & jnp.isnan(before[0] + after[0]).any()
     return later._replace(
         h=jnp.where(accurate & ~taken, retry * abs(length), later.h),

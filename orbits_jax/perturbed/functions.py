@@ -6,6 +6,7 @@ the function is traced at every call, and compiled code is found again by what t
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import jax
@@ -51,6 +52,30 @@ def _likeness(item: Any) -> Any:
     return item if item.__hash__ else repr(item)
 
 
+def _has_rule(jaxpr: Any) -> bool:
+    for step in jaxpr.eqns:
+        inner = [x for x in (*step.params.values(), *step.params.get("branches", ())) if hasattr(x, "eqns")]
+        if step.primitive.name in ("custom_jvp_call", "custom_vjp_call") or any(map(_has_rule, inner)):
+            return True
+    return False
+
+
+def _identity(jaxpr: Any) -> Any:
+    """The likeness of a trace, and that of its derivative if a custom rule could make those differ."""
+    if not _has_rule(jaxpr):
+        return _likeness(jaxpr)
+
+    def pulled(*inputs: Array) -> Any:
+        value, back = jax.vjp(partial(jax.core.eval_jaxpr, jaxpr, []), *inputs)
+        return [x for x in back(value) if x.dtype != jax.dtypes.float0]
+
+    try:
+        shapes = (jax.ShapeDtypeStruct(x.aval.shape, x.aval.dtype) for x in jaxpr.invars)
+        return _likeness((jaxpr, jax.make_jaxpr(pulled)(*shapes)))
+    except (TypeError, ValueError, NotImplementedError):  # it has no such derivative, so it is like nothing else
+        return object()
+
+
 @dataclass(frozen=True)
 class _Code:
     likeness: Any
@@ -79,7 +104,12 @@ def traced(name: str, function: Any, dtype: Any, shapes: Sequence[tuple[int, ...
     numbers = {k: in_precision(x, dtype) for k, x in leaves if isinstance(x, float | np.ndarray | np.generic | Array)}
 
     def flat(values: list[Array], *arguments: Array) -> Array:
-        answer = replaced(function, numbers, values)(*arguments)
+        try:
+            answer = replaced(function, numbers, values)(*arguments)
+        except TypeError as error:
+            if "positional argument" in str(error):
+                raise TypeError(f"`{name}` is called with arrays of shapes {[*shapes]}, but {error}") from error
+            raise
         if answer is None or (answer := jnp.asarray(answer)).shape != result:
             got = None if answer is None else answer.shape
             raise ValueError(f"`{name}` must return shape {result} for one state, not {got}")
@@ -101,7 +131,7 @@ def traced(name: str, function: Any, dtype: Any, shapes: Sequence[tuple[int, ...
     read = {id(x) for x in (*jaxpr.outvars, *(x for step in late for x in step.invars))}
     needed = [x for x in known if id(x) in read]
     rest = part([*needed, *inputs[len(arrays) :]], late, jaxpr.outvars)
-    return Traced([jnp.asarray(known[x]) for x in needed], _Code(_likeness(rest), rest))
+    return Traced([jnp.asarray(known[x]) for x in needed], _Code(_identity(rest), rest))
 
 
 def _split(steps: Sequence[Any], known: Iterable[Any]) -> tuple[list[Any], list[Any]]:

@@ -111,6 +111,9 @@ class Model:
             t -= (jnp.where(chosen, value, 0) / jnp.where(chosen, rate, 1)).sum()
         return t
 
+    def is_event(self, sides: Array) -> np.ndarray:
+        return (np.arange(len(sides)) == len(sides) - 1) & (self.event is not None)
+
     @staticmethod
     def chosen(step: Step) -> Array:
         return step.goal == Goal.SURFACE + np.arange(len(step.sides), dtype=np.int32)

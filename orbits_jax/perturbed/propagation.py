@@ -130,8 +130,8 @@ def until(
 ) -> Arrival:
     """`propagate` to the first change of sign of the number `event(t, r, v)`, or to `dt` if there is none.
 
-    The time and the state have the derivatives of the event, by whatever moves it. A flight that starts where the
-    event is exactly zero goes on to its next change of sign.
+    The time and the state have the derivatives of the event, by whatever moves it. A flight that starts on the
+    event, to within rounding, goes on to its next change of sign.
 
     >>> from orbits_jax import perturbed
     >>> node = perturbed.until([1, 0, 0], [0, 0.6, 0.8], 10.0, 1.0, lambda t, r, v: 0 * r, lambda t, r, v: r[2])

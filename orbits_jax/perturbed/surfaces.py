@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 
 class Meeting(NamedTuple):
@@ -11,10 +12,11 @@ class Meeting(NamedTuple):
     retry: Array  # the share of the step to take in its place, or infinity if it will do
 
 
-def meeting(before: tuple[Array, Array], after: tuple[Array, Array], near: Array) -> Meeting:
+def meeting(before: tuple[Array, Array], after: tuple[Array, Array], near: Array, is_event: ArrayLike) -> Meeting:
     """From values that are positive on this side, and their changes over a whole step. `near` is a share of that."""
     (first, first_slope), (last, last_slope) = before, after
-    beyond = (last < 0) & (last < first)  # rounding may leave the start just beyond
+    # A step from an edge may start just beyond it by rounding. An event gets there only by a jump between two steps.
+    beyond = (last < 0) & ((last < first) | is_event)
     from_start, from_end = -first / first_slope, 1 - last / last_slope
     root = jnp.where((abs(first) < abs(last)) & (from_start > 0), from_start, from_end)
     root = jnp.where((root > 0) & (root < 1), root, 0.5)

@@ -6,6 +6,7 @@ from math import prod
 from operator import itemgetter, methodcaller
 from typing import Any
 
+import jax
 import numpy as np
 from jax.extend.core import Literal
 
@@ -14,7 +15,7 @@ from orbits_jax.kernels.cpu.arithmetic import ELEMENTWISE, apply
 from orbits_jax.kernels.cpu.arrays import array_operation, moved
 from orbits_jax.kernels.cpu.lanes import BOOL, Lanes, Unsupported, Value, scalar_type
 from orbits_jax.kernels.cpu.memory import Stored, Tensor, each, in_registers
-from orbits_jax.kernels.program import Indices, Program, is_real, picked
+from orbits_jax.kernels.program import Indices, Program, is_real, on_its_own, picked
 
 _UNCHANGED = {"stop_gradient", "copy", "copy_p", "optimization_barrier", "name", "reshard", "pvary", "mesh_cast"}
 _CALLS = {"jit", "pjit", "closed_call", "eval_jaxpr", "remat2", "checkpoint", "custom_jvp_call", "custom_vjp_call"}
@@ -78,6 +79,10 @@ def _equation(code: Lanes, equation: Any, x: list[Tensor]) -> Sequence[Tensor]:
         return x
     if name in _CALLS:
         return run(code, p.get("jaxpr") or p["call_jaxpr"], x)
+    if name == "call_hi_primitive":  # JAX 0.12 keeps some functions whole until it lowers them
+        with on_its_own():
+            expanded = jax.make_jaxpr(partial(equation.primitive.to_lojax, **p))(*(a.aval for a in equation.invars))
+        return run(code, expanded, x)
     if name in _CONTROL:
         # Like an instruction, a loop or a branch that was written before is not written again.
         key = (name, *map(id, p.values()), *(_identity(array) for array in x))

@@ -42,7 +42,7 @@ def exponential_atmosphere(
     return _Exponential(
         number("radius", radius, positive=True),
         number("base_altitude", base_altitude),
-        number("base_density", base_density),
+        number("base_density", base_density, signed=False),
         number("scale_height", scale_height, positive=True),
     )
 
@@ -79,4 +79,5 @@ def drag(ballistic: Any, density: Callable[[Any], Any], *, spin: Any = 0) -> Acc
     >>> print(f"{perturbed.drag(2e-8, lambda r: 1e-3)(0, [7000, 0, 0], [0, 8, 0])[1]:.1e}")
     -6.4e-10
     """
-    return Acceleration((_Drag(number("ballistic", ballistic), held("density", density), number("spin", spin)),))
+    ballistic = number("ballistic", ballistic, signed=False)
+    return Acceleration((_Drag(ballistic, held("density", density), number("spin", spin)),))

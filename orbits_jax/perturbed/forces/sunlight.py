@@ -54,8 +54,6 @@ def radiation(strength: Any, sun_position: Callable[[Any], Any], *, shadow_radiu
     >>> print([f"{light(0, r, [0, 0, 7])[0]:.1e}" for r in ([0, 7000, 0], [-7000, 0, 0])])
     ['-8.9e-10', '0.0e+00']
     """
-    plain = known(shadow_radius := number("shadow_radius", shadow_radius))
-    if plain is not None and plain < 0:
-        raise ValueError(f"`shadow_radius` must be zero or more, not {plain}")
+    plain = known(shadow_radius := number("shadow_radius", shadow_radius, signed=False))
     shadow = None if plain is not None and plain == 0 else shadow_radius
     return Acceleration((_Radiation(number("strength", strength), held("sun_position", sun_position), shadow),))
