@@ -66,7 +66,7 @@ def run(options: argparse.Namespace) -> int:
     for name, function in ("propagate", moved), ("gradient", jax.grad(total_distance)):
         result, compiling, running = _timed(function, clones)
         results.append(result)
-        print(f"{name:14}{compiling:12.1f}{running:10.3f}{CLONES / running:20,.0f}")
+        print(f"{name:14}{compiling:12.2f}{running:10.3f}{CLONES / running:20,.0f}")
     spread, slope = np.linalg.norm(results[0].r, axis=1).std(), np.linalg.norm(results[1], axis=1).mean() * one_m_s
     print(f"\nTheir distances spread by {spread:.4f} au, and the gradient predicts {slope:.4f} au.")
     return 0
