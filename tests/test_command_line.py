@@ -91,6 +91,7 @@ def test_zonal_gravity_carries_on_across_chunks(run, monkeypatch):
         ("propagate comets.txt --by 1 --plot out.doc", ".png"),
         ("propagate comets.txt --by 1 --zonal 2", "another centre"),
         (f"propagate states.csv --by 1 {EARTH} --zonal 2", "--frame equatorial"),
+        ("propagate states.csv --by 1 --units km-s --mu 398700 --frame equatorial --zonal 2", "another centre"),
         ("propagate comets.txt --by 1 --bodies moon", "need --spk"),
         ("propagate comets.txt --by 1 --spk DE421 --bodies sun", "other than the centre"),
         ("propagate comets.txt --by 1 --spk DE421 --bodies mars", "outside the ephemeris"),

@@ -60,7 +60,7 @@ def _center_of(catalog: Catalog) -> str | None:
 
 
 def _bulge(catalog: Catalog, degree: int) -> perturbed.Acceleration:
-    if _center_of(catalog) != "earth":
+    if abs(catalog.mu / mu_of("earth", catalog.units) - 1) > 1e-4:
         raise ValueError("--zonal has the Earth's field only, and these states are about another centre")
     if catalog.frame != "equatorial":
         raise ValueError(
