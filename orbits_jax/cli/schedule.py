@@ -84,7 +84,9 @@ def moved(catalog: Catalog, schedule: Schedule, wishes: Wishes) -> Iterator[Cata
         field = field_of(catalog, wishes)
         dates = np.array([catalog.epoch_mjd, catalog.epoch_mjd + spans / DAY_S])
         field.check_dates(dates[:, catalog.status == Status.OK])
-    move = _perturbed(catalog, field) if any(wishes) else _two_body(catalog)
+        move = _perturbed(catalog, field)
+    else:
+        move = _two_body(catalog)
     ends, unit = np.cumsum(counts), size_of(catalog.units, 0, 1)
     for start in range(0, ends[-1], CHUNK_ROWS):
         row = np.arange(start, min(start + CHUNK_ROWS, ends[-1]))

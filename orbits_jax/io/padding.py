@@ -18,7 +18,7 @@ def in_fixed_sizes(function: Callable[..., Any], *columns: np.ndarray) -> Any:
 
     def piece(start: int) -> Any:
         parts = [x[start : start + size] for x in columns]
-        parts = [np.concatenate([x, np.broadcast_to(x[-1], (size - len(x), *x.shape[1:]))]) for x in parts]
+        parts = [np.pad(x, [(0, size - len(x))] + [(0, 0)] * (x.ndim - 1), "edge") for x in parts]
         return jax.tree.map(np.asarray, function(*parts))
 
     with jax.enable_x64(True):

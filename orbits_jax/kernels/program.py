@@ -33,6 +33,11 @@ def picked(items: Sequence[Any], indices: Indices) -> list[Any]:
     return [items[k] for k in indices]
 
 
+def inner_jaxprs(equation: Any) -> list[Any]:
+    """The bodies of a call, a loop or a branch."""
+    return [x for x in (*equation.params.values(), *equation.params.get("branches", ())) if hasattr(x, "eqns")]
+
+
 def replaced(tree: Any, indices: Iterable[int], values: Iterable[Any]) -> Any:
     """A pytree, with new values for some of its leaves."""
     leaves, structure = jax.tree.flatten(tree)

@@ -18,7 +18,7 @@ from orbits_jax.kernels.program import Indices, picked, replaced
 from orbits_jax.parallel import padded
 from orbits_jax.perturbed.control import Outcome, Progress, attempt, departure
 from orbits_jax.perturbed.model import Goal, Leg, Model, Step
-from orbits_jax.perturbed.probes import Directions
+from orbits_jax.perturbed.probes import Directions, moving_leaves
 from orbits_jax.perturbed.tableau import NODES
 
 # The steps of one call of a kernel, and the pages that the tape holds besides those for the stops. A longer
@@ -46,6 +46,11 @@ class Stages(NamedTuple):
     reach_weight: Array
 
 
+def _idle(now: Progress) -> Step:
+    """A step whose goal is `NONE`."""
+    return Step(now.t, now.y, jnp.zeros_like(now.t), jnp.zeros_like(now.interval), now.interval, now.sides)
+
+
 # Each of these takes one row, and `vmap` gives it the others.
 
 
@@ -54,11 +59,10 @@ def _record(model: Model, directions: Directions, leg: Leg, now: Progress) -> tu
     """The next page of steps."""
 
     def take(now: Progress, _: None) -> tuple[Progress, Step]:
-        idle = Step(now.t, now.y, jnp.zeros_like(now.t), jnp.zeros_like(now.interval), now.interval, now.sides)
         return lax.while_loop(
             lambda last: (last[0].outcome == Outcome.FLYING) & (last[1].goal == Goal.NONE),
             lambda last: attempt(model, directions, leg, last[0]),
-            (now, idle),
+            (now, _idle(now)),
         )
 
     return lax.scan(take, now, length=PAGE_STEPS), True
@@ -143,8 +147,7 @@ def _sweep(
         sums = lax.fori_loop(np.int32(0), jnp.minimum(count, pages), read, sums)
         return jnp.minimum(count - pages, jnp.where(failed, 0, lengths).max()), failed, tape, *sums
 
-    idle = Step(first.t, first.y, first.t, first.tries, first.interval, first.sides)
-    tape = jax.tree.map(lambda x: jnp.zeros((pages, len(y), PAGE_STEPS, *x.shape[1:]), x.dtype), idle)
+    tape = jax.tree.map(lambda x: jnp.zeros((pages, len(y), PAGE_STEPS, *x.shape[1:]), x.dtype), _idle(first))
     start = np.int32(2**31 - 1), jnp.zeros(len(y), bool), tape, weights, _no_gradients(model, moving)
     _, failed, _, found, gradients = lax.while_loop(lambda carry: carry[0] > 0, stretch, start)
     # A row with no answer has no weight. If one has weight and fails here, its derivative alone is out of reach.
@@ -157,7 +160,7 @@ def pull_back(
     model: Model, directions: Directions, watched: Model, leg: Leg, y: Array, weights: Weights
 ) -> tuple[Model, Weights]:
     """The cotangents of the watched arrays of the model, and those of each row at its start."""
-    moving = tuple(k for k, flag in enumerate(jax.tree.leaves(watched)) if flag)
+    moving = moving_leaves(watched)
     pages = min(TAPE_PAGES, model.max_steps // PAGE_STEPS + 1) + len(model.stops) // PAGE_STEPS
     room = max((CPU_STEPS if jax.default_backend() == "cpu" else ACCELERATOR_STEPS) // (pages * PAGE_STEPS), 16)
     count = -(-len(y) // room)

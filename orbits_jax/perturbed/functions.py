@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 from jax.extend.core import Jaxpr, Literal
 
-from orbits_jax.kernels.program import replaced
+from orbits_jax.kernels.program import inner_jaxprs, replaced
 
 
 def held(name: str, function: Any, *parameters: Any) -> Any:
@@ -53,11 +53,10 @@ def _likeness(item: Any) -> Any:
 
 
 def _has_rule(jaxpr: Any) -> bool:
-    for step in jaxpr.eqns:
-        inner = [x for x in (*step.params.values(), *step.params.get("branches", ())) if hasattr(x, "eqns")]
-        if step.primitive.name in ("custom_jvp_call", "custom_vjp_call") or any(map(_has_rule, inner)):
-            return True
-    return False
+    return any(
+        step.primitive.name in ("custom_jvp_call", "custom_vjp_call") or any(map(_has_rule, inner_jaxprs(step)))
+        for step in jaxpr.eqns
+    )
 
 
 def _identity(jaxpr: Any) -> Any:

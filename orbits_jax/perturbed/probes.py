@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from orbits_jax.kernels.program import picked, replaced
+from orbits_jax.kernels.program import Indices, picked, replaced
 from orbits_jax.perturbed.methods import Stepped
 from orbits_jax.perturbed.model import Leg, Model, Step
 from orbits_jax.perturbed.tableau import ERROR_WEIGHTS
@@ -36,9 +36,13 @@ def _unfavoured(shape: tuple[int, ...], dtype: Any) -> Array:
     return jnp.asarray(rng.uniform(1, 2, shape) * rng.choice([-1, 1], shape), dtype)
 
 
+def moving_leaves(watched: Any) -> Indices:
+    return tuple(k for k, flag in enumerate(jax.tree.leaves(watched)) if flag)
+
+
 def directions_of(watched: Sequence[Any], forces: Sequence[Any]) -> Directions:
     leaves = jax.tree.leaves(forces)
-    moving = [k for k, flag in enumerate(jax.tree.leaves(watched)) if flag]
+    moving = moving_leaves(watched)
     groups = [moving[first::MOST_PROBES] for first in range(min(len(moving), MOST_PROBES))]
     return tuple(
         [_unfavoured(x.shape, x.dtype) if k in group else None for k, x in enumerate(leaves)] for group in groups

@@ -8,7 +8,7 @@ from typing import Any
 from orbits_jax.kernels.cpu import memory, translate
 from orbits_jax.kernels.cpu.host import Machine
 from orbits_jax.kernels.cpu.lanes import Lanes
-from orbits_jax.kernels.program import Indices, Program, picked
+from orbits_jax.kernels.program import Indices, Program, inner_jaxprs, picked
 
 HANDLER = "orbits_jax_handler"  # a name that the kernel's own replaces
 
@@ -45,8 +45,8 @@ def lanes_of(machine: Machine) -> int:
 def _is_crowded(jaxpr: Any) -> bool:
     """Whether a loop hands on far more numbers than there are registers. Then a second register only adds spills."""
     for equation in jaxpr.eqns:
-        is_loop, given = equation.primitive.name in ("scan", "while"), equation.params
-        for inner in (x for x in (*given.values(), *given.get("branches", ())) if hasattr(x, "eqns")):
+        is_loop = equation.primitive.name in ("scan", "while")
+        for inner in inner_jaxprs(equation):
             if (is_loop and sum(x.size for x in inner.out_avals) > 64) or _is_crowded(inner):
                 return True
     return False
