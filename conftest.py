@@ -12,6 +12,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import orbits_jax
+from orbits_jax import io
 
 jax.config.update("jax_enable_x64", True)
 
@@ -45,6 +46,18 @@ def strict():
     """Silent promotion of a precision or a rank is an error."""
     with jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
         yield
+
+
+@pytest.fixture(scope="session")
+def read(tmp_path_factory):
+    """`io.read`, of a file that has this content."""
+    path = tmp_path_factory.mktemp("files") / "input"
+
+    def read(content, **options):
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return io.read(path, **options)
+
+    return read
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,5 +1,6 @@
 """Run a batch function in chunks, over all the devices of one host or of several."""
 
+import hashlib
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -9,9 +10,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.experimental import multihost_utils
+from jax.extend.backend import clear_backends
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from orbits_jax.core.arguments import require_count
+from orbits_jax.core.wrapped import plain
 
 __all__ = ["batched", "join"]
 
@@ -32,7 +36,8 @@ def batched(
 
     `function` maps rows to rows along the first axis. `in_axes` is 0 for an argument that has rows and
     None for one that all rows share; plain numbers are always shared. The result is differentiable,
-    and reverse mode keeps one chunk's temporaries. Joined hosts each pass, and each get, all the rows.
+    and reverse mode keeps one chunk's temporaries. Joined hosts each pass, and each get, all the rows;
+    outside `jit`, hosts that pass different ones get a `ValueError`.
 
     >>> from orbits_jax import parallel
     >>> move = parallel.batched(oj.propagate, in_axes=(None, None, 0, None), chunk=4)
@@ -58,13 +63,43 @@ def batched(
         axes = tuple(in_axes) if isinstance(in_axes, Sequence) else (in_axes,) * len(args)
         if len(axes) != len(args):
             raise ValueError(f"`in_axes` has {len(axes)} entries, for {len(args)} arguments")
-        args = tuple(jnp.asarray(x) if isinstance(x, list) else x for x in args)
+        args = tuple(jnp.asarray(_plain(x)) if isinstance(x, list) else x for x in args)
         leaves, tree = jax.tree.flatten((args, kwargs))
+        leaves = [*map(_plain, leaves)]
+        if len({device.process_index for device in devices or jax.devices()}) == jax.process_count() > 1:
+            _require_the_same(leaves)
         pairs = [*zip(args, axes, strict=True), (kwargs, 0)]
         mapped = tuple(axis == 0 and jnp.ndim(x) > 0 for arg, axis in pairs for x in jax.tree.leaves(arg))
         return run(tree, mapped, *leaves)
 
     return public
+
+
+def _plain(value: Any) -> Any:
+    """What `jit` would strip."""
+    return plain("argument", value)
+
+
+def count_different(*texts: str) -> list[int]:
+    """How many versions of each text the joined processes have between them. All of them must call this."""
+    digests = np.array([list(hashlib.sha256(text.encode(errors="replace")).digest()) for text in texts], np.uint8)
+    gathered = np.asarray(multihost_utils.process_allgather(digests))
+    return [len(np.unique(gathered[:, k], axis=0)) for k in range(len(texts))]
+
+
+def _require_the_same(leaves: Sequence[Any]) -> None:
+    """Each process takes its share from its own copy of the rows, so different copies would be mixed."""
+    if any(isinstance(x, jax.core.Tracer) for x in leaves):
+        return
+    local = [np.ascontiguousarray(x) for x in leaves if getattr(x, "is_fully_addressable", True)]
+    if count_different(str([(x.shape, hashlib.sha256(x.tobytes()).digest()) for x in local])) != [1]:
+        raise ValueError("the joined processes passed different arguments: each must pass all the rows, or not join")
+
+
+def leave() -> None:
+    """Undo `join`, on every process at once."""
+    jax.distributed.shutdown()
+    clear_backends()
 
 
 def padded(x: Array, count: int, size: int) -> Array:
@@ -117,12 +152,12 @@ def join(coordinator: str | None = None, num_processes: int | None = None, proce
     if not in_slurm and not any(given):
         return
     if not in_slurm and not all(given):
-        raise ValueError("outside Slurm, give all three of --coordinator, --num-processes and --process-id")
+        raise ValueError("outside Slurm, give all three of `coordinator=`, `num_processes=` and `process_id=`")
     if num_processes is not None and not 0 <= (process_id or 0) < num_processes:
-        raise ValueError(f"--process-id must be from 0 to one less than --num-processes, not {process_id}")
+        raise ValueError(f"`process_id=` must be from 0 to one less than `num_processes=`, not {process_id}")
     host, _, port = (coordinator or "").rpartition(":")
     if coordinator is not None and not (host and port.isdigit() and 0 < int(port) < 65536):
-        raise ValueError(f"--coordinator must be HOST:PORT, not {coordinator!r}")
+        raise ValueError(f"`coordinator=` must be HOST:PORT, not {coordinator!r}")
     # Under JAX 0.12, processes wait for ever unless their programs are the same to the byte. They are not where
     # they record different calling lines, or where one comes from the cache, which only process 0 writes.
     jax.config.update("jax_traceback_in_locations_limit", 0)

@@ -1,5 +1,8 @@
 """Small files in each publisher's layout, typed from published elements (MPC and JPL Horizons)."""
 
+import json
+import math
+
 MPCORB = (
     "MINOR PLANETS\n\nName, epoch and elements\n"
     + "-" * 160
@@ -57,3 +60,131 @@ def horizons(values, style="text", center="Sun (10)", units="AU-D", frame="Eclip
 
 STATES = "name,epoch,x,y,z,vx,vy,vz\nØrsted,2024-02-13,7000.5,0,-12.25,0,7.5,1.0e-1\nB,2024-02-14,0,8000,0,-7,0,0.5\n"
 EARTH = {"center": "earth", "units": "km-s"}
+
+
+# Eros at MJD 53311 once more, as each publisher lays it out.
+A, E, Q, INC, NODE, PERI, MEAN, TP = (EROS[key] for key in ("A", "EC", "QR", "IN", "OM", "W", "MA", "Tp"))
+_DATABASE = {"full_name": "   433 Eros (A898 PA)", "GM": 4.463e-4, "epoch": 2453311.5}
+_DATABASE |= {"e": E, "a": A, "i": INC, "om": NODE, "w": PERI, "ma": MEAN}
+_SIGNATURE = {"source": "NASA/JPL SBDB (Small-Body DataBase) Query API"}
+_PERIHELION, _HALF_TILT = math.radians(NODE + PERI), math.tan(math.radians(INC) / 2)
+_EQUINOCTIAL = [A, E * math.sin(_PERIHELION), E * math.cos(_PERIHELION)]
+_EQUINOCTIAL += [_HALF_TILT * f(math.radians(NODE)) for f in (math.sin, math.cos)] + [(NODE + PERI + MEAN) % 360]
+
+
+def joined(values, separator=","):
+    return separator.join(map(str, values))
+
+
+def orbfit(kind, values, frame="ECLM J2000"):
+    return (
+        f"format  = 'OEF2.0'  ! the version\nrectype = 'ML'\nrefsys  = {frame}\nEND_OF_HEADER\n433\n! six numbers\n"
+        f" {kind}  {joined(values, '  ')}\n MJD  53311.000000000 TDT\n MAG  10.8  0.46\n COV  1.0E-9  2.0E-9  3.0E-9\n"
+    )
+
+
+def ecsv(columns, meta=""):
+    described = "".join(f"# - {{name: {name}, unit: {unit}, datatype: float64}}\n" for name, unit, _ in columns)
+    names, _, values = zip(*columns, strict=True)
+    return f"# %ECSV 1.0\n# ---\n# datatype:\n{described}{meta}{joined(names, ' ')}\n{joined(values, ' ')}\n"
+
+
+EXACT = {
+    "database export": f"{joined(_DATABASE)}\n{joined(_DATABASE.values())}\n",
+    "database query": json.dumps(
+        {"data": [[*map(str, _DATABASE.values())]], "signature": _SIGNATURE, "fields": [*_DATABASE]}
+    ),
+    "database lookup": json.dumps(
+        {
+            "object": {"fullname": "433 Eros (A898 PA)"},
+            "orbit": {
+                "epoch": "2453311.5",
+                "covariance": {"epoch": "2450000.5"},
+                "elements": [{"name": key, "value": str(value)} for key, value in [*_DATABASE.items()][3:]],
+            },
+        }
+    ),
+    "list of objects": json.dumps([_DATABASE]),
+    "MPC JSON": json.dumps(
+        [
+            {
+                "Number": "(433)",
+                "Name": "Eros",
+                "Epoch": 2453311.5,
+                "M": MEAN,
+                "Peri": PERI,
+                "Node": NODE,
+                "i": INC,
+                "e": E,
+                "a": A,
+            }
+        ],
+        indent=0,
+    ),
+    "MPC comets JSON": json.dumps(
+        [
+            {"Designation_and_name": "433P", "Perihelion_dist": Q, "e": E, "Peri": PERI, "Node": NODE, "i": INC}
+            | {"Year_of_perihelion": 2005, "Month_of_perihelion": 1, "Day_of_perihelion": TP - 2453370.5}
+            | {"Epoch_year": 2004, "Epoch_month": 11, "Epoch_day": 2}
+        ]
+    ),
+    "OrbFit KEP": orbfit("KEP", [A, E, INC, NODE, PERI, MEAN]),
+    "OrbFit EQU": orbfit("EQU", _EQUINOCTIAL),
+    "OrbFit COM": orbfit("COM", [Q, E, INC, NODE, PERI, TP - 2400000.5]),
+    "OrbFit CAR": orbfit("CAR", EROS_R + EROS_V),
+    "OrbFit lines": "format = 'OEF2.0'\nrectype = '1L'\nelem = 'EQU'\nrefsys = ECLM J2000\nEND_OF_HEADER\n! name\n"
+    f"'433'  53311.000000  {joined(_EQUINOCTIAL, ' ')} 10.8 0.46 0\n",
+    "Sorcha KEP": "ObjID FORMAT a e inc node argPeri ma epochMJD_TDB\n"
+    f"433 KEP {joined([A, E, INC, NODE, PERI, MEAN], ' ')} 53311\n",
+    "Sorcha COM": "ObjID,FORMAT,q,e,inc,node,argPeri,t_p_MJD_TDB,epochMJD_TDB\n"
+    f"433,COM,{joined([Q, E, INC, NODE, PERI, TP - 2400000.5])},53311\n",
+    "Sorcha CART": f"ObjID,FORMAT,x,y,z,xdot,ydot,zdot,epochMJD_TDB\n433,CART,{joined(EROS_R + EROS_V)},53311\n",
+    "ECSV": ecsv(
+        [
+            ("pdes", "''", 433),
+            ("epoch", "d", 53311),
+            ("a", "km", A * 149_597_870.7),
+            ("e", "''", E),
+            ("ma", "deg", MEAN),
+        ]
+        + [(name, "rad", math.radians(x)) for name, x in (("i", INC), ("om", NODE), ("w", PERI))]
+    ),
+    "row of units": f"pdes;epoch;a;e;i;om;w;ma\n;[JD];(AU);-;°;deg;degrees;rad\n"
+    f"433;2453311.5;{joined([A, E, INC, NODE, PERI, math.radians(MEAN)], ';')}\n",
+}
+ROUNDED = {
+    "astorb": f"   433 {'Eros':18} {'':79} 20041102 {MEAN:10.6f} {PERI:10.6f} "
+    f"{NODE:10.6f}{INC:10.6f} {E:10.8f} {A:12.8f} 2\n",
+    "ELEMENTS.NUMBR": " Num   Name              Epoch      a          e        i         w   "
+    "     Node        M     Ref\n"
+    "------ ----------------- ----- ---------- ---------- --------- --------- --------- ----------- ------\n"
+    f"   433 {'Eros the 2nd':17} 53311 {A:10.7f} {E:10.8f} {INC:9.5f} {PERI:9.5f} {NODE:9.5f} {MEAN:11.7f} JPL 6\n",
+    "ELEMENTS.COMET": "Num  Name      Epoch      q           e        i         w        Node          Tp       Ref\n"
+    "------------ ------- ----------- ---------- --------- --------- --------- -------------- ------\n"
+    f"433P/Eros 2    53311 {Q:11.8f} {E:10.8f} {INC:9.5f} {PERI:9.5f} {NODE:9.5f} 20050101.08599 JPL 6\n",
+}
+
+METADATA = {"OBJECT_NAME": "PROBE 1", "CENTER_NAME": "EARTH", "REF_FRAME": "EME2000", "TIME_SYSTEM": "TDB"}
+VECTOR = {"EPOCH": "2000-001T12:00:00Z", "X": 7000.5, "Y": 0, "Z": -12.25, "X_DOT": 0, "Y_DOT": 7.5, "Z_DOT": 0.1}
+
+
+def message(kind, xml=False, **changes):
+    """A CCSDS message of one state, with a covariance in another frame and at another time."""
+    metadata, vector = ({key: changes.get(key, x) for key, x in part.items()} for part in (METADATA, VECTOR))
+    covariance = {"EPOCH": "2001-01-01T00:00:00"} if kind == "oem" else {}
+    covariance |= {"COV_REF_FRAME": "RTN"}
+    if xml:
+        metadata, vector, covariance = (
+            "".join(f"<{k}>{x}</{k}>\n" for k, x in p.items()) for p in (metadata, vector, covariance)
+        )
+        return (
+            f'<?xml version="1.0"?>\n<{kind} version="2.0"><body><segment><metadata>{metadata}</metadata><data>'
+            f"<stateVector>{vector}</stateVector><covarianceMatrix>{covariance}</covarianceMatrix></data></segment></body></{kind}>"
+        )
+    above, pairs, below = ("".join(f"{k} = {x}\n" for k, x in p.items()) for p in (metadata, vector, covariance))
+    if kind == "opm":
+        return f"CCSDS_OPM_VERS = 2.0\nCOMMENT X = 1\n{above}{pairs}{below}"
+    return (
+        f"CCSDS_OEM_VERS = 2.0\nMETA_START\n{above}META_STOP\nCOMMENT 1 2 3\n{joined(vector.values(), ' ')} 0 0 0\n"
+        f"COVARIANCE_START\n{below}1\n2 3\n4 5 6\nCOVARIANCE_STOP\n"
+    )

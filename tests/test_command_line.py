@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from functools import partial
+from importlib import metadata
 
 import catalogues as files
 import jax
@@ -85,7 +86,7 @@ def test_zonal_gravity_carries_on_across_chunks(run, monkeypatch):
         ("propagate comets.txt --by 3m", "--by must be"),
         ("propagate comets.txt --by 1 --step 0", "--step"),
         ("propagate comets.txt --by 100y --step 1s", "limit of 1,000,000,000 rows"),
-        ("propagate comets.txt --by 1 -o out.xlsx", ".csv, .parquet, .npz"),
+        ("propagate comets.txt --by 1 -o out.xlsx", ".csv, .npz, .oem, .parquet"),
         ("propagate comets.txt --by 1 -o no/out.csv", "folder"),
         (f"propagate states.csv --by 1 {EARTH} -o ./states.csv", "it is the input"),
         ("propagate comets.txt --by 1 --plot out.doc", ".png"),
@@ -158,6 +159,52 @@ def test_four_devices_and_two_processes_give_the_answer_of_one(run):
             process.kill()
     for name in "four.npz", "two.npz":
         assert_close(io.read(name).r, io.read("one.npz").r, 1e-14)
+
+
+def under_slurm(*lines):
+    """The exit codes and messages of a task for each line."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    step = {"SLURM_JOB_ID": "1", "SLURM_STEP_NODELIST": "127.0.0.1", "SLURM_NTASKS": str(len(lines))}
+    tasks = [
+        subprocess.Popen(
+            [sys.executable, "-m", "orbits_jax", "propagate", *line.split(), "--coordinator", address],
+            env=os.environ | step | {"SLURM_PROCID": str(k), "SLURM_LOCALID": str(k)},
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        for k, line in enumerate(lines)
+    ]
+    try:
+        return [(task.communicate(timeout=200)[1], task.returncode) for task in tasks]
+    finally:
+        for task in tasks:
+            task.kill()
+
+
+def test_slurm_tasks_share_a_run_only_if_they_agree(run, tmp_path):
+    (tmp_path / "other.txt").write_text(files.COMETS.replace("0.604387", "0.704387"))
+    for err, code in under_slurm("comets.txt --by 1 -o out.csv", "other.txt --by 2 -o out.csv"):
+        assert code == 2 and "differ in their input and flags" in err
+    assert not (tmp_path / "out.csv").exists()
+    assert [code for _, code in under_slurm("comets.txt --by 1 -o a.csv", "other.txt --by 2 -o b.csv")] == [0, 0]
+    for line, name in ("comets.txt --by 1", "a.csv"), ("other.txt --by 2", "b.csv"):
+        assert run(f"propagate {line}")[1] == (tmp_path / name).read_text()
+
+
+def test_a_task_that_runs_alone_waits_for_no_other(run, monkeypatch):
+    monkeypatch.setenv("SLURM_STEP_NODELIST", "127.0.0.1")
+    monkeypatch.setenv("SLURM_NTASKS", "2")
+    assert run("propagate comets.txt --by 1 --alone")[0] == 0
+
+
+def test_a_checkout_that_is_not_installed_knows_its_version(run, monkeypatch, capfd):
+    expected = metadata.version("orbits-jax")
+    monkeypatch.setattr(metadata.Distribution, "from_name", None)
+    with pytest.raises(SystemExit):
+        run("--version")
+    assert capfd.readouterr().out == f"orbits-jax {expected}\n"
 
 
 @pytest.mark.parametrize("how", ["terminated", "killed", "loses a process"])

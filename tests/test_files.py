@@ -2,7 +2,6 @@
 
 import gzip
 import json
-import warnings
 from pathlib import Path
 
 import catalogues as files
@@ -11,29 +10,17 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 from catalogues import EARTH, STATES
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 from samples import assert_close
 
 import orbits_jax as oj
 from orbits_jax import io
 from orbits_jax.io import text
-from orbits_jax.io.dates import mjd_of
 from orbits_jax.io.fixed_width import Fields
 from orbits_jax.io.text import Lines
 
 AU = 149_597_870.7
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("files") / "input"
-
-    def read(content, **options):
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return io.read(path, **options)
-
-    return read
 
 
 def assert_same(got, expected):
@@ -173,12 +160,12 @@ TLE = "ISS\n1 25544U 98067A   08264.51782528 -.00002182  00000-0 -11606-4 0  292
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        (STATES, {}, "--units.*--center NAME or --mu"),
-        ("x,y,z,vx,vy,vz\n1,0,0,0,1,0", EARTH, "--epoch"),
+        (STATES, {}, "`units=`.*`center=` or `mu=`"),
+        ("x,y,z,vx,vy,vz\n1,0,0,0,1,0", EARTH, "`epoch_mjd=`"),
         (STATES, EARTH | {"epoch_mjd": 1.0}, "epochs of its own"),
         (STATES, {"center": "vulcan"}, "must be one of sun"),
         (files.COMETS, {"center": "earth"}, "cannot move the origin"),
-        (files.horizons(files.EROS_STATE, center="Titan (606)"), {}, "--mu"),
+        (files.horizons(files.EROS_STATE, center="Titan (606)"), {}, "Titan.*`mu=`"),
         (files.horizons(files.EROS_STATE, frame="FK4/B1950"), {"frame": "ecliptic"}, "cannot be turned"),
         (files.horizons(files.EROS_STATE, kind="ASTROMETRIC"), {}, "light-time"),
         (files.horizons(files.EROS)[:-120], {}, "cut short"),
@@ -199,33 +186,6 @@ TLE = "ISS\n1 25544U 98067A   08264.51782528 -.00002182  00000-0 -11606-4 0  292
 def test_what_is_not_settled_is_refused_by_name(read, content, options, message):
     with pytest.raises(io.FileError, match=message):
         read(content, **options)
-
-
-@pytest.mark.parametrize(
-    "spelling",
-    [
-        "51544.5",
-        "2451545",
-        "JD 2451545.0",
-        "2000-01-01T12:00",
-        "2000-Jan-01 12:00:00.0000 TDB",
-        "2000/1/1 12:00 PM",
-        "1.1.2000 12:00",
-        "January 1, 2000 12:00",
-        "20000101.5",
-        "2000-01-01.5",
-        "2000-01-01T11:58:55.816Z",
-        "2000-01-01T12:58:55.816+01:00",
-        "51544.49925713 UTC",
-    ],
-)
-def test_spellings_of_j2000(spelling):
-    assert mjd_of(spelling) == pytest.approx(51544.5, abs=2e-4 / 86400)
-
-
-def test_a_leap_second_has_its_place():
-    before, during, after = (mjd_of(f"{x} UTC") for x in ("2016-12-31 23:59:59", "2016-12-31 23:59:60", "2017-01-01"))
-    np.testing.assert_allclose(np.diff([before, during, after]) * 86400, 1, rtol=1e-5)
 
 
 def test_a_parquet_table_with_timestamps(read, tmp_path):
@@ -278,36 +238,6 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path):
     with pytest.raises(io.FileError, match="shape"):
         io.write(tmp_path / "out.npz", [STORED, STORED._replace(r=np.zeros(3))])
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
-
-
-SOUND = [
-    x.encode() for x in (STATES, files.MPCORB, files.COMETS, files.SMALL_BODIES, SAVED_AS["notes"], SAVED_AS["spaces"])
-]
-SOUND += [files.horizons(files.EROS, style).encode() for style in ("text", "csv")] + [
-    SAVED_AS["gzip"],
-    SAVED_AS["utf-16"],
-    b"",
-]
-SOUND += [path.read_bytes() for path in sorted((Path(__file__).parent / "stored").glob("catalog.*"))]
-patches = st.one_of(st.binary(max_size=6), st.text('\n\r,;" .-9eé$', max_size=4).map(str.encode))
-
-
-@settings(max_examples=600)
-@given(
-    st.sampled_from(SOUND),
-    st.lists(st.tuples(st.integers(0, 999), st.sampled_from([0, 1, 3, 40, 9999]), patches), max_size=3),
-)
-def test_any_bytes_give_a_catalogue_or_a_clear_error(read, content, edits):
-    for place, removed, patch in edits:
-        index = len(content) * place // 1000
-        content = content[:index] + patch + content[index + removed :]
-    try:
-        with warnings.catch_warnings(action="ignore", category=io.Note):
-            catalog = read(content, mu=1.0, units="km-s")
-    except io.FileError as error:
-        assert "input: " in str(error)
-    else:
-        assert np.array_equal(np.isfinite(catalog.r).all(axis=1), catalog.status == 0)
 
 
 def test_each_bad_row_says_what_is_wrong(tmp_path):

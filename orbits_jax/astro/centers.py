@@ -28,7 +28,13 @@ SYSTEMS = {
     "pluto": 975.5,
 }
 CENTERS["ssb"] = CENTERS["sun"] + sum(SYSTEMS.values())
+ORIGINS = CENTERS | {f"{planet} barycenter": mu for planet, mu in SYSTEMS.items()}  # that a file may name
+
+
+def center_with(mu: float, units: str) -> str | None:
+    """The one of `CENTERS` whose mu this is, give or take its moons."""
+    return next((name for name in CENTERS if abs(mu / mu_of(name, units) - 1) < 5e-4), None)
 
 
 def mu_of(center: str, units: str) -> float:
-    return CENTERS[center] / size_of(units, 3, -2)
+    return ORIGINS[center] / size_of(units, 3, -2)

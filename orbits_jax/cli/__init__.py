@@ -8,19 +8,20 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 
 import jax
 
 from orbits_jax.cli import demo, porkchop, propagate
+from orbits_jax.cli.options import with_flags
 from orbits_jax.core.extras import MissingExtra
+from orbits_jax.core.version import VERSION
 from orbits_jax.io import Note
 from orbits_jax.kernels import cache_folder
 
 
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(prog="orbits-jax", description="Exact, fast, differentiable two-body orbits.")
-    top.add_argument("--version", action="version", version=f"orbits-jax {version('orbits-jax')}")
+    top.add_argument("--version", action="version", version=f"orbits-jax {VERSION}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in demo, propagate, porkchop:
         command = commands.add_parser(
@@ -62,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     def say_once(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in said:
             said.add(str(message))
-            print(f"orbits-jax: note: {message}", file=sys.stderr)
+            print(f"orbits-jax: note: {with_flags(message)}", file=sys.stderr)
 
     try:
         with warnings.catch_warnings():
@@ -78,7 +79,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError, MissingExtra, MemoryError, jax.errors.JaxRuntimeError) as error:
         about_a_file = isinstance(error, OSError) and error.filename
         message = f"{error.filename}: {error.strerror}" if about_a_file else error  # type: ignore[union-attr]
-        print(f"orbits-jax: error: {message}", file=sys.stderr)
+        print(f"orbits-jax: error: {with_flags(message)}", file=sys.stderr)
         return 2
     finally:
         signal.signal(signal.SIGTERM, before)

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from orbits_jax import mission, perturbed
-from orbits_jax.astro.centers import CENTERS, SYSTEMS, mu_of
+from orbits_jax.astro.centers import CENTERS, SYSTEMS, center_with, mu_of
 from orbits_jax.astro.frames import FRAMES, rotated
 from orbits_jax.astro.units import per_day, size_of
 from orbits_jax.io import Catalog
@@ -55,10 +55,6 @@ def _path(field: Field, body: mission.Body, epoch_mjd: Array) -> Callable[[Array
     return jax.tree_util.Partial(_position, field, body, epoch_mjd)
 
 
-def _center_of(catalog: Catalog) -> str | None:
-    return next((name for name in CENTERS if abs(catalog.mu / mu_of(name, catalog.units) - 1) < 5e-4), None)
-
-
 def _bulge(catalog: Catalog, degree: int) -> perturbed.Acceleration:
     if abs(catalog.mu / mu_of("earth", catalog.units) - 1) > 1e-4:
         raise ValueError("--zonal has the Earth's field only, and these states are about another centre")
@@ -90,7 +86,7 @@ def field_of(catalog: Catalog, wishes: Wishes) -> Field:
     bulge = None if wishes.degree is None else _bulge(catalog, wishes.degree)
     if wishes.spk is None:
         return Field(bulge, None, [], np.eye(3), per_day(catalog.units))
-    if (center := _center_of(catalog)) in (None, "ssb"):
+    if (center := center_with(catalog.mu, catalog.units)) in (None, "ssb"):
         raise ValueError("--spk needs states about the Sun, a planet or the Moon, and their mu fits none of those")
     if catalog.frame not in FRAMES:
         raise ValueError(f"--spk needs a frame of J2000, not {catalog.frame}: give --frame to say which it is")

@@ -1,10 +1,16 @@
-"""Values that several commands take: spans of time, and the names of pictures."""
+"""Values that several commands take: how to read a file, spans of time, and the names of pictures."""
 
+import argparse
 import re
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from orbits_jax.astro.units import DAY_S
+from orbits_jax import io
+from orbits_jax.astro.centers import CENTERS
+from orbits_jax.astro.frames import FRAMES
+from orbits_jax.astro.units import DAY_S, UNITS
 from orbits_jax.core.extras import require
 from orbits_jax.io.writing import whole_or_not_at_all
 
@@ -16,6 +22,28 @@ _SECONDS = {
     "y|yrs?|years?": 365.25 * DAY_S,
 }
 _PICTURES = (".png", ".pdf", ".svg", ".jpg")
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    mass = parser.add_mutually_exclusive_group()
+    mass.add_argument("--center", metavar="NAME", help=f"where the file does not say: {', '.join(CENTERS)}")
+    mass.add_argument("--mu", type=float, help="the centre's G M, in the output's units")
+    parser.add_argument("--units", metavar="|".join(UNITS), help="of the output, and of a file that does not say")
+    parser.add_argument("--frame", metavar="|".join(FRAMES), help="of the output, and of a file that does not say")
+    parser.add_argument("--epoch", metavar="WHEN", help="of a file that has none")
+    parser.add_argument("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251 or shift_jis")
+
+
+def reader(options: argparse.Namespace) -> Callable[..., Iterator[io.Catalog]]:
+    """`io.read_chunks`, for the file and the flags of `add_reading`."""
+    given = {name: getattr(options, name) for name in ("center", "mu", "units", "frame", "encoding")}
+    epoch_mjd = None if options.epoch is None else io.mjd_of(options.epoch)
+    return partial(io.read_chunks, options.file, **given, epoch_mjd=epoch_mjd)
+
+
+def with_flags(message: object) -> str:
+    """The library writes a keyword as `num_processes=`, and here that is --num-processes."""
+    return re.sub(r"`([a-z_]+)=`", lambda key: "--" + key[1].removesuffix("_mjd").replace("_", "-"), str(message))
 
 
 def seconds(flag: str, text: str) -> float:

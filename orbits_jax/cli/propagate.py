@@ -4,18 +4,15 @@ import argparse
 import sys
 from collections import deque
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import jax
 import numpy as np
 
-from orbits_jax import io, parallel, perturbed, plot
-from orbits_jax.astro.centers import CENTERS
-from orbits_jax.astro.frames import FRAMES
-from orbits_jax.astro.units import UNITS
+from orbits_jax import io, perturbed, plot
+from orbits_jax.cli import hosts
 from orbits_jax.cli.forces import Wishes
-from orbits_jax.cli.options import check_picture, save_picture, seconds
+from orbits_jax.cli.options import add_reading, check_picture, reader, save_picture, seconds
 from orbits_jax.cli.schedule import Schedule, moved
 from orbits_jax.core.extras import optional
 from orbits_jax.core.status import Status
@@ -38,17 +35,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "WHEN is an ISO date, an MJD, or a JD (2,000,000 and above). It is TDB unless it ends with UTC or Z. "
         "SPAN is a number with s, min, h, d or y; a bare number is days."
     )
-    parser.add_argument("file", metavar="FILE", help="MPC, Horizons, Small-Body Database, CSV, Parquet or npz")
+    parser.add_argument(
+        "file", metavar="FILE", help="of the MPC, JPL, Lowell, OrbFit or CCSDS, or any table of states or elements"
+    )
     end = parser.add_mutually_exclusive_group(required=True)
     end.add_argument("--to", metavar="WHEN", help="move every body to this time")
     end.add_argument("--by", metavar="SPAN", help="move every body by this long, backward if it is negative")
     parser.add_argument("--step", metavar="SPAN", help="give an ephemeris: a row at the epoch, each step, and the end")
-    mass = parser.add_mutually_exclusive_group()
-    mass.add_argument("--center", metavar="NAME", help=f"where the file does not say: {', '.join(CENTERS)}")
-    mass.add_argument("--mu", type=float, help="the centre's G M, in the output's units")
-    parser.add_argument("--units", metavar="|".join(UNITS), help="of the output, and of a file that does not say")
-    parser.add_argument("--frame", metavar="|".join(FRAMES), help="of the output, and of a file that does not say")
-    parser.add_argument("--epoch", metavar="WHEN", help="of a file that has none")
+    add_reading(parser)
     degrees = range(2, len(perturbed.EARTH.j) + 2)
     parser.add_argument(
         "--zonal", metavar="DEGREE", type=int, choices=degrees, help="add the Earth's J2 up to this degree"
@@ -61,15 +55,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "and the Sun and the Moon about the Earth",
     )
     parser.add_argument(
-        "-o", "--output", metavar="OUT", help=".csv, .parquet or .npz; otherwise CSV on standard output"
+        "-o", "--output", metavar="OUT", help=".csv, .parquet, .npz or .oem; otherwise CSV on standard output"
     )
     parser.add_argument(
         "--plot", metavar="PICTURE", nargs="?", const="", help="draw the positions, by default as OUT.png or orbits.png"
     )
-    hosts = parser.add_argument_group("several hosts (under Slurm's srun these are found)")
-    hosts.add_argument("--coordinator", metavar="HOST:PORT", help="an address of process 0")
-    hosts.add_argument("--num-processes", metavar="N", type=int)
-    hosts.add_argument("--process-id", metavar="I", type=int)
+    hosts.add_arguments(parser)
 
 
 class _Watcher:
@@ -136,13 +127,8 @@ def run(options: argparse.Namespace) -> int:
     picture = options.plot if options.plot != "" else str(Path(options.output or "orbits").with_suffix(".png"))
     if picture:
         check_picture(picture)
-    given = {name: getattr(options, name) for name in ("center", "mu", "units", "frame")}
-    read = partial(
-        io.read_chunks, options.file, **given, epoch_mjd=None if options.epoch is None else mjd_of(options.epoch)
-    )
-    parallel.join(options.coordinator, options.num_processes, options.process_id)
-    if jax.process_count() > 1 and not options.output:
-        raise ValueError("with several processes, give -o OUT: process 0 writes it")
+    read = reader(options)
+    hosts.join(options, files=("file", "spk"))
     total, is_writer = schedule.step and _count_rows(read(), schedule), jax.process_index() == 0
     watcher = _Watcher(options.file, sampling=bool(picture))
 
@@ -162,7 +148,7 @@ def run(options: argparse.Namespace) -> int:
         if not is_writer:
             deque(results(), maxlen=0)
         elif options.output:
-            io.write(options.output, results())
+            io.write(options.output, results(), center=options.center)
         else:
             write_to(sys.stdout.buffer, ".csv", results())
             sys.stdout.flush()

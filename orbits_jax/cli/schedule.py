@@ -38,7 +38,8 @@ class Schedule(NamedTuple):
         return np.where(catalog.status == Status.OK, np.ceil(abs(self.spans(catalog)) / self.step - rounding) + 1, 1)
 
 
-_on_all_devices = parallel.batched(propagate, in_axes=(0, 0, 0, None))
+# Joined processes have agreed on their file, and `jit` spares them comparing each chunk of it.
+_on_all_devices = jax.jit(parallel.batched(propagate, in_axes=(0, 0, 0, None)))
 
 
 def _two_body(catalog: Catalog) -> Move:
@@ -54,7 +55,7 @@ def _flight(r: Array, v: Array, times: Array, epoch_mjd: Array, mu: Array, field
     return perturbed.ephemeris(r, v, times, mu, field.at(epoch_mjd))
 
 
-_in_fields = parallel.batched(jax.vmap(_flight, (0, 0, 0, 0, None, None)), in_axes=(0, 0, 0, 0, None, None))
+_in_fields = jax.jit(parallel.batched(jax.vmap(_flight, (0, 0, 0, 0, None, None)), in_axes=(0, 0, 0, 0, None, None)))
 
 
 def _perturbed(catalog: Catalog, field: Field) -> Move:

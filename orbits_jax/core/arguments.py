@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from orbits_jax.core.wrapped import in_order_of, plain, require_same_rows, unit_of
 from orbits_jax.kernels import kernel
 
 T = TypeVar("T")
@@ -44,8 +45,11 @@ def _warn_of_32_bits(name: str) -> None:
         )
 
 
-def _as_array(name: str, value: Any, kind: Kind) -> Any:
-    """Make one array of anything that `jit` would refuse or take apart."""
+def _as_array(name: str, value: Any, kind: Kind, system: Any = None) -> Any:
+    """Make one array of anything that `jit` would refuse, take apart or strip. `system` is the unit of `mu`."""
+    if not kind.real and np.ma.is_masked(value):
+        raise ValueError(f"`{name}` has masked values, and must have none")
+    value = plain(name, value, system=system, vector=kind == VECTOR)
     is_list = isinstance(value, list | tuple)
     try:
         array = np.asarray(value)
@@ -55,6 +59,8 @@ def _as_array(name: str, value: Any, kind: Kind) -> Any:
         raise ValueError(f"`{name}` is not a regular array: {error}") from None
     if array.dtype == object and all(isinstance(item, int | float) for item in array.flat):
         array = array.astype(float)  # integers beyond 64 bits, such as the Sun's mu in SI
+    if array.dtype.kind == "m" or any(hasattr(item, "total_seconds") for item in array.flat[:1]):
+        raise TypeError(f"`{name}` must be a number in the unit of time that `mu` has, not a timedelta")
     if array.dtype.kind not in "biuf":
         raise TypeError(f"`{name}` must hold real numbers, not {array.dtype}")
     if kind.shape and not has_64_bits() and (is_list or array.dtype == np.float64):
@@ -67,9 +73,9 @@ def _as_array(name: str, value: Any, kind: Kind) -> Any:
     return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
 
 
-def real_array(name: str, value: Any) -> Any:
+def real_array(name: str, value: Any, kind: Kind = SCALAR, system: Any = None) -> Any:
     """An array of floats, or a float. It stays concrete under `jit`, so that it can be checked."""
-    array = value if isinstance(value, Array) else _as_array(name, value, SCALAR)
+    array = value if isinstance(value, Array) else _as_array(name, value, kind, system)
     if jnp.iscomplexobj(array):
         raise TypeError(f"`{name}` must hold real numbers, not {array.dtype}")
     return array if jnp.issubdtype(jnp.result_type(array), jnp.floating) else array * 1.0
@@ -156,13 +162,15 @@ def batch_function(**kinds: Kind) -> Callable[[Callable[..., T]], Callable[..., 
             if not static and ready.issuperset(map(type, args)) and ready.issuperset(map(type, kwargs.values())):
                 return jitted(*args, **kwargs)
             given = signature.bind(*args, **kwargs).arguments
+            require_same_rows(given)
+            system = unit_of(given.get("mu"))
             for name, value in list(given.items()):
                 if name in kwargs and type(value) in (int, bool) and value is signature.parameters[name].default:
                     del given[name]  # a default stays a constant, which the function can specialise on
                 elif name in static:
                     given[name] = _as_constant(name, value)
                 elif not is_ready(name, value):
-                    given[name] = _as_array(name, value, kinds[name])
+                    given[name] = _as_array(name, value, kinds[name], system)
             positional = [given.pop(name) for name in names[: len(args)]]
             return jitted(*positional, **given)
 
@@ -182,7 +190,7 @@ def unpack(values: Any, kind: Any) -> tuple[Any, ...]:
         raise ValueError(f"`elements` must be {wanted}, not {len(values)} values")
     if not has_64_bits() and not any(getattr(x, "dtype", None) == np.float32 for x in values):
         _warn_of_32_bits("elements")
-    return tuple(values)
+    return in_order_of(kind._fields, values)
 
 
 def require_count(name: str, value: Any, least: int) -> None:

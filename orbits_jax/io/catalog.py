@@ -1,10 +1,12 @@
 """What a file holds, before and after its units and centre are settled."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbits_jax.io.arrow import Column
+from orbits_jax.astro.date_text import Convention
+from orbits_jax.io.arrow import Column, pa
 
 # The columns of every file that `write` makes.
 COLUMNS = ("name", "epoch_mjd", "x", "y", "z", "vx", "vy", "vz", "status", "mu", "units", "frame")
@@ -13,7 +15,10 @@ CHUNK_ROWS = 65_536
 
 
 class FileError(ValueError):
-    """A file cannot be read or written as asked. The message says what to change."""
+    """A file cannot be read or written as asked. The message says what to change.
+
+    It writes a keyword as `units=`, which the command line turns into its flag.
+    """
 
 
 class Catalog(NamedTuple):
@@ -35,6 +40,19 @@ class Catalog(NamedTuple):
         columns = {field: getattr(self, field) for field in PER_ROW}
         return self._replace(**{field: x[chosen] for field, x in columns.items() if x is not None})
 
+    def to_arrow(self) -> Any:
+        """A pyarrow table with the columns of a written file, for its `to_pandas` or for `polars.from_arrow`."""
+        from orbits_jax.io.batches import batch_of  # which needs this class
+
+        return pa.Table.from_batches([batch_of(self)])
+
+    @staticmethod
+    def from_arrow(table: Any, **options: Any) -> "Catalog":
+        """The states in a table of pyarrow, pandas or polars, as `read` would find them with the same options."""
+        from orbits_jax.io.reading import read_table  # which needs this class
+
+        return read_table(table, **options)
+
 
 class Facts(NamedTuple):
     """What a file, or its user, says about all the rows. None is where it says nothing."""
@@ -53,3 +71,18 @@ class Records(NamedTuple):
     values: dict[str, np.ndarray]
     facts: Facts
     own_units: dict[str, str]  # of the roles whose unit is not that of `facts.units`, or degrees
+    undated: str = ""  # where there is no epoch, a column that seems to hold one
+
+
+class Dialect(NamedTuple):
+    """What a publisher means by its columns, beyond their names. They are given by their `columns.key_of`."""
+
+    facts: Facts = Facts()
+    renamed: Mapping[str, str] = {}  # to the header that each is read as; an empty one is ignored
+    dates: Convention = Convention()
+    extras: Mapping[str, str] = {}  # to the name that its plain numbers get among the values
+    centers: Mapping[str, str] = {}  # from a cell of the column of centres
+    doubt_of_mu: str = ""  # a note, if a column gives mu
+
+
+SOLAR = Facts("sun", None, "au-day", "ecliptic")  # as the catalogues of small bodies are

@@ -2,23 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
+from orbits_jax.astro.time_scales import SCALES
 from orbits_jax.astro.units import LENGTHS
-from orbits_jax.io.arrow import Column, is_text, pa, pc, replaced
-from orbits_jax.io.catalog import Facts, FileError, Records
-from orbits_jax.io.dates import dates
-from orbits_jax.io.numbers import decimal_mark, numbers
-from orbits_jax.io.spelling import spelled
+from orbits_jax.io.spelling import unit_named
 
 MAX_COLUMNS = 1000
 
 # Each role's names, in order of preference.
 ROLES = {
     "name": "name full_name targetname designation object object_name pdes object_id id spkid body",
-    "epoch": "epoch time date datetime t calendar_date",
+    "epoch": "epoch time date datetime t calendar_date date_time timestamp epoch_time epoch_date",
     **{axis: f"{axis} r{axis} r_{axis} pos_{axis}" for axis in "xyz"},
     **{f"v{axis}": f"v{axis} v_{axis} {axis}dot {axis}_dot vel_{axis}" for axis in "xyz"},
     "a": "a sma semimajor_axis semi_major_axis",
@@ -27,7 +22,7 @@ ROLES = {
     "e": "e ec ecc eccentricity",
     "i": "i in inc incl inclination",
     "raan": "raan om node ascending_node lan longitude_of_ascending_node ra_of_asc_node",
-    "argp": "argp w peri aop ap "
+    "argp": "argp w peri aop ap argperi "
     + " ".join(
         f"{argument}_peri{apsis}"
         for argument in ("arg", "arg_of", "argument_of")
@@ -35,7 +30,7 @@ ROLES = {
     ),
     "mean": "mean_anomaly ma m",
     "nu": "nu true_anomaly ta",
-    "tp": "tp perihelion_time periapsis_time time_of_periapsis",
+    "tp": "tp perihelion_time periapsis_time time_of_periapsis t_p",
     **{word: word for word in ("status", "units", "frame")},
     "mu": "mu gm",
     "center": "center centre",
@@ -44,9 +39,10 @@ STATE, ANGLES = ("x", "y", "z", "vx", "vy", "vz"), ("i", "raan", "argp", "mean",
 SIZES, DATES, WORDS = ("a", "q", "p"), ("epoch", "tp"), ("units", "frame", "center")
 ELEMENTS = (SIZES, ("e",), ("i",), ("raan",), ("argp",), ("mean", "tp", "nu"))
 _NAMES = {name: (role, rank) for role, names in ROLES.items() for rank, name in enumerate(names.split())}
-_SUFFIX = re.compile(r"(.+?)_(?:(au|km|m)(?:_(?:per_)?(s|sec|d|day))?|(deg|rad)(?:rees|ians)?)")
-_DATE_WORDS = ("mjd", "jd", "tdb", "tt", "utc", "ut", "cal", "iso")
-FORMULA = r"[=+\-@\t\r]"  # what makes a spreadsheet run a cell
+_DATE_WORDS = ("mjd", "jd", "cal", "iso", *SCALES)
+# What may stand for the unit of a date without changing how it is read: a day, or a picture of the date.
+_IDLE_DATE_UNIT = r"d|days?|date|time|text|str(ing)?|isot?|8601|gregorian|calendar|doy|[ymdhstz]{2,}|[ymdhs]"
+_NO_UNIT = r"none|n_?a|nan|1|nd|unitless|dimensionless|no_unit|"
 
 
 class Meaning(NamedTuple):
@@ -55,27 +51,35 @@ class Meaning(NamedTuple):
     marks: tuple[str, ...]  # a unit, or the words that describe a date
 
 
-def _key(header: str) -> str:
-    return "_".join(re.findall(r"[^\W_]+", re.sub(r"\bjd(?=tdb|tt|ut)", "jd_", header.lower())))
+def key_of(header: str) -> str:
+    """A header in small letters, with one underscore between its words."""
+    header = re.sub(r"(\b|(?<=epoch))(m?jd)(?=tdb|tt|ut|\b|_)", r"_\2_", header.lower().replace("\u00b0", " deg"))
+    return "_".join(re.findall(r"[^\W_]+", header))
 
 
-def _meaning(header: str) -> Meaning | None:
-    key = _key(header)
-    marks = tuple(word for word in key.split("_") if word in _DATE_WORDS)
-    if marks:
-        key = "_".join(word for word in key.split("_") if word not in marks) or "epoch"
-    elif key not in _NAMES and (suffix := _SUFFIX.fullmatch(key)):
-        key, length, time, angle = suffix.groups()
-        marks = (angle or length + {"s": "-s", "d": "-day", "": ""}[(time or "")[:1]],)
+def _units_for(role: str) -> tuple[str, ...]:
+    if role in (*ANGLES, "omega"):
+        return "deg", "rad"
+    times = ("-s", "-day") if role[0] == "v" else ("",)
+    return tuple(length + time for length in LENGTHS for time in times) if role in (*STATE, *SIZES) else ()
+
+
+def _name_and_marks(key: str) -> tuple[str, tuple[str, ...]]:
+    words = key.split("_")
+    if marks := tuple(word for word in words if word in _DATE_WORDS):
+        return "_".join(word for word in words if word not in marks) or "epoch", marks
+    for split in range(1, min(len(words), 6)) if key not in _NAMES else ():
+        if unit := unit_named(re.sub(r"_1$", "", "_".join(words[split:]))):
+            return "_".join(words[:split]), (unit,)
+    return key, ()
+
+
+def meaning_of(header: str) -> Meaning | None:
+    key, marks = _name_and_marks(key_of(header[:200]))
     role, rank = _NAMES.get(key, (key, 0))
     if role not in ROLES and role != "omega":
         return None
-    allowed: tuple[str, ...] = _DATE_WORDS if role in DATES else ()
-    if role in (*ANGLES, "omega"):
-        allowed = "deg", "rad"
-    elif role in (*STATE, *SIZES):
-        allowed = tuple(a + b for a in LENGTHS for b in (("-s", "-day") if role[0] == "v" else ("",)))
-    if not set(marks) <= set(allowed):
+    if not set(marks) <= set(_DATE_WORDS if role in DATES else _units_for(role)):
         return None
     if role in DATES:
         rank = 0 if "mjd" in marks else 1 if "jd" in marks else 20 if "cal" in marks else 2 + rank
@@ -83,9 +87,28 @@ def _meaning(header: str) -> Meaning | None:
     return Meaning(role, (role in SIZES and header.strip()[:1].isupper(), rank), marks)
 
 
-def _by_role(headers: Sequence[str]) -> dict[str, list[tuple[Meaning, int]]]:
+def marks_of_unit(role: str, unit: str) -> tuple[str, ...] | None:
+    """What a unit that stands apart from its column's name says of it; None if it does not fit."""
+    key = key_of(unit[:200])
+    if re.fullmatch(_NO_UNIT, key) or role in ("name", "status", *WORDS):
+        return ()
+    if role in DATES:
+        words = key.replace("modified_julian", "mjd").replace("julian", "jd").split("_")
+        is_span = key in ("s", "h", "m", "y", "ms")
+        fits = not is_span and all(word in _DATE_WORDS or re.fullmatch(_IDLE_DATE_UNIT, word) for word in words)
+        return tuple(word for word in words if word in _DATE_WORDS) if fits else None
+    if role == "mu":
+        found = re.fullmatch(r"([a-z]+)_?3_([a-z]+)_?2", key)
+        named = found and unit_named(f"{found[1]}/{found[2]}")
+        return (named,) if named and "-" in named else None
+    named = unit_named(unit[:200])
+    return (named,) if named and named in _units_for(role) else None
+
+
+def by_role(headers: Sequence[str]) -> dict[str, list[tuple[Meaning, int]]]:
+    """The columns that could play each role, by their index, with the best first."""
     found: dict[str, list[tuple[Meaning, int]]] = {}
-    for index, meaning in enumerate(map(_meaning, headers)):
+    for index, meaning in enumerate(map(meaning_of, headers)):
         if meaning:
             found.setdefault(meaning.role, []).append((meaning, index))
     # "Omega" is whichever of the two angles has no other column; of two, the capital is the node.
@@ -93,7 +116,11 @@ def _by_role(headers: Sequence[str]) -> dict[str, list[tuple[Meaning, int]]]:
     missing = [role for role in ("raan", "argp") if role not in found]
     if len(missing) == len({headers[index].strip()[:1] for _, index in omegas}) == len(omegas):
         found |= {role: [pair] for role, pair in zip(missing, omegas, strict=True)}
-    return found
+    if "a" in found or "q" in found:
+        found.pop("p", None)
+    if "a" in found and all(headers[index].strip() == "Q" for _, index in found.get("q", [])):
+        found.pop("q", None)  # it may be the apoapsis
+    return {role: sorted(pairs, key=lambda pair: pair[0].rank) for role, pairs in found.items()}
 
 
 def spelled_out(roles: Sequence[str]) -> str:
@@ -103,95 +130,5 @@ def spelled_out(roles: Sequence[str]) -> str:
 
 def resemblance(headers: Sequence[str]) -> int:
     """How many of the six numbers of an orbit these headers name."""
-    found = _by_role(headers)
+    found = by_role(headers)
     return max(sum(role in found for role in STATE), sum(any(r in found for r in group) for group in ELEMENTS))
-
-
-class Table:
-    """Turns the columns under one header into `Records`, a chunk at a time."""
-
-    def __init__(self, headers: Sequence[str], facts: Facts | None = None) -> None:
-        if len(headers) > MAX_COLUMNS:
-            raise FileError(f"it has {len(headers):,} columns, and the limit is {MAX_COLUMNS:,}")
-        found = _by_role(headers)
-        no_state = [role for role in STATE if role not in found]
-        no_elements = [spelled_out(group) for group in ELEMENTS if not any(role in found for role in group)]
-        if no_state and no_elements:
-            lacking = "; ".join(no_state if len(no_state) <= len(no_elements) else no_elements)
-            unknown = [repr(header[:40]) for header in headers if header and not _meaning(header)][:12]
-            hint = f"; if it is one of {', '.join(unknown)}, rename it" if unknown else ""
-            raise FileError(f"the header has no column for {lacking}{hint}")
-        self.is_ours = all(role in found for role in ("status", "mu", "units", "frame"))
-        orbit = [role for group in ELEMENTS for role in group] if no_state else STATE
-        if "a" in found or "q" in found:
-            found.pop("p", None)
-        if (
-            "a" in found
-            and "q" in found
-            and all(meaning.rank[0] and headers[i].strip() == "Q" for meaning, i in found["q"])
-        ):
-            del found["q"]  # it may be the apoapsis
-        self.indices: dict[str, int] = {}
-        self.marks: dict[str, tuple[str, ...]] = {}
-        for role in ("name", "epoch", *orbit, "mu", *WORDS, *["status"] * self.is_ours):
-            ranked = sorted(found.get(role, []), key=lambda pair: pair[0].rank)
-            if len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
-                first, second = (headers[index] for _, index in ranked[:2])
-                raise FileError(f"the columns {first!r} and {second!r} mean the same; remove or rename one")
-            if ranked:
-                self.indices[role], self.marks[role] = ranked[0][1], ranked[0][0].marks
-        keys = set(map(_key, headers))
-        is_small_body_database = no_state and {"om", "w"} <= keys and keys & {"full_name", "pdes", "spkid"}
-        self.facts = facts or (Facts("sun", None, "au-day", "ecliptic") if is_small_body_database else Facts())
-        self.mark: str | None = None
-
-    def records(self, cells: dict[str, Column], lines: np.ndarray, broken: np.ndarray | bool = False) -> Records:
-        """`cells` has a column for each of `indices`. The values of `broken` rows are not to be trusted."""
-        numeric = {role: column for role, column in cells.items() if role not in ("name", *WORDS)}
-        texts = [column[:2000] for role, column in numeric.items() if is_text(column) and role not in DATES]
-        if texts and not self.mark:
-            self.mark = decimal_mark(texts, lines[:2000])
-        values = {}
-        for role, column in numeric.items():
-            marks, mark = self.marks[role], self.mark or "."
-            if role in DATES:
-                kind = "mjd" if "mjd" in marks else "jd" if "jd" in marks else ""
-                values[role] = dates(column, kind, "utc" in marks or "ut" in marks, mark)
-            else:
-                values[role] = numbers(column, mark)
-            values[role] = np.where(broken, np.nan, values[role])
-        names = (cells["name"] if "name" in cells else pa.array(lines)).cast(pa.string()).fill_null("")
-        own_units = {role: marks[0] for role, marks in self.marks.items() if marks and role not in DATES}
-        return Records(names, lines, values, self._facts(cells, values, lines, broken), own_units)
-
-    def _facts(
-        self, cells: dict[str, Column], values: dict[str, np.ndarray], lines: np.ndarray, broken: np.ndarray | bool
-    ) -> Facts:
-        """What the columns say of the whole file. A row that leaves such a column empty is a bad row."""
-        for role in {"mu", *WORDS} & cells.keys():
-            if role == "mu":
-                mu = values.pop("mu")
-                said, stated = pa.array(mu), (mu > 0) & np.isfinite(mu)
-            else:
-                said = cells[role].cast(pa.string()).fill_null("")
-                stated = pc.not_equal(said, "").to_numpy(zero_copy_only=False) & np.logical_not(broken)
-            for value in pc.unique(said.filter(stated)).to_pylist():
-                known = getattr(self.facts, role)
-                usual: Any = value if role == "mu" else spelled(value)
-                if known is not None and known != usual:
-                    line = lines[pc.index(said, value).as_py()]
-                    raise FileError(f"line {line} has {role} {value}, after {known}: a file holds one; split it")
-                self.facts = self.facts._replace(**{role: usual})
-            if getattr(self.facts, role) is not None:
-                for key in values.keys() - {"status", "epoch"}:
-                    values[key] = np.where(stated, values[key], np.nan)
-        return self.facts
-
-
-def guarded(names: Column) -> Column:
-    """Names that a spreadsheet would run get an apostrophe first, and so do those that look as if they had."""
-    return replaced(names, f"^('*{FORMULA})", r"'\1")
-
-
-def unguarded(names: Column) -> Column:
-    return replaced(names, f"^'('*{FORMULA})", r"\1")

@@ -5,18 +5,25 @@ cells are found here as offsets into the block, and pyarrow takes it from there.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import Column, matches, pc, replaced
-from orbits_jax.io.catalog import Facts, Records
-from orbits_jax.io.columns import MAX_COLUMNS, Table, resemblance, unguarded
+from orbits_jax.io.catalog import Dialect, FileError, Records
+from orbits_jax.io.columns import MAX_COLUMNS, marks_of_unit, resemblance
+from orbits_jax.io.table import Table
 from orbits_jax.io.text import Lines, cut
 
 HEADER_WITHIN = 200  # lines
 MAX_CELL_LINES = 64
+
+_FORMULA = r"[=+\-@\t\r]"  # what makes a spreadsheet run a cell
+_BLANK = r'^([\s,;|"\x1a]*|[\s,;|:+=-]*[-=]{3}[\s,;|:+=-]*|\s*```\w*\s*)$'  # or a rule, or Markdown's fence
+_TOTAL = r"(?i)^((grand |sub-? ?)?totals?|sum|average|summe|gesamt|totale|totaal)( *[:(].*)?$"
 
 
 class Header(NamedTuple):
@@ -116,24 +123,73 @@ def _rows(blocks: Iterable[Lines], delimiter: str) -> Iterator[Lines]:
         yield held
 
 
-def read(header: Header, blocks: Iterable[Lines], facts: Facts | None = None) -> Iterator[Records]:
-    """The rows in `blocks`, which follow the header."""
-    table, width = Table(header.names, facts), len(header.names)
-    first_number = next(role for role in ("x", "e") if role in table.indices)
+def guarded(names: Column) -> Column:
+    """Names that a spreadsheet would run get an apostrophe first, and so do those that look as if they had."""
+    return replaced(names, f"^('*{_FORMULA})", r"'\1")
+
+
+def _column(table: Table, cells: Cells, keep: np.ndarray, index: int) -> Column:
+    if table.is_ours and index == table.indices.get("name"):
+        return replaced(cells.column(index, trim=False), f"^'('*{_FORMULA})", r"\1").filter(keep)
+    return cells.column(index).filter(keep)
+
+
+def _units_in(table: Table, row: Lines, delimiter: str) -> list[str] | None:
+    """The cells of a row that gives units in place of an orbit."""
+    cells = header_at(row, 0, delimiter).names
+    cells = [cells[0].lstrip("# "), *cells[1:]] if cells else cells
+    roles = [role for role in (*table.orbit, "epoch") if role in table.indices]
+    if any(re.search(r"^\W*\d*[.,]\d|^\W*\d\d|^\W*[02-9]", cell) for cell in cells):
+        return None
+    if sum(any(marks_of_unit(role, cell) for role in roles) for cell in cells) < 2:
+        return None
+    if len(cells) > len(table.headers) or (delimiter == " " and len(cells) < len(table.headers)):
+        raise FileError(
+            f"line {row.numbers[0]} gives units, but not one for each column: write - where there is none, "
+            "or end each column's name with its unit, as in x_km"
+        )
+    return cells + [""] * (len(table.headers) - len(cells))
+
+
+def _totals(table: Table, cells: Cells) -> np.ndarray:
+    found = np.zeros(len(cells.counts), bool)
+    for index in () if table.is_ours else {0, table.indices.get("name", 0)}:
+        found |= matches(cells.column(index), _TOTAL)
+    if found.any():
+        note(f"line {cells.rows.numbers[found][0]} is a row of totals, and is left out")
+    return found
+
+
+def _note_if_sum(records: Records, roles: list[str]) -> None:
+    """A spreadsheet's last row may be a sum with no label."""
+    values = np.array([records.values[role] for role in roles])
+    with np.errstate(all="ignore"):
+        if values.shape[1] > 2 and np.allclose(np.nansum(values[:, :-1], axis=1), values[:, -1], rtol=1e-5, atol=0):
+            note(f"line {records.lines[-1]} is the sum of the rows above it: if it holds totals, remove it")
+
+
+def read(
+    header: Header, blocks: Iterable[Lines], dialect: Dialect | None = None, units: Sequence[str] = ()
+) -> Iterator[Records]:
+    """The rows in `blocks`, which follow the header. `units` has one for each column, if the file gives them."""
+    table, width, begun = Table(header.names, dialect), len(header.names), False
+    if units:
+        table.add_units(units)
+    first_number = table.indices["x" if "x" in table.indices else "e"]
     for rows in _rows(blocks, header.delimiter):
         cells = Cells(rows, header.delimiter)
         broken = (cells.counts < width) | cells.overflow(width)
-        columns = {
-            role: cells.column(i, trim=not (table.is_ours and role == "name")) for role, i in table.indices.items()
-        }
-        if table.is_ours and "name" in columns:
-            columns["name"] = unguarded(columns["name"])
-        repeats = pc.equal(columns[first_number], header.names[table.indices[first_number]]).to_numpy(
-            zero_copy_only=False
-        )
-        empty, comment = matches(rows.text, r'^[\s,;|"\x1a]*$'), broken & matches(rows.text, r"^\s*#")
-        keep = ~(empty | comment | repeats)
+        repeats = pc.equal(cells.column(first_number), header.names[first_number]).to_numpy(zero_copy_only=False)
+        keep, commented = ~(matches(rows.text, _BLANK) | repeats), matches(rows.text, r"^\s*#")
+        for k in () if begun else np.flatnonzero(keep)[:HEADER_WITHIN].tolist():
+            if found := _units_in(table, rows.part(k, k + 1), header.delimiter):
+                table.add_units(found)
+                keep[k] = False
+            elif begun := not commented[k]:
+                break
+        keep &= ~((broken & commented) | _totals(table, cells))
         if keep.any():
-            yield table.records(
-                {role: column.filter(keep) for role, column in columns.items()}, rows.numbers[keep], broken[keep]
-            )
+            records = table.records(partial(_column, table, cells, keep), rows.numbers[keep], broken[keep])
+            if not table.is_ours:
+                _note_if_sum(records, table.orbit)
+            yield records

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orbits_jax.astro.centers import CENTERS, mu_of
+from orbits_jax.astro.centers import CENTERS, ORIGINS, mu_of
 from orbits_jax.astro.frames import FRAMES, UNSPECIFIED, rotated
 from orbits_jax.astro.units import UNITS, per_day, size_of
 from orbits_jax.core.notes import note
@@ -10,6 +10,7 @@ from orbits_jax.core.status import Status
 from orbits_jax.io.catalog import Catalog, Facts, FileError, Records
 from orbits_jax.io.columns import ANGLES, ELEMENTS, SIZES, STATE, spelled_out
 from orbits_jax.io.padding import in_fixed_sizes
+from orbits_jax.io.spelling import is_rotating
 from orbits_jax.twobody.anomalies import true_to_mean
 from orbits_jax.twobody.elements import from_cometary
 
@@ -26,25 +27,35 @@ def _settle(records: Records, asked: Facts, epoch_mjd: float | None) -> tuple[st
     named = _system(records.own_units[sized[0]]) if all(role in records.own_units for role in sized) else None
     source, center = said.units or named or asked.units, said.center or asked.center
     dated = "epoch" in records.values or "tp" in records.values
+    rename = records.undated and f", or if it is in {records.undated!r}, rename that column epoch"
     needs = {
-        f"its units: give --units ({', '.join(UNITS)})": source is None,
-        "the mass at its centre: give --center NAME or --mu MU": not (asked.mu or said.mu or center in CENTERS),
-        "its epoch: give --epoch WHEN": not dated and epoch_mjd is None,
+        f"its units: give `units=` ({', '.join(UNITS)})": source is None,
+        f"the mass at its centre, {center}: give `mu=`"
+        if center
+        else "the mass at its centre: give `center=` or `mu=`": (not (asked.mu or said.mu or center in ORIGINS)),
+        f"its epoch: give `epoch_mjd=`{rename}": not dated and epoch_mjd is None,
     }
     if source is None or any(needs.values()):
         raise FileError("it does not settle " + "; nor ".join(need for need, missing in needs.items() if missing))
     if "epoch" in records.values and epoch_mjd is not None:
-        raise FileError("it has epochs of its own: leave out --epoch")
+        raise FileError("it has epochs of its own: leave out `epoch_mjd=`")
+    if records.undated and epoch_mjd is not None:
+        note(
+            f"the column {records.undated!r} may hold dates, but every row gets the date of `epoch_mjd=`; "
+            "if those are the epochs, rename the column epoch"
+        )
 
     units = asked.units or _system(source)
-    own_mu = said.mu and said.mu * (size_of(source, 3, -2) / size_of(units, 3, -2))
+    own_mu = said.mu and said.mu * (size_of(records.own_units.get("mu", source), 3, -2) / size_of(units, 3, -2))
     if asked.center:
         # A file's mu may count the orbiting body's mass too, which for the Moon is 1.2% of the Earth's.
         other_mass = own_mu and abs(own_mu / mu_of(asked.center, units) - 1) > 0.02
         if center != asked.center or other_mass:
-            raise FileError(f"its centre is not {asked.center}, and --center cannot move the origin: leave it out")
+            raise FileError(f"its centre is not {asked.center}, and `center=` cannot move the origin: leave it out")
     if center == "ssb" and not asked.mu:
         note("the states are barycentric: they move about the barycentre under the solar system's total mass")
+    elif center in ORIGINS.keys() - CENTERS and not (asked.mu or own_mu):
+        note(f"the states are about the {center}: they move under the mass of the planet and its moons")
     return source, units, asked.mu or own_mu or mu_of(str(center), units)
 
 
@@ -81,7 +92,7 @@ def _note_if_buried(r: np.ndarray, center: str, units: str) -> None:
     # No centre is denser than the Earth, so its mass gives it a least radius.
     least = 6350 * (CENTERS[center] / CENTERS["earth"]) ** (1 / 3) / size_of(units, 1, 0)
     if center != "ssb" and np.any(np.einsum("ij,ij->i", r, r) < least**2):
-        note(f"some positions are inside the centre, {center}: check --units and --center")
+        note(f"some positions are inside the centre, {center}: check `units=` and `center=`")
 
 
 @np.errstate(all="ignore")
@@ -112,7 +123,9 @@ def settled(records: Records, asked: Facts, epoch_mjd: float | None) -> Catalog:
     said_frame = None if records.facts.frame == UNSPECIFIED else records.facts.frame
     frame = asked.frame or said_frame or UNSPECIFIED
     if said_frame not in (None, frame, *FRAMES):
-        raise FileError(f"its frame, {said_frame!r}, cannot be turned into {frame}: leave out --frame")
+        raise FileError(f"its frame, {said_frame!r}, cannot be turned into {frame}: leave out `frame=`")
+    if is_rotating(frame) and "status" not in values:
+        note(f"its frame, {frame!r}, turns with a body, and two-body motion needs an inertial one")
     r, v = (rotated(x, said_frame or frame, frame) for x in (r, v))
     good = np.isfinite(r).all(axis=1) & np.isfinite(v).all(axis=1) & np.isfinite(epoch) & r.any(axis=1)
     status = np.where(good, Status.OK, Status.BAD_INPUT)

@@ -1,5 +1,8 @@
 """The names of frames, centres and units, as people write them."""
 
+import re
+
+from orbits_jax.astro.units import LENGTHS
 from orbits_jax.io.catalog import FileError
 
 _SYNONYMS = {
@@ -9,6 +12,16 @@ _SYNONYMS = {
     "au-d": "au-day",
     "barycenter": "ssb",
 }
+_CENTERS = {"solar system barycenter": "ssb", "earth moon barycenter": "earth barycenter", "luna": "moon"}
+_UNIT_WORDS = {
+    r"kilomet(er|re)s?": "km",
+    r"met(er|re)s?": "m",
+    r"astronomical units?|a u": "au",
+    r"s|sec|seconds?": "s",
+    r"d|days?": "day",
+    r"degs?|degrees?": "deg",
+    r"radians?": "rad",
+}
 
 
 def spelled(word: str) -> str:
@@ -17,7 +30,34 @@ def spelled(word: str) -> str:
     return _SYNONYMS.get(word, word)
 
 
-def one_of(word: str | None, choices: tuple[str, ...], what: str) -> str | None:
-    if word is not None and spelled(word) not in choices:
-        raise FileError(f"{what} must be one of {', '.join(choices)}, not {word!r}")
+def frame_named(word: str) -> str:
+    """The ICRF and the mean equator of J2000 are 0.02 arcseconds apart, and count as one, as in SPICE."""
+    word = spelled(word)
+    if re.fullmatch(r"(icrf[-_ ]?\d?|[gi]cr[fs]|j2000|eme[-_ ]?j?2000|(earth)?mj2000eq)", word):
+        return "equatorial"
+    return "ecliptic" if re.fullmatch(r"(earth)?mj2000ec|ecliptic[-_ ]j2000", word) else word
+
+
+def is_rotating(frame: str) -> bool:
+    return re.search(r"itr[fs]|ecef|ecf\b|efg|fixed|^iau_|^tdr$|^grc$|^pef$|rotating", frame) is not None
+
+
+def center_named(word: str) -> str:
+    word = " ".join(re.split(r"[\s_-]+", word.strip().lower().replace("barycentre", "barycenter")))
+    return _CENTERS.get(word, spelled(word))
+
+
+def unit_named(text: str) -> str | None:
+    """Such as "km", "au-day" for au per day, or "deg"; None for what is no length, speed or angle that we know."""
+    text = re.sub(r"(\*\*|\^)?-1\b|\u207b\u00b9", "", text.lower().replace("\u00b0", "deg"))
+    text = " ".join(word for word in re.findall(r"[^\W_]+", text) if word != "per")
+    for pattern, usual in _UNIT_WORDS.items():
+        text = re.sub(rf"\b({pattern})\b", usual, text)
+    known = "deg", "rad", *(length + time for length in LENGTHS for time in ("", " s", " day"))
+    return text.replace(" ", "-") if text in known else None
+
+
+def one_of(word: str | None, choices: tuple[str, ...], keyword: str) -> str | None:
+    if word is not None and (not isinstance(word, str) or spelled(word) not in choices):
+        raise FileError(f"`{keyword}=` must be one of {', '.join(choices)}, not {word!r}")
     return word and spelled(word)

@@ -1,7 +1,8 @@
 """Bytes to numbered lines of UTF-8, whatever the encoding and the line ends."""
 
 import codecs
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -60,46 +61,69 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _narrow_blocks(stream: IO[bytes]) -> Iterator[bytes]:
-    block = stream.read(BLOCK_BYTES)
-    encoding = _wide_encoding(block)
-    decoder = encoding and codecs.getincrementaldecoder(encoding)()
+def is_encoding(name: str) -> bool:
     try:
-        while block:
-            yield decoder.decode(block).encode() if decoder else block
-            block = stream.read(BLOCK_BYTES)
-        if decoder:
-            decoder.decode(b"", final=True)
+        return b"a, 1".decode(name, "replace") is not None and name.lower() not in ("idna", "punycode")
+    except (LookupError, TypeError, ValueError):
+        return False
+
+
+def opening_of(head: bytes, encoding: str | None) -> str:
+    """Good enough to recognise a format by."""
+    return head.decode(encoding or _wide_encoding(head) or "utf-8", "replace").removeprefix("\ufeff")
+
+
+def _decoded(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        yield from (decoder.decode(block).encode() for block in blocks)
+        decoder.decode(b"", final=True)
     except UnicodeError:
-        raise FileError(f"it starts as {encoding} text, but is damaged or cut short") from None
+        raise FileError(f"it is read as {encoding} text, but is something else, damaged or cut short") from None
 
 
-def _as_utf8(data: bytes) -> bytes:
-    if data.isascii():
-        return data
-    data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        note("not all of the text is UTF-8, so the rest is read as Windows-1252; if names look wrong, save it as UTF-8")
-        # Only the bytes that need it, since files get pasted together from both.
-        return data.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode()
-    return data
+def _repaired(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Only the bytes that are not UTF-8 are read otherwise, since files get pasted together."""
+    decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+    for block in chain(blocks, [b""]):
+        if block.isascii() and not decoder.getstate()[0]:
+            yield block
+            continue
+        text = decoder.decode(block, final=not block)
+        try:
+            yield text.encode()
+        except UnicodeEncodeError:
+            if "\0" not in text:
+                note("what is not UTF-8 in the text is read as Windows-1252; if names look wrong, give `encoding=`")
+            yield text.translate(_WINDOWS_1252).encode()
 
 
-def line_blocks(stream: IO[bytes]) -> Iterator[Lines]:
+def utf8_blocks(stream: IO[bytes], given: str | None, declared: str | None = None) -> Iterator[bytes]:
+    """The text in `stream`, whose encoding may be `given` by its user or `declared` in it."""
+    first = stream.read(BLOCK_BYTES)
+    if declared and (not is_encoding(declared) or declared.lower().startswith(("utf", "us-", "ascii"))):
+        declared = None  # the bytes know better
+    encoding = given or _wide_encoding(first) or (None if first.startswith(codecs.BOM_UTF8) else declared)
+    blocks = chain([first], iter(lambda: stream.read(BLOCK_BYTES), b""))
+    for index, block in enumerate(filter(None, _decoded(blocks, encoding) if encoding else _repaired(blocks))):
+        if b"\0" in block:
+            raise FileError("it is not text, Parquet or npz")
+        yield block if index else block.removeprefix(codecs.BOM_UTF8)
+
+
+def line_blocks(blocks: Iterator[bytes]) -> Iterator[Lines]:
     rest, number, only_returns = b"", 1, None
 
     def checked(data: bytes) -> Lines:
-        if b"\0" in data:
-            raise FileError("it is not text, Parquet or npz")
-        lines = Lines.of(_as_utf8(data), number)
+        if not data.isascii():
+            data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+        lines = Lines.of(data, number)
         too_long = np.diff(lines.offsets) > MAX_LINE_BYTES
         if too_long.any():
             raise FileError(f"line {lines.numbers[too_long][0]} is longer than the limit of {MAX_LINE_BYTES:,} bytes")
         return lines
 
-    for block in _narrow_blocks(stream):
+    for block in blocks:
         if only_returns is None:
             only_returns = b"\n" not in block[:-1]
         data = block.replace(b"\r", b"\n") if only_returns else block
@@ -112,3 +136,9 @@ def line_blocks(stream: IO[bytes]) -> Iterator[Lines]:
             break
     if rest.strip(b"\x1a"):  # the mark that old programs end a file with
         yield checked(rest + b"\n")
+
+
+def numbered(blocks: Iterable[Lines]) -> Iterator[tuple[int, str]]:
+    """One line at a time, for formats that are not tables."""
+    for lines in blocks:
+        yield from zip(lines.numbers.tolist(), lines.text.to_pylist(), strict=True)

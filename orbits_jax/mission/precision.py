@@ -2,10 +2,14 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from orbits_jax.core.arguments import has_64_bits
+from orbits_jax.astro.instants import as_mjd
+from orbits_jax.core.arguments import SCALAR, Kind, has_64_bits, real_array
+
+UNITS = "km3 / s2"  # a quantity that is made of these is taken as it is
 
 
 def require_64_bits() -> None:
@@ -16,8 +20,13 @@ def require_64_bits() -> None:
         )
 
 
-def as_float64(values: Any) -> Array:
+def as_float64(name: str, values: Any, kind: Kind = SCALAR) -> Array:
     require_64_bits()
-    if isinstance(values, str):
-        raise TypeError(f"{values!r} must be a number; `orbits_jax.io.mjd_of` turns a date into an MJD")
-    return jnp.asarray(values, jnp.float64)
+    return jnp.asarray(real_array(name, values, kind, UNITS), jnp.float64)
+
+
+def as_dates(name: str, when: Any) -> Array:
+    """The MJD of dates of any kind, or of numbers that are being traced."""
+    require_64_bits()
+    is_traced = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(when))
+    return jnp.asarray(when if is_traced else as_mjd(name, when), jnp.float64)

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from orbits_jax.astro.dates import day_of
+from orbits_jax.core.wrapped import plain
 from orbits_jax.mission.precision import as_float64
 
 
@@ -36,7 +37,8 @@ class Problem:
     """
 
     def __init__(self, cost: Callable[[Array], Array], lower: Any, upper: Any, name: str = "problem") -> None:
-        self.lower, self.upper, self.name = np.array(lower, float), np.array(upper, float), name
+        self.lower, self.upper = (np.array(plain(*bound), float) for bound in (("lower", lower), ("upper", upper)))
+        self.name = name
         if self.lower.ndim != 1 or self.lower.shape != self.upper.shape or not self.lower.size:
             raise ValueError(
                 f"`lower` and `upper` must have one shape (n,), not {self.lower.shape} and {self.upper.shape}"
@@ -50,7 +52,7 @@ class Problem:
         return f"Problem({self.name!r}, {len(self.lower)} variables)"
 
     def _checked(self, x: Any) -> Array:
-        x = as_float64(getattr(x, "x", x))  # a search's result stands for its point
+        x = as_float64("x", getattr(x, "x", x))  # a search's result stands for its point
         if x.shape[-1:] != self.lower.shape:
             raise ValueError(f"`x` must have shape (..., {len(self.lower)}), not {x.shape}")
         return x

@@ -9,8 +9,10 @@ from jax import Array
 
 from orbits_jax.astro.centers import CENTERS
 from orbits_jax.astro.dates import day_of
+from orbits_jax.astro.instants import as_mjd
+from orbits_jax.core.wrapped import plain
 from orbits_jax.kernels import kernel
-from orbits_jax.mission.precision import as_float64
+from orbits_jax.mission.precision import UNITS, as_dates
 from orbits_jax.twobody.state import State
 
 MU_SUN = CENTERS["sun"]
@@ -48,15 +50,18 @@ class Body:
         return f"Body({self.name!r})"
 
     def state(self, mjd: Any) -> State:
-        """Position and velocity, `(..., 3)`. A date outside the ephemeris is an error, or NaN under `jit`."""
-        mjd = as_float64(mjd)
+        """Position and velocity, `(..., 3)`, at MJDs or at dates of any kind that `io.mjd_of` takes.
+
+        A date outside the ephemeris is an error, or NaN under `jit`.
+        """
+        mjd = as_dates("mjd", mjd)
         self.check_dates(mjd)
         return _jitted_state_at(ephemeris_of(self), mjd)
 
     def check_dates(self, mjd: Any) -> None:
         """Raise `ValueError` for a date outside the ephemeris, unless the dates are being traced."""
         if not isinstance(mjd, jax.core.Tracer):
-            dates = np.asarray(mjd)
+            dates = np.asarray(mjd if isinstance(mjd, Array) else as_mjd("mjd", mjd))
             outside = dates[(dates < self.first_mjd) | (dates > self.last_mjd)]
             if outside.size:
                 raise ValueError(
@@ -69,6 +74,15 @@ class Body:
 @dataclass(frozen=True, eq=False, repr=False)
 class MovingBody(Body):
     motion: Any
+
+
+def sizes_of(mu: Any, radius: Any, safe_radius: Any) -> tuple[Any, Any, Any]:
+    """What a user gave for these, as plain numbers."""
+    return (
+        plain("mu", mu, system=UNITS),
+        plain("radius", radius, system=UNITS),
+        plain("safe_radius", safe_radius, system=UNITS),
+    )
 
 
 def ephemeris_of(body: Body) -> Ephemeris:

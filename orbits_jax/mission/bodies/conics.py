@@ -10,11 +10,12 @@ from jax import Array
 from orbits_jax.astro.centers import mu_of
 from orbits_jax.astro.frames import FRAMES, rotated
 from orbits_jax.astro.units import AU_KM, DAY_S, size_of
+from orbits_jax.core.arguments import SCALAR, VECTOR
 from orbits_jax.core.notes import note
 from orbits_jax.io.catalog import Catalog
 from orbits_jax.mission.bodies import planets
-from orbits_jax.mission.bodies.body import MU_SUN, Body, MovingBody
-from orbits_jax.mission.precision import as_float64, require_64_bits
+from orbits_jax.mission.bodies.body import MU_SUN, Body, MovingBody, sizes_of
+from orbits_jax.mission.precision import as_dates, as_float64, require_64_bits
 from orbits_jax.twobody.elements import Cometary, Elements, Keplerian, from_cometary, from_elements, to_cometary
 from orbits_jax.twobody.kepler.periapsis import mean_motion
 from orbits_jax.twobody.state import State
@@ -100,9 +101,12 @@ def small_body(
         name = name or found
     if not isinstance(orbit, Cometary | Keplerian | Elements | State) or epoch_mjd is None:
         raise TypeError("give a Catalog, or else Cometary, Keplerian, Elements or a State with its `epoch_mjd`")
+    epoch_mjd = as_dates("epoch_mjd", epoch_mjd)
+    kind = VECTOR if isinstance(orbit, State) else SCALAR
+    orbit = type(orbit)(*(as_float64(field, value, kind) for field, value in zip(orbit._fields, orbit, strict=True)))
     if isinstance(orbit, Elements | State):
         orbit = to_cometary(*(orbit if isinstance(orbit, State) else from_elements(orbit, MU_SUN)), MU_SUN)
-    size, e, i, raan, argp, phase = map(as_float64, orbit)
+    size, e, i, raan, argp, phase = orbit
     q = size if isinstance(orbit, Cometary) else size * (1 - e)
     motion = mean_motion(e) * jnp.sqrt(MU_SUN / q) / q
     values = jnp.stack(
@@ -115,7 +119,5 @@ def small_body(
     if not isinstance(values, jax.core.Tracer) and q < 1000:
         note(f"{name or 'the orbit'} passes within 1,000 km of the Sun's centre: lengths must be in km, not au")
     terms = jnp.zeros((6, 3)).at[:, 0].set(values).at[5, 1].set(motion * DAY_S)
-    safe_radius = radius if safe_radius is None else safe_radius
-    return MovingBody(
-        name or "small body", mu, radius, safe_radius, -np.inf, np.inf, Conic(as_float64(epoch_mjd), terms)
-    )
+    sizes = sizes_of(mu, radius, radius if safe_radius is None else safe_radius)
+    return MovingBody(name or "small body", *sizes, -np.inf, np.inf, Conic(epoch_mjd, terms))

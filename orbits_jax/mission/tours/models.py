@@ -9,9 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from orbits_jax.astro.instants import as_mjd
+from orbits_jax.core.wrapped import plain
 from orbits_jax.kernels import kernel
 from orbits_jax.mission.bodies.body import Body
 from orbits_jax.mission.bodies.conics import as_body
+from orbits_jax.mission.precision import UNITS
 from orbits_jax.mission.problem import Problem, Tour
 from orbits_jax.mission.tours.events import Events, Route, at_planets, dates_of, in_deep_space, route_of
 
@@ -42,6 +45,11 @@ def _total(model: Callable[..., Events], route: Route, x: Array) -> tuple[Array,
 _total_and_gradient = jax.jit(jax.value_and_grad(_total, 2), static_argnums=0)
 
 
+def _with_launch_mjd(name: str, bounds: Any) -> Any:
+    """Bounds whose first, the launch, may be a date of any kind."""
+    return [as_mjd(name, bounds[0]), *bounds[1:]] if isinstance(bounds, list | tuple) and bounds else bounds
+
+
 class _TourProblem(Problem):
     def __init__(
         self,
@@ -55,12 +63,18 @@ class _TourProblem(Problem):
     ) -> None:
         if isinstance(bodies, str) or len(bodies) < 2:
             raise ValueError("`bodies` must list at least two bodies")
+        free_launch, capture = plain("free_launch", free_launch, system=UNITS), plain("capture", capture, system=UNITS)
         self.bodies, self.free_launch, self.capture = tuple(map(as_body, bodies)), free_launch, capture
         if capture is not None and not (capture[0] > 0 and capture[1] >= 0 and self.bodies[-1].mu > 0):
             raise ValueError("`capture` must be (periapsis in km, e), at a body that has a mass")
         self._model, self._route = model, route_of(self.bodies, free_launch, capture)
         cost, both = (partial(function, model.events, self._route) for function in (_total, _total_and_gradient))
-        super().__init__(cost, lower, upper, name or "-".join(body.name for body in self.bodies))
+        super().__init__(
+            cost,
+            _with_launch_mjd("lower", lower),
+            _with_launch_mjd("upper", upper),
+            name or "-".join(body.name for body in self.bodies),
+        )
         self._cost, self._both = cost, both  # these are jitted already, for all problems
         if len(self.lower) != (size := model.days.start + model.days.step * (len(bodies) - 2) + 1):
             raise ValueError(

@@ -11,7 +11,7 @@ from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.core.vector import Vector
 from orbits_jax.mission.bodies.body import MU_SUN, Body
 from orbits_jax.mission.bodies.conics import as_body
-from orbits_jax.mission.precision import as_float64
+from orbits_jax.mission.precision import as_dates
 from orbits_jax.twobody.lambert.transfers import lambert
 
 
@@ -39,7 +39,7 @@ def porkchop(
     >>> print(f"{mission.porkchop('earth', 'mars', [59060.5], [59263.5]).c3[0, 0]:.1f}")
     14.5
     """
-    depart, arrive = jnp.atleast_1d(as_float64(depart_mjd), as_float64(arrive_mjd))
+    depart, arrive = jnp.atleast_1d(as_dates("depart_mjd", depart_mjd), as_dates("arrive_mjd", arrive_mjd))
     if depart.ndim > 1 or arrive.ndim > 1:
         raise ValueError(
             f"`depart_mjd` and `arrive_mjd` must each have one axis, not {depart.shape} and {arrive.shape}"

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from orbits_jax.core.arguments import real_array
+from orbits_jax.core.arguments import VECTOR, real_array
 from orbits_jax.core.vector import Vector
 from orbits_jax.perturbed.accelerations import Acceleration, Force, known
 
@@ -56,7 +56,7 @@ def thrust(times: Any, accelerations: Any, *, frame: str = "inertial") -> Accele
     """
     if not isinstance(frame, str) or frame.lower() not in FRAMES:
         raise ValueError(f"`frame` must be one of {', '.join(FRAMES)}, not {frame!r}")
-    times, accelerations = real_array("times", times), real_array("accelerations", accelerations)
+    times, accelerations = real_array("times", times), real_array("accelerations", accelerations, VECTOR)
     if np.ndim(times) != 1 or len(times) < 2:
         raise ValueError(
             f"`times` must have shape (n + 1,), a start and the end of each segment, not {np.shape(times)}"

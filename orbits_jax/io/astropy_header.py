@@ -1,0 +1,47 @@
+"""The YAML in which astropy describes a table's columns, at the top of ECSV and in Parquet's metadata."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from orbits_jax.core.extras import optional
+from orbits_jax.io.catalog import FileError
+
+yaml = optional("yaml", "files")
+
+MAX_CHARACTERS = 2**20
+_CALENDAR_FORMATS = ("iso", "isot", "fits", "yday", "datetime", "datetime64")
+
+
+def _mapping(value: Any) -> dict[str, Any]:
+    """An ordered one is written as a list of pairs."""
+    if isinstance(value, list):
+        return {key: x for pair in value if isinstance(pair, dict) for key, x in pair.items()}
+    return value if isinstance(value, dict) else {}
+
+
+def word_in(mapping: Any, key: str) -> str:
+    value = _mapping(mapping).get(key)
+    return value if isinstance(value, str) else ""
+
+
+def loaded(text: str) -> dict[str, Any]:
+    if len(text) > MAX_CHARACTERS:
+        raise FileError(f"the description of its columns is longer than the limit of {MAX_CHARACTERS:,} characters")
+    try:
+        return _mapping(yaml.load(text, yaml.BaseLoader))  # which makes only strings, lists and mappings
+    except (yaml.YAMLError, RecursionError, ValueError, OverflowError) as error:
+        raise FileError(
+            f"the YAML that describes its columns is damaged: {' '.join(str(error).split())[:200]}"
+        ) from None
+
+
+def units_in(header: dict[str, Any], names: Sequence[str]) -> list[str]:
+    """Of each column. That of a `Time` is its format and scale."""
+    listed = header.get("datatype")
+    units = {word_in(x, "name"): word_in(x, "unit") for x in (listed if isinstance(listed, list) else [])}
+    for name, column in _mapping(_mapping(header.get("meta")).get("__serialized_columns__")).items():
+        if word_in(column, "__class__").endswith(".Time"):
+            form = word_in(column, "format")
+            units[name] = f"{'' if form in _CALENDAR_FORMATS else form} {word_in(column, 'scale')}"
+    units = {name.lower(): unit for name, unit in units.items()} | units
+    return [units.get(name, units.get(name.lower(), "")) for name in names]

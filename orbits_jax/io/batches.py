@@ -1,0 +1,44 @@
+"""A catalogue as the columns that every written table has."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from orbits_jax.astro.instants import as_mjd
+from orbits_jax.astro.units import UNITS
+from orbits_jax.core.wrapped import plain
+from orbits_jax.io.arrow import pa, pc
+from orbits_jax.io.catalog import COLUMNS, Catalog, FileError
+
+Batch = Any  # a pyarrow record batch of COLUMNS
+MAX_NAME_BYTES = 4096
+
+
+def batch_of(catalog: Catalog) -> Batch:
+    if catalog.units not in UNITS or not 0 < plain("mu", catalog.mu) < np.inf or not catalog.frame:
+        raise FileError(f"a catalogue needs a frame, a mu above zero, and units among {', '.join(UNITS)}")
+    rows, system = len(catalog.names), catalog.units.replace("au-day", "AU-d")
+    r, v = (np.asarray(plain(x, getattr(catalog, x), system=system, vector=True), float) for x in "rv")
+    if r.shape != (rows, 3) or v.shape != (rows, 3):
+        raise FileError(f"`r` and `v` must have shape ({rows}, 3), a row for each name, not {r.shape} and {v.shape}")
+    names = pa.array(np.asarray(catalog.names, object), pa.string())
+    if rows and pc.max(pc.binary_length(names)).as_py() > MAX_NAME_BYTES:
+        raise FileError(f"a name is longer than the limit of {MAX_NAME_BYTES:,} bytes")
+    epoch = catalog.epoch_mjd
+    if type(epoch) is not np.ndarray or epoch.dtype != float:
+        epoch = as_mjd("epoch_mjd", epoch)
+    epoch, status = np.broadcast_to(epoch, rows), np.broadcast_to(np.asarray(catalog.status, np.int32), rows)
+    shared = (pa.repeat(x, rows) for x in (float(catalog.mu), catalog.units, catalog.frame))
+    return pa.record_batch([names, *map(pa.array, (epoch, *r.T, *v.T, status)), *shared], names=COLUMNS)
+
+
+def each_behind(batches: Iterable[Batch], write: Callable[[Batch], Any]) -> None:
+    """Write each batch on another thread while the next is made."""
+    with ThreadPoolExecutor(1) as pool:
+        pending: Future[Any] = pool.submit(int)
+        for batch in batches:
+            pending.result()
+            pending = pool.submit(write, batch)
+        pending.result()

@@ -1,0 +1,70 @@
+"""NumPy's npz, with an array for each column."""
+
+import tempfile
+import zipfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from orbits_jax.io import columnar
+from orbits_jax.io.arrow import Column, pa, pc
+from orbits_jax.io.batches import Batch
+from orbits_jax.io.catalog import CHUNK_ROWS, COLUMNS, FileError, Records
+from orbits_jax.io.source import Source
+from orbits_jax.io.table import Table
+
+TURN, ENDING = 2, ".npz"
+
+
+def _chunks(member: IO[bytes]) -> Iterator[Column]:
+    version = np.lib.format.read_magic(member)
+    read_header: Any = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+    shape, _, dtype = read_header(member)
+    if len(shape) != 1 or dtype.kind not in "fiuUSM" or dtype.itemsize > 2**18:
+        raise FileError(f"the array {member.name} must have one axis, of numbers or text")
+    for start in range(0, shape[0], CHUNK_ROWS):
+        count = min(CHUNK_ROWS, shape[0] - start)
+        yield pa.array(np.frombuffer(member.read(count * dtype.itemsize), dtype, count).astype(dtype.newbyteorder("=")))
+
+
+def _records(stream: IO[bytes]) -> Iterator[Records]:
+    try:
+        archive = zipfile.ZipFile(stream)
+        names = archive.namelist()
+        if not all(name.endswith(".npy") for name in names):
+            raise FileError("it is a zip archive or a workbook; unpack it, or save the sheet as CSV")
+        table = Table([name.removesuffix(".npy") for name in names])
+        columns = zip(*(_chunks(archive.open(names[index])) for index in table.wanted), strict=True)
+        yield from columnar.records(table, (dict(zip(table.wanted, chunk, strict=True)) for chunk in columns))
+    except (FileError, Warning):
+        raise
+    except Exception as error:  # zipfile and NumPy raise many kinds for a damaged archive
+        raise FileError(f"it starts as npz, but cannot be read: {error}") from None
+
+
+def read(source: Source) -> Iterator[Records] | None:
+    return _records(source.rewound()) if source.magic.startswith(b"PK\3\4") else None
+
+
+def write(stream: IO[bytes], first: Batch, batches: Iterable[Batch], center: str | None) -> None:
+    """An npz file holds one column after another, so the chunks wait in a temporary file."""
+    rows, widths = 0, {name: 1 for name in ("name", "units", "frame")}
+    with tempfile.TemporaryFile(dir=Path(stream.name).parent) as spool, zipfile.ZipFile(stream, "w") as archive:
+        with pa.ipc.new_stream(spool, first.schema) as writer:
+            for batch in batches:
+                writer.write_batch(batch)
+                rows += len(batch)
+                widths = {
+                    name: max(width, pc.max(pc.utf8_length(batch[name])).as_py()) for name, width in widths.items()
+                }
+        for name in COLUMNS:
+            dtype = np.dtype(f"U{widths[name]}" if name in widths else "i4" if name == "status" else "f8")
+            spool.seek(0)
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array_header_1_0(
+                    member, {"descr": dtype.str, "fortran_order": False, "shape": (rows,)}
+                )
+                for batch in pa.ipc.open_stream(spool):
+                    member.write(batch[name].to_numpy(zero_copy_only=False).astype(dtype).tobytes())

@@ -1,0 +1,170 @@
+"""The CCSDS Orbit Ephemeris Message: read as KVN or XML, and written as KVN.
+
+What is written is version 1.0, in km, TDB and the equator of J2000, which every tool takes. It has two things
+that the standard has no place for, in comments: the centre's GM, and that names are percent-encoded.
+"""
+
+import datetime
+import re
+from collections.abc import Iterable, Iterator
+from itertools import groupby, pairwise
+from typing import IO, Any
+from urllib.parse import quote, unquote
+
+import numpy as np
+
+from orbits_jax.astro.centers import ORIGINS, center_with, mu_of
+from orbits_jax.astro.dates import MJD_ZERO_DAY
+from orbits_jax.astro.frames import FRAMES, rotated
+from orbits_jax.astro.units import DAY_S, size_of
+from orbits_jax.core.notes import note
+from orbits_jax.io import ccsds
+from orbits_jax.io.batches import Batch
+from orbits_jax.io.catalog import CHUNK_ROWS, COLUMNS, FileError, Records
+from orbits_jax.io.source import Source
+from orbits_jax.io.spelling import center_named
+
+ENDING = ".oem"
+MAX_NAME, MAX_STATES = 240, 10_000_000  # a line has at most 254 characters; a body's states wait in memory
+
+_ENCODED = "Names are percent-encoded UTF-8, and % alone is an empty one"
+_GM = r"GM = (\S+) \[km\*\*3/s\*\*2\]"
+_FIRST_MJD, _END_MJD = -678_575, 2_973_484  # the years 1 to 9999
+
+
+def _states(source: Source) -> Iterator[tuple[dict[str, str], int, list[str]]]:
+    """Each state with its line, and the metadata of its segment."""
+    comments: dict[str, str] = {}
+    metadata: dict[str, str] = {}
+    vector: dict[str, str] = {}
+    in_covariance = False
+    for line, key, value, block in ccsds.entries(source, "oem"):
+        if not key and metadata and not in_covariance:
+            words = value.split()
+            yield metadata, line, words[:7] if len(words) in (7, 10) else [words[0] if words else "", *[""] * 6]
+        elif block == "stateVector" and key in ccsds.STATE_KEYS:
+            vector[key] = "" if key in vector else value
+        elif key == "stateVector":
+            yield metadata, line, [vector.pop(key, "") for key in ccsds.STATE_KEYS]
+        elif key in ("CCSDS_OEM_VERS", "oem", "META_START", "segment"):
+            comments = comments if key in ("META_START", "segment") else {}
+            metadata, in_covariance = {}, False
+        elif key in ccsds.METADATA_KEYS:
+            if key == "OBJECT_NAME" and _ENCODED in comments:
+                value = "" if value == "%" else unquote(value)
+            metadata = comments | metadata | {key: value}
+        elif key in ("COVARIANCE_START", "COVARIANCE_STOP"):
+            in_covariance = key == "COVARIANCE_START"
+        elif key == "COMMENT" and value == _ENCODED:
+            comments[_ENCODED] = ""
+        elif key == "COMMENT" and _ENCODED in comments and (found := re.fullmatch(_GM, value)):
+            comments["GM"] = found[1]
+        elif not key and not in_covariance and re.match(r"\s*\d{4}-\d", value):
+            raise FileError(f"the state at line {line} has no metadata above it")
+    if in_covariance:
+        raise FileError("the OEM is cut short in a covariance")
+
+
+def _records(source: Source) -> Iterator[Records]:
+    for metadata, rows in groupby(_states(source), lambda row: row[0]):
+        for _, chunk in groupby(enumerate(rows), lambda pair: pair[0] // CHUNK_ROWS):
+            _, lines, states = zip(*(row for _, row in chunk), strict=True)
+            yield ccsds.records(metadata, list(lines), list(states))
+
+
+def read(source: Source) -> Iterator[Records] | None:
+    return _records(source) if ccsds.is_message(source, "oem") else None
+
+
+def _encoded(name: str) -> str:
+    """KVN is printable ASCII, in which brackets hold units, and spaces at the ends or side by side mean nothing."""
+    text = re.sub(r"^ | $|(?<= ) ", "%20", quote(name, safe=" !\"#$&'()*+,/:;<>?@^`{|}")) or "%"
+    if len(text) > MAX_NAME:
+        raise FileError(f"the name {name[:40]!r} is longer than an OEM's line can hold, {MAX_NAME} characters")
+    return text
+
+
+def _center_name(mu: float, center: str | None) -> str:
+    if center is not None and center_named(center) in ORIGINS and abs(mu / ORIGINS[center_named(center)] - 1) > 0.02:
+        raise FileError(f"the catalogue's mu is not that of {center}, and `center=` cannot move the origin")
+    center = center or next((name for name in ORIGINS if abs(mu / mu_of(name, "km-s") - 1) < 1e-7), None)
+    if center is None:
+        center = center_with(mu, "km-s") or "unknown"
+        note(f"the OEM's centre is written as {center.upper()}, going by its mu; `io.write` takes another as center")
+    return _encoded({"ssb": "solar system barycenter"}.get(center_named(center), center).upper())
+
+
+def _dates(mjd: np.ndarray) -> list[str]:
+    """With the fewest of 3, 6, 9 or 12 decimals that read back exactly."""
+    if not np.all((mjd >= _FIRST_MJD) & (mjd < _END_MJD)):
+        raise FileError("an OEM's dates must lie in the years 1 to 9999")
+    day = np.floor(mjd)
+    ticks = np.round((mjd - day) * DAY_S * 1e12).astype(np.int64)
+    decimals = np.full(len(mjd), 12)
+    for count in 9, 6, 3:
+        rounded = np.round((mjd - day) * DAY_S * 10**count)
+        exact = day + rounded / 10**count / DAY_S == mjd
+        ticks[exact], decimals[exact] = rounded[exact].astype(np.int64) * 10 ** (12 - count), count
+    whole = (MJD_ZERO_DAY + day.astype("m8[D]") + (ticks // 10**12).astype("m8[s]")).astype(str)
+    return [f"{s}.{t:012}"[: 20 + n] for s, t, n in zip(whole, (ticks % 10**12).tolist(), decimals, strict=True)]
+
+
+def _runs(batches: Iterable[Batch]) -> Iterator[tuple[str, np.ndarray]]:
+    """Neighbouring rows that have one name, as epochs and states in km and the equator."""
+    for batch in batches:
+        units, frame = (batch[key][0].as_py() for key in ("units", "frame"))
+        if frame not in FRAMES:
+            raise FileError(f"an OEM needs a frame of J2000, and this is {frame}: read the file with `frame=`")
+        epoch, *state = (batch[key].to_numpy() for key in COLUMNS[1:8])
+        r, v = (np.column_stack(x) * size_of(units, 1, times) for x, times in ((state[:3], 0), (state[3:], -1)))
+        rows = np.column_stack([epoch, *(rotated(x, frame, "equatorial") for x in (r, v))])
+        good = np.isfinite(rows).all(axis=1) & (batch["status"].to_numpy() == 0)
+        if not good.all():
+            note("rows that failed are left out of the OEM, which has no place for them")
+        names, rows = batch["name"].to_numpy(zero_copy_only=False)[good], rows[good]
+        edges = np.flatnonzero(np.r_[True, names[1:] != names[:-1], True])[: len(rows) + 1]
+        yield from ((names[start], rows[start:stop]) for start, stop in pairwise(edges))
+
+
+def _segments(runs: Iterable[tuple[str, np.ndarray]]) -> Iterator[np.ndarray]:
+    """Time must go forward in a segment, so a backward ephemeris is reversed, and any other step back starts one."""
+    parts, count = [], 0
+    for _, rows in runs:
+        parts.append(rows)
+        if (count := count + len(rows)) > MAX_STATES:
+            raise FileError(f"a body has more than an OEM's limit of {MAX_STATES:,} states")
+    rows = np.concatenate(parts)
+    rows = rows[::-1] if np.all(np.diff(rows[:, 0]) < 0) else rows
+    yield from np.split(rows, np.flatnonzero(np.diff(rows[:, 0]) <= 0) + 1)
+
+
+def write(stream: IO[bytes], first: Batch, batches: Iterable[Batch], center: str | None) -> None:
+    def put(**entries: Any) -> None:
+        stream.write("".join(f"{key} = {value}\n" for key, value in entries.items()).encode())
+
+    mu = first["mu"][0].as_py() * size_of(first["units"][0].as_py(), 3, -2)
+    center, bodies = _center_name(mu, center), 0
+    put(CCSDS_OEM_VERS="1.0")
+    stream.write(f"COMMENT {_ENCODED}\nCOMMENT GM = {mu!r} [km**3/s**2]\n".encode())
+    put(CREATION_DATE=f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S}", ORIGINATOR="orbits-jax")
+    for name, runs in groupby(_runs(batches), lambda run: run[0]):
+        if (bodies := bodies + 1) == 2:
+            note("the OEM has a segment for each body, but the standard has one body to a file, and some tools insist")
+        for rows in _segments(runs):
+            start, stop = _dates(rows[[0, -1], 0])
+            stream.write(b"\nMETA_START\n")
+            put(OBJECT_NAME=_encoded(name), OBJECT_ID=_encoded(name), CENTER_NAME=center)
+            put(
+                REF_FRAME="EME2000" if center == "EARTH" else "ICRF",
+                TIME_SYSTEM="TDB",
+                START_TIME=start,
+                STOP_TIME=stop,
+            )
+            if len(rows) > 1:
+                put(INTERPOLATION="LAGRANGE", INTERPOLATION_DEGREE=min(7, len(rows) - 1))
+            stream.write(b"META_STOP\n\n")
+            for part in np.split(rows, range(CHUNK_ROWS, len(rows), CHUNK_ROWS)):
+                lines = zip(_dates(part[:, 0]), part[:, 1:].tolist(), strict=True)
+                stream.write("".join(f"{date} {' '.join(map('{: .16e}'.format, x))}\n" for date, x in lines).encode())
+    if not bodies:
+        raise FileError("every row failed, so there is no state to put in an OEM")

@@ -1,0 +1,37 @@
+"""The CCSDS Orbit Parameter Message, as KVN or XML. Its state vector is read, and its elements and burns are not."""
+
+from collections.abc import Iterator
+
+from orbits_jax.core.notes import note
+from orbits_jax.io import ccsds
+from orbits_jax.io.catalog import FileError, Records
+from orbits_jax.io.source import Source
+
+_WANTED = (*ccsds.METADATA_KEYS, *ccsds.STATE_KEYS, "GM")
+
+
+def _record(message: dict[str, str], line: int) -> Records:
+    if missing := [key for key in ccsds.STATE_KEYS if key not in message]:
+        raise FileError(f"the OPM has no {missing[0]}: it is damaged or cut short")
+    return ccsds.records(message, [line], [[message[key] for key in ccsds.STATE_KEYS]])
+
+
+def _records(source: Source) -> Iterator[Records]:
+    message: dict[str, str] = {}
+    line = 1
+    for entry in ccsds.entries(source, "opm"):
+        if entry.key in ("CCSDS_OPM_VERS", "opm") and message:
+            yield _record(message, line)
+            message = {}
+        elif entry.key in message:
+            raise FileError(f"line {entry.line} gives {entry.key} a second time")
+        elif entry.key in _WANTED and entry.block != "covarianceMatrix":
+            message[entry.key], line = entry.value, entry.line if entry.key == "EPOCH" else line
+        elif entry.key == "MAN_EPOCH_IGNITION":
+            note("the OPM plans manoeuvres, which are left out: only its state vector is read")
+    if message:
+        yield _record(message, line)
+
+
+def read(source: Source) -> Iterator[Records] | None:
+    return _records(source) if ccsds.is_message(source, "opm") else None

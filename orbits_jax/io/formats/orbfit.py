@@ -1,0 +1,101 @@
+"""OrbFit's element files, as AstDyS, NEODyS and ESA's NEOCC publish them: a line for each body, or several."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import groupby, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from orbits_jax.astro.date_text import Convention
+from orbits_jax.io.arrow import matches, pa
+from orbits_jax.io.catalog import CHUNK_ROWS, SOLAR, FileError, Records
+from orbits_jax.io.dates import dates
+from orbits_jax.io.numbers import numbers
+from orbits_jax.io.source import Source
+from orbits_jax.io.text import numbered
+
+_ROLES = {
+    "KEP": "a e i raan argp mean",
+    "EQU": "a h k p q longitude",
+    "COM": "q e i raan argp tp",
+    "COT": "q e i raan argp nu",
+    "CAR": "x y z vx vy vz",
+}
+_FRAMES = {"ECLM J2000": "ecliptic", "EQUM J2000": "equatorial"}
+_OTHER_LINES = ("MAG", "LSP", "NGR", "COV", "NOR", "COR", "RMS", "EIG", "WEA", "END_OF_HEADER")
+_SETTING, _ONE_LINE = re.compile(r"\s*(\w+)\s*=\s*([^!]*)"), re.compile(r"\s*('.*?'|\S+)\s+(\d+\.\d*\s.*)")
+
+
+class _Body(NamedTuple):
+    line: int
+    name: str
+    frame: str
+    kind: str
+    date: str = ""
+    values: tuple[str, ...] = ()
+
+
+def _bodies(lines: Iterable[tuple[int, str]]) -> Iterator[_Body]:
+    settings, body, begun = {"ELEM": "", "REFSYS": "ECLM J2000"}, None, False
+    for number, line in lines:
+        words = line.partition("!")[0].split()
+        key = words[0].upper() if words else ""
+        if setting := _SETTING.match(line):
+            settings[setting[1].upper()] = " ".join(setting[2].replace("'", "").upper().split())
+        elif not words or key in _OTHER_LINES or not begun:
+            begun |= key == "END_OF_HEADER"
+        elif key in (*_ROLES, "ATT") and len(words) > 2:
+            if body is None or body.values:  # its name is lost
+                yield from [body] if body else []
+                body = _Body(number, "", settings["REFSYS"], key)
+            body = body._replace(kind=key, values=tuple(words[1:]))
+        elif key in ("MJD", "JD", "CAL") and len(words) > 1:
+            # TT is taken as TDB, as in the other catalogues.
+            date = re.sub(r"^CAL| (TDT|TT|ET)$", "", " ".join(words).upper())
+            body = body and body._replace(date=date)
+        else:
+            yield from [body] if body else []
+            body = _Body(number, " ".join(words).strip("'"), settings["REFSYS"], body.kind if body else "KEP")
+            if row := _ONE_LINE.match(line):
+                date, *values = row[2].split()
+                body = _Body(number, row[1].strip("' "), body.frame, settings["ELEM"], f"MJD {date}", tuple(values[:6]))
+    yield from [body] if body else []
+
+
+def _from_equinoctial(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """h and k are e times the sine and cosine of the perihelion's longitude; p and q, tan(i/2) times the node's."""
+    a, h, k, p, q, longitude = values.values()
+    perihelion, node, tilt = np.degrees([np.arctan2(h, k), np.arctan2(p, q), 2 * np.arctan(np.hypot(p, q))])
+    return {
+        "a": a,
+        "e": np.hypot(h, k),
+        "i": tilt,
+        "raan": node,
+        "argp": perihelion - node,
+        "mean": longitude - perihelion,
+    }
+
+
+def _chunk(bodies: list[_Body]) -> Records:
+    lines, names, (frame, *_), (kind, *_), written, rows = zip(*bodies, strict=True)
+    if frame not in _FRAMES:
+        raise FileError(f"its frame, {frame!r}, cannot be rotated: only {' and '.join(_FRAMES)} can")
+    if kind not in _ROLES:
+        raise FileError(f"line {lines[0]} has elements of the kind {kind!r}; only {', '.join(_ROLES)} are read")
+    columns = zip(*(row if len(row) == 6 else ("",) * 6 for row in rows), strict=True)
+    values = {role: numbers(pa.array(x)) for role, x in zip(_ROLES[kind].split(), columns, strict=True)}
+    with np.errstate(all="ignore"):
+        values = _from_equinoctial(values) if kind == "EQU" else values
+    values["epoch"] = dates(pa.array(written), Convention())
+    return Records(pa.array(names), np.array(lines), values, SOLAR._replace(frame=_FRAMES[frame]), {})
+
+
+def _records(source: Source) -> Iterator[Records]:
+    for _, bodies in groupby(_bodies(numbered(source.lines())), lambda body: (body.kind, body.frame)):
+        while chunk := list(islice(bodies, CHUNK_ROWS)):
+            yield _chunk(chunk)
+
+
+def read(source: Source) -> Iterator[Records] | None:
+    return _records(source) if matches(source.head.text[:200], r"(?i)^\s*format\s*=\s*'?OEF").any() else None

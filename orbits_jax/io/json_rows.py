@@ -1,0 +1,34 @@
+"""The rows of a JSON list, as a table."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from orbits_jax.io import columnar
+from orbits_jax.io.arrow import Column
+from orbits_jax.io.catalog import Dialect, FileError, Records
+from orbits_jax.io.json_text import Items, batches, column_of
+from orbits_jax.io.table import Table
+
+
+def keyed_rows(keys: list[str], rows: Items | list[Any], dialect: Dialect | None = None) -> Iterator[Records]:
+    """Each row is an object, which has some of `keys`."""
+    if not keys:
+        raise FileError("it has no rows")
+    table = Table(keys, dialect)
+
+    def chunk(batch: list[Any]) -> dict[int, Column]:
+        batch = [row if isinstance(row, dict) else {} for row in batch]
+        return {k: column_of([row.get(keys[k]) for row in batch]) for k in (*table.wanted, *table.spare[:20])}
+
+    return columnar.records(table, map(chunk, batches(rows)))
+
+
+def listed_rows(fields: list[Any], rows: Items | list[Any], dialect: Dialect | None = None) -> Iterator[Records]:
+    """Each row is a list, with a value for each of `fields`. One of another length is a bad row."""
+    table, empty = Table([str(field) for field in fields], dialect), [None] * len(fields)
+
+    def chunk(batch: list[Any]) -> dict[int, Column]:
+        batch = [row if isinstance(row, list) and len(row) == len(fields) else empty for row in batch]
+        return {k: column_of([row[k] for row in batch]) for k in (*table.wanted, *table.spare[:20])}
+
+    return columnar.records(table, map(chunk, batches(rows)))
