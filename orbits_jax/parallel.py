@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.experimental import multihost_utils
-from jax.extend.backend import clear_backends
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from orbits_jax.core.arguments import require_count
@@ -94,12 +93,6 @@ def _require_the_same(leaves: Sequence[Any]) -> None:
     local = [np.ascontiguousarray(x) for x in leaves if getattr(x, "is_fully_addressable", True)]
     if count_different(str([(x.shape, hashlib.sha256(x.tobytes()).digest()) for x in local])) != [1]:
         raise ValueError("the joined processes passed different arguments: each must pass all the rows, or not join")
-
-
-def leave() -> None:
-    """Undo `join`, on every process at once."""
-    jax.distributed.shutdown()
-    clear_backends()
 
 
 def padded(x: Array, count: int, size: int) -> Array:

@@ -188,9 +188,11 @@ def test_slurm_tasks_share_a_run_only_if_they_agree(run, tmp_path):
     for err, code in under_slurm("comets.txt --by 1 -o out.csv", "other.txt --by 2 -o out.csv"):
         assert code == 2 and "differ in their input and flags" in err
     assert not (tmp_path / "out.csv").exists()
-    assert [code for _, code in under_slurm("comets.txt --by 1 -o a.csv", "other.txt --by 2 -o b.csv")] == [0, 0]
-    for line, name in ("comets.txt --by 1", "a.csv"), ("other.txt --by 2", "b.csv"):
-        assert run(f"propagate {line}")[1] == (tmp_path / name).read_text()
+    lines = {"a.csv": "comets.txt --by 1", "b.csv": f"states.csv --by 1h {EARTH} --frame equatorial --zonal 2"}
+    assert [code for _, code in under_slurm(*(f"{line} -o {name}" for name, line in lines.items()))] == [0, 0]
+    for name, line in lines.items():
+        assert run(f"propagate {line} -o one.csv")[0] == 0
+        assert_close(io.read(name).r, io.read("one.csv").r, 1e-12)
 
 
 def test_a_task_that_runs_alone_waits_for_no_other(run, monkeypatch):

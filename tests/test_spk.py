@@ -53,7 +53,7 @@ def test_segments_of_differences(tmp_path, kind, size):
     with open(tmp_path / "k", "r+b") as file:
         data = np.r_[records.ravel(), ends, ends[99::100], [size] * (kind == 21), count]
         DAF(file).add_array(b"steps", (0.0, ends[-1], PROBE, 10, 1, kind), data)
-        file.write(bytes(1024))  # SPICE reads whole records
+        file.truncate(2**17)  # SPICE reads whole records
     assert_as_spice([tmp_path / "k"], np.arange(0, ends[-1] / DAY, 0.25))
 
 

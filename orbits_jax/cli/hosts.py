@@ -4,6 +4,7 @@ import argparse
 import hashlib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import jax
 
@@ -30,16 +31,15 @@ def _content(path: str | None) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def join(options: argparse.Namespace, files: Sequence[str]) -> None:
-    """Join the other processes, or go on alone. `files` names the options that are files to be read."""
+def join(options: argparse.Namespace, files: Sequence[str]) -> tuple[Any, ...]:
+    """The devices that share this run; the first one's process writes. `files` names the options that are inputs."""
     told = options.coordinator, options.num_processes, options.process_id
     if options.alone and told != (None, None, None):
         raise ValueError("--alone does not go with --coordinator, --num-processes or --process-id")
-    if options.alone or options.num_processes == 1:
-        return
-    parallel.join(*told)
+    if not options.alone and options.num_processes != 1:
+        parallel.join(*told)
     if jax.process_count() == 1:
-        return
+        return tuple(jax.devices())
     flags = {key: value for key, value in vars(options).items() if key not in (*_OWN_OPTIONS, *files)}
     asked = {"input": [_content(getattr(options, key)) for key in files], "flags": flags, "version": VERSION}
     output = options.output and Path(options.output).resolve()
@@ -48,11 +48,13 @@ def join(options: argparse.Namespace, files: Sequence[str]) -> None:
     by_slurm = options.num_processes is None
     if by_slurm and outputs == jax.process_count() and printing == 1:
         note("each of Slurm's tasks has an output of its own, so each runs alone; --alone saves the wait")
-        parallel.leave()
-    elif differing or printing > 1 or (by_slurm and outputs > 1):
+        jax.distributed.shutdown()  # or the first to finish would wait for the last, and give up
+        return tuple(jax.local_devices())
+    if differing or printing > 1 or (by_slurm and outputs > 1):
         raise ValueError(
             f"the processes differ in their {' and '.join(differing) or 'output'}, so they cannot share a run: "
             "give all of them the same, or give each --alone and an output of its own"
         )
-    elif not output:
+    if not output:
         raise ValueError("with several processes, give -o OUT, which process 0 writes, or --alone")
+    return tuple(jax.devices())

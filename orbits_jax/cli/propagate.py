@@ -128,8 +128,8 @@ def run(options: argparse.Namespace) -> int:
     if picture:
         check_picture(picture)
     read = reader(options)
-    hosts.join(options, files=("file", "spk"))
-    total, is_writer = schedule.step and _count_rows(read(), schedule), jax.process_index() == 0
+    devices = hosts.join(options, files=("file", "spk"))
+    total, is_writer = schedule.step and _count_rows(read(), schedule), devices[0] in jax.local_devices()
     watcher = _Watcher(options.file, sampling=bool(picture))
 
     quiet = not (is_writer and sys.stderr.isatty()) or (not options.output and sys.stdout.isatty())
@@ -140,7 +140,7 @@ def run(options: argparse.Namespace) -> int:
 
         def results() -> Iterator[io.Catalog]:
             for catalog in read(progress=None if total else advance):
-                for chunk in moved(catalog, schedule, Wishes(options.zonal, options.spk, options.bodies)):
+                for chunk in moved(catalog, schedule, Wishes(options.zonal, options.spk, options.bodies), devices):
                     yield watcher.see(chunk) if is_writer else chunk
                     if total:
                         advance(watcher.rows / total)

@@ -1,6 +1,7 @@
 """The times that each body of a catalogue is moved to, and the moving."""
 
 from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -17,6 +18,7 @@ from orbits_jax.io.padding import in_fixed_sizes
 from orbits_jax.twobody.kepler.propagation import propagate
 
 Move = Callable[[Any, np.ndarray], tuple[np.ndarray, np.ndarray]]  # from bodies and times to r and v
+_FLIGHT_AXES = (0, 0, 0, 0, None, None)
 
 
 class Schedule(NamedTuple):
@@ -38,12 +40,14 @@ class Schedule(NamedTuple):
         return np.where(catalog.status == Status.OK, np.ceil(abs(self.spans(catalog)) / self.step - rounding) + 1, 1)
 
 
-# Joined processes have agreed on their file, and `jit` spares them comparing each chunk of it.
-_on_all_devices = jax.jit(parallel.batched(propagate, in_axes=(0, 0, 0, None)))
+@cache
+def _shared(function: Callable[..., Any], in_axes: tuple[int | None, ...], devices: tuple[Any, ...]) -> Any:
+    """Joined processes have agreed on their file, and `jit` spares them comparing each chunk of it."""
+    return jax.jit(parallel.batched(function, in_axes=in_axes, devices=devices))
 
 
-def _two_body(catalog: Catalog) -> Move:
-    on_conics = _on_all_devices if jax.device_count() > 1 else propagate
+def _two_body(catalog: Catalog, devices: tuple[Any, ...]) -> Move:
+    on_conics = _shared(propagate, (0, 0, 0, None), devices) if len(devices) > 1 else propagate
 
     def move(body: np.ndarray, dt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return in_fixed_sizes(lambda *rows: on_conics(*rows, catalog.mu), catalog.r[body], catalog.v[body], dt)
@@ -51,16 +55,15 @@ def _two_body(catalog: Catalog) -> Move:
     return move
 
 
+@partial(jax.vmap, in_axes=_FLIGHT_AXES)
 def _flight(r: Array, v: Array, times: Array, epoch_mjd: Array, mu: Array, field: Field) -> perturbed.Trajectory:
     return perturbed.ephemeris(r, v, times, mu, field.at(epoch_mjd))
 
 
-_in_fields = jax.jit(parallel.batched(jax.vmap(_flight, (0, 0, 0, 0, None, None)), in_axes=(0, 0, 0, 0, None, None)))
-
-
-def _perturbed(catalog: Catalog, field: Field) -> Move:
+def _perturbed(catalog: Catalog, field: Field, devices: tuple[Any, ...]) -> Move:
     """Each body flies once through its times. One whose rows span two chunks goes on from where it was."""
     r, v, reached = catalog.r.copy(), catalog.v.copy(), np.zeros(len(catalog.r))
+    fly = _shared(_flight, _FLIGHT_AXES, devices)
 
     def move(body: np.ndarray, dt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         states, body = np.empty((2, len(dt), 3)), np.arange(len(r))[body]
@@ -71,23 +74,23 @@ def _perturbed(catalog: Catalog, field: Field) -> Move:
             group = np.resize(group, 2 ** (len(group) - 1).bit_length())
             rows, chosen = first[group, None] + np.minimum(np.arange(width), counts[group, None] - 1), bodies[group]
             times, mjd = dt[rows] - reached[chosen, None], catalog.epoch_mjd[chosen] + reached[chosen] / field.per_day
-            states[:, rows] = _in_fields(r[chosen], v[chosen], times, mjd, catalog.mu, field)[:2]
+            states[:, rows] = fly(r[chosen], v[chosen], times, mjd, catalog.mu, field)[:2]
         r[body[-1]], v[body[-1]], reached[body[-1]] = *states[:, -1], dt[-1]
         return states[0], states[1]
 
     return move
 
 
-def moved(catalog: Catalog, schedule: Schedule, wishes: Wishes) -> Iterator[Catalog]:
+def moved(catalog: Catalog, schedule: Schedule, wishes: Wishes, devices: tuple[Any, ...]) -> Iterator[Catalog]:
     """The catalogue at its scheduled times, a body at a time, in chunks of bounded size."""
     spans, counts = schedule.spans(catalog), schedule.counts(catalog).astype(np.int64)
     if any(wishes):
         field = field_of(catalog, wishes)
         dates = np.array([catalog.epoch_mjd, catalog.epoch_mjd + spans / DAY_S])
         field.check_dates(dates[:, catalog.status == Status.OK])
-        move = _perturbed(catalog, field)
+        move = _perturbed(catalog, field, devices)
     else:
-        move = _two_body(catalog)
+        move = _two_body(catalog, devices)
     ends, unit = np.cumsum(counts), size_of(catalog.units, 0, 1)
     for start in range(0, ends[-1], CHUNK_ROWS):
         row = np.arange(start, min(start + CHUNK_ROWS, ends[-1]))
