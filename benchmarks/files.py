@@ -1,5 +1,6 @@
-"""A catalogue in the MPCORB format, moved and written to Parquet, beside skyfield's merely loading it."""
+"""A catalogue in the MPCORB format, moved and written to Parquet, beside skyfield's merely loading it; and as JSON."""
 
+import json
 import os
 import resource
 import subprocess
@@ -24,6 +25,31 @@ def make_catalog(path, rows):
     )
     with open(path, "w") as file:
         file.writelines([block] * (rows // len(elements)))
+
+
+def make_json(path, rows):
+    """With the keys and the layout of the Minor Planet Center's mpcorb_extended.json."""
+    more = {"H": 15.0, "G": 0.15, "Num_obs": 1234, "rms": 0.5, "U": "0", "Arc_years": "1990-2025", "Perturbers": "M-v"}
+    more |= {"Perturbers_2": "3Ek", "Other_desigs": ["1990 AA", "2001 BC12"], "Ref": "MPO000000", "Num_opps": 12}
+    more |= {"Computer": "Invented", "Hex_flags": "0000", "Last_obs": "2025-01-01", "Orbit_type": "MBA"}
+    derived = "n Tp Orbital_period Perihelion_dist Aphelion_dist Semilatus_rectum Synodic_period".split()
+    elements = np.random.default_rng(0).uniform([0, 0, 0, 0, 0, 1.5], [360, 360, 360, 30, 0.4, 4], (100_000, 6))
+    bodies = [
+        {"Number": f"({k})", "Principal_desig": "1990 AA", "Epoch": 2461000.5}
+        | dict(zip(["M", "Peri", "Node", "i", "e", "a"], x, strict=True))
+        | more
+        | dict.fromkeys(derived, x[5])
+        for k, x in enumerate(elements.round(7).tolist())
+    ]
+    block = json.dumps(bodies, indent=0)[1:-2]
+    with open(path, "w") as file:
+        file.writelines(["[", block, *[f",{block}"] * (rows // len(bodies) - 1), "\n]"])
+
+
+def loaded(path):
+    from orbits_jax import io
+
+    return timed(lambda: len(io.read(path).r))[0], peak_bytes() / 1e9
 
 
 def ours(path):
@@ -58,5 +84,7 @@ def main():
         row("orbits-jax, the first time", f"{ROWS:,}", *apart(ours, path))
         row("orbits-jax, with its cache", f"{ROWS:,}", *min(apart(ours, path) for _ in range(2)))
         row("skyfield, loading only", f"{ROWS:,}", *apart(skyfield, path))
+        apart(make_json, path, ROWS)
+        row(f"io.read of {path.stat().st_size / 1e6:.0f} MB of JSON", f"{ROWS:,}", *apart(loaded, path))
         apart(make_catalog, path, 10 * ROWS)
         row("orbits-jax, with its cache", f"{10 * ROWS:,}", *apart(ours, path))

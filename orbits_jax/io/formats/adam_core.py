@@ -21,7 +21,9 @@ _RENAMED = {"object_id": "name", "orbit_id": "id", "origin_code": "center", "tim
 def _flat(table: Any, prefix: str) -> dict[str, Column]:
     for _ in range(2):
         table = table.flatten()
-    return {name.removeprefix(prefix): table[name].combine_chunks() for name in table.column_names}
+    return {
+        name.removeprefix(prefix): x.combine_chunks() for name, x in zip(table.column_names, table.columns, strict=True)
+    }
 
 
 def read(source: Source) -> Iterator[Records] | None:
