@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from astropy.table import QTable
+from astropy.time import Time
 from catalogues import EARTH, STATES
 
 from orbits_jax import io
@@ -120,3 +122,22 @@ def test_a_data_frame_of_ones_own():
     assert catalog.epoch_mjd[0] == pytest.approx(51544.5, abs=2e-9) and catalog.status.tolist() == [0, 1]
     with pytest.raises(io.FileError, match="no column for vz"):
         io.Catalog.from_arrow(pa.table(frame.drop(columns="vz")), **EARTH)
+
+
+def test_full_width_digits_and_a_row_of_dashes(read):
+    wide = ROWS[0].replace("7000.5", "\uff17\uff10\uff10\uff10\uff0e\uff15")
+    assert_states(read("\n".join([HEADER, ",-,-,-,-,-,-,-", wide, ROWS[1]]), **EARTH))
+
+
+def test_an_epoch_that_cannot_be_read_is_not_a_missing_one(read):
+    rows = [f"{epoch},1,0.5,10,20,30,60000" for epoch in ("60001", "", "about 60001")]
+    catalog = read("\n".join(["epoch,q,e,i,om,w,tp", *rows]), center="sun", units="au-day")
+    np.testing.assert_equal(catalog.epoch_mjd, [60001, 60000, np.nan])
+    assert catalog.status.tolist() == [0, 0, 1]
+
+
+def test_astropy_keeps_a_time_in_two_columns_of_parquet(tmp_path):
+    when = Time(["2024-02-13T17:00:00", "2024-02-14T03:00:00"], scale="utc")
+    columns = dict(zip(HEADER.split(",")[2:], np.transpose(NUMBERS), strict=True))
+    QTable({"epoch": when, **columns}).write(tmp_path / "table.parquet")
+    np.testing.assert_allclose(io.read(tmp_path / "table.parquet", **EARTH).epoch_mjd, when.tdb.mjd, 0, 1e-10)

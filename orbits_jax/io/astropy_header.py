@@ -1,10 +1,14 @@
 """The YAML in which astropy describes a table's columns, at the top of ECSV and in Parquet's metadata."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
+from orbits_jax.astro.dates import MJD_ZERO
 from orbits_jax.core.extras import optional
+from orbits_jax.io.arrow import pa, pc
 from orbits_jax.io.catalog import FileError
+from orbits_jax.io.columnar import Batch, Columns
 
 yaml = optional("yaml", "files")
 
@@ -35,13 +39,34 @@ def loaded(text: str) -> dict[str, Any]:
         ) from None
 
 
+def joined_times(columns: Columns) -> Columns:
+    """In Parquet a `Time` is a JD in two parts, NAME.jd1 and NAME.jd2. Here it becomes the MJD NAME."""
+    schema, names = columns.schema, columns.schema.names
+    parts = {name[:-4]: [name, f"{name[:-1]}2"] for name in names if name.endswith(".jd1")}
+    parts = {
+        name: pair
+        for name, pair in parts.items()
+        if name not in names and all(names.count(x) == 1 and schema.field(x).type == pa.float64() for x in pair)
+    }
+
+    def batches(wanted: list[str]) -> Iterator[Batch]:
+        for batch in columns.batches([part for name in wanted for part in parts.get(name, [name])]):
+            for name in parts.keys() & wanted:
+                whole, rest = (batch[part] for part in parts[name])
+                batch = batch.append_column(name, pc.add(pc.subtract(whole, MJD_ZERO), rest))
+            yield batch
+
+    kept = [field for field in schema if field.name not in chain(*parts.values())]
+    return Columns(pa.schema([*kept, *((name, pa.float64()) for name in parts)], schema.metadata), batches)
+
+
 def units_in(header: dict[str, Any], names: Sequence[str]) -> list[str]:
     """Of each column. That of a `Time` is its format and scale."""
     listed = header.get("datatype")
     units = {word_in(x, "name"): word_in(x, "unit") for x in (listed if isinstance(listed, list) else [])}
     for name, column in _mapping(_mapping(header.get("meta")).get("__serialized_columns__")).items():
         if word_in(column, "__class__").endswith(".Time"):
-            form = word_in(column, "format")
+            form = "mjd" if "jd1" in _mapping(column) else word_in(column, "format")  # as `joined_times` gives it
             units[name] = f"{'' if form in _CALENDAR_FORMATS else form} {word_in(column, 'scale')}"
     units = {name.lower(): unit for name, unit in units.items()} | units
     return [units.get(name, units.get(name.lower(), "")) for name in names]

@@ -22,7 +22,7 @@ HEADER_WITHIN = 200  # lines
 MAX_CELL_LINES = 64
 
 _FORMULA = r"[=+\-@\t\r]"  # what makes a spreadsheet run a cell
-_BLANK = r'^([\s,;|"\x1a]*|[\s,;|:+=-]*[-=]{3}[\s,;|:+=-]*|\s*```\w*\s*)$'  # or a rule, or Markdown's fence
+_BLANK = r'^([\s,;|"\x1a-]*|[\s,;|:+=-]*[-=]{3}[\s,;|:+=-]*|\s*```\w*\s*)$'  # or a rule, or Markdown's fence
 _TOTAL = r"(?i)^((grand |sub-? ?)?totals?|sum|average|summe|gesamt|totale|totaal)( *[:(].*)?$"
 
 

@@ -28,6 +28,12 @@ def decimal_mark(columns: Iterable[Column], lines: np.ndarray) -> str | None:
     return "," if votes[","] > votes["."] else "."
 
 
+def _narrow(column: Column) -> Column:
+    """East Asian keyboards type digits and signs at full width."""
+    wide = matches(column, "^[\uff0b-\uff19 -~]*[\uff0b-\uff19][\uff0b-\uff19 -~]*$")
+    return pc.if_else(wide, pc.utf8_normalize(column, "NFKC"), column) if wide.any() else column
+
+
 def numbers(column: Column, mark: str = ".") -> np.ndarray:
     if not is_text(column):
         return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
@@ -37,7 +43,7 @@ def numbers(column: Column, mark: str = ".") -> np.ndarray:
         except pa.ArrowInvalid:
             pass
     other = "," if mark == "." else "."
-    column = replaced(replaced(column, "\u2212", "-"), r"(\d)[dD]([+-]?\d+)$", r"\1e\2")
+    column = replaced(replaced(_narrow(column), "\u2212", "-"), r"(\d)[dD]([+-]?\d+)$", r"\1e\2")
     grouped = matches(column, rf"^[+-]?[1-9]\d{{0,2}}([{other}{_SPACES}]\d{{3}})+([{mark}]\d*)?$")
     column = pc.if_else(grouped, replaced(column, f"[{other}{_SPACES}]", ""), column)
     # Among decimal commas, a point that cannot be grouping digits is a decimal point too.

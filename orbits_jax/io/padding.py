@@ -18,8 +18,8 @@ def in_fixed_sizes(function: Callable[..., Any], *columns: np.ndarray) -> Any:
 
     def piece(start: int) -> Any:
         parts = [x[start : start + size] for x in columns]
-        parts = [np.pad(x, [(0, size - len(x))] + [(0, 0)] * (x.ndim - 1), "edge") for x in parts]
-        return jax.tree.map(np.asarray, function(*parts))
+        padded = [np.pad(x, [(0, size - len(x))] + [(0, 0)] * (x.ndim - 1), "edge") for x in parts]
+        return jax.tree.map(lambda x: np.asarray(x)[: len(parts[0])], function(*padded))
 
-    with jax.enable_x64(True):
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[:rows], *map(piece, range(0, rows, size)))
+    with jax.enable_x64(True):  # joining copies, so that no result keeps its padding alive
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *map(piece, range(0, rows, size)))

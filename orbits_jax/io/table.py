@@ -11,7 +11,7 @@ from orbits_jax.astro.dates import digits_mjd
 from orbits_jax.astro.time_scales import SCALES
 from orbits_jax.core.notes import note
 from orbits_jax.io import formats
-from orbits_jax.io.arrow import Column, is_text, pa, pc
+from orbits_jax.io.arrow import Column, is_text, matches, pa, pc
 from orbits_jax.io.catalog import Dialect, Facts, FileError, Records
 from orbits_jax.io.columns import (
     DATES,
@@ -96,6 +96,9 @@ class Table:
             role: np.where(broken, np.nan, self._dates(role, cells) if role in DATES else self._numbers(cells(index)))
             for role, index in numeric.items()
         }
+        if {"epoch", "tp"} <= values.keys() and is_text(epochs := cells(self.indices["epoch"])):
+            # A row with no epoch is placed at its periapsis, but one whose epoch cannot be read is a bad row.
+            values["tp"][np.isnan(values["epoch"]) & matches(epochs, r"\pN")] = np.nan
         if self._undated is None:
             self._undated = next((self.headers[k] for k in self.spare if may_hold_dates(self.headers[k], cells(k))), "")
         own_units = {role: marks[0] for role, marks in self.marks.items() if marks and role not in DATES}

@@ -70,7 +70,8 @@ def is_encoding(name: str) -> bool:
 
 def opening_of(head: bytes, encoding: str | None) -> str:
     """Good enough to recognise a format by."""
-    return head.decode(encoding or _wide_encoding(head) or "utf-8", "replace").removeprefix("\ufeff")
+    text = head.decode(encoding or _wide_encoding(head) or "utf-8", "replace").removeprefix("\ufeff")
+    return text if "\n" in text[:-1] else text.replace("\r", "\n")
 
 
 def _decoded(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:

@@ -5,7 +5,7 @@ from typing import IO
 
 from orbits_jax.io import columnar
 from orbits_jax.io.arrow import pa, parquet
-from orbits_jax.io.astropy_header import loaded, units_in
+from orbits_jax.io.astropy_header import joined_times, loaded, units_in
 from orbits_jax.io.batches import Batch, each_behind
 from orbits_jax.io.catalog import FileError, Records
 from orbits_jax.io.source import Source
@@ -17,10 +17,12 @@ TURN, ENDING = 2, ".parquet"
 def read(source: Source) -> Iterator[Records] | None:
     if (columns := source.columns) is None:
         return None
+    if described := columns.said("table_meta_yaml"):
+        columns = joined_times(columns)
     names = columns.schema.names
     table = Table(names)
     table.add_units([(field.metadata or {}).get(b"unit", b"").decode(errors="replace") for field in columns.schema])
-    if described := columns.said("table_meta_yaml"):
+    if described:
         table.add_units(units_in(loaded(described), names))
     flat = [index for index in table.spare if not pa.types.is_nested(columns.schema.types[index])]
     flat = [

@@ -35,6 +35,7 @@ _BY_TEXT = {
     r"^.{60}RINEX VERSION": "RINEX, whose broadcast elements need the GNSS's own model",
     r"\A[Hh]1 CPF": "a CPF prediction, whose positions are fixed to the turning Earth",
     r"<(?i:VOTABLE)\b": f"a VOTable; {_AS_TABLE}",
+    r'\A\s*(```|//|/\*|#).*\s*[\[{]\s*[{"]': "JSON behind a comment or a fence of Markdown, which it cannot have",
     r"(?i:\A\s*<(!doctype html|html))": "a web page, perhaps an error in place of the download",
     r"^.{15}\d{4} \d\d \d\d\.\d[ \d]{5}\d\d \d\d [ \d.]{6}[+-]\d\d \d\d |<ades\b|\A# ?version=20": (
         "a file of the Minor Planet Center's observations (80 columns or ADES), and not of orbits"
