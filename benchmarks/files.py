@@ -32,7 +32,7 @@ def make_json(path, rows):
     more = {"H": 15.0, "G": 0.15, "Num_obs": 1234, "rms": 0.5, "U": "0", "Arc_years": "1990-2025", "Perturbers": "M-v"}
     more |= {"Perturbers_2": "3Ek", "Other_desigs": ["1990 AA", "2001 BC12"], "Ref": "MPO000000", "Num_opps": 12}
     more |= {"Computer": "Invented", "Hex_flags": "0000", "Last_obs": "2025-01-01", "Orbit_type": "MBA"}
-    derived = "n Tp Orbital_period Perihelion_dist Aphelion_dist Semilatus_rectum Synodic_period".split()
+    derived = ["n", "Tp", "Orbital_period", "Perihelion_dist", "Aphelion_dist", "Semilatus_rectum", "Synodic_period"]
     elements = np.random.default_rng(0).uniform([0, 0, 0, 0, 0, 1.5], [360, 360, 360, 30, 0.4, 4], (100_000, 6))
     bodies = [
         {"Number": f"({k})", "Principal_desig": "1990 AA", "Epoch": 2461000.5}
