@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from orbits_jax.astro.instants import as_mjd
@@ -23,6 +24,14 @@ def require_64_bits() -> None:
 def as_float64(name: str, values: Any, kind: Kind = SCALAR) -> Array:
     require_64_bits()
     return jnp.asarray(real_array(name, values, kind, UNITS), jnp.float64)
+
+
+def as_positive(name: str, value: Any) -> float:
+    """One setting, such as a limit."""
+    number = real_array(name, value, SCALAR, UNITS)
+    if np.ndim(number) or not number > 0:
+        raise ValueError(f"`{name}=` must be a number above zero, not {value}")
+    return float(number)
 
 
 def as_dates(name: str, when: Any) -> Array:

@@ -17,7 +17,7 @@ class Tour(NamedTuple):
 
     events: tuple[str, ...]
     mjd: np.ndarray
-    burn: np.ndarray  # km/s; together they are the cost
+    burn: np.ndarray  # km/s; together they are the cost, unless the problem has another aim
     r: np.ndarray
     v: np.ndarray
     bodies: tuple[Any, ...]
@@ -60,6 +60,10 @@ class Problem:
     def cost(self, x: Any) -> Array:
         """The cost of each candidate, `(...)`. It is NaN where a candidate has none."""
         return self._cost(self._checked(x))
+
+    def _guide(self, x: Array) -> Array:
+        """What a search follows. Where a limit leaves no cost, this may lead back to it."""
+        return self.cost(x)
 
     def tour(self, x: Any) -> Tour:
         """The dates, burns and states of one candidate."""

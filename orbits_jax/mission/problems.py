@@ -1,4 +1,4 @@
-"""Four problems of the gym of ESA's pykep 3.0.1. They differ from the GTOP problems of the same names."""
+"""Benchmarks: ESA's GTOP problems, and four of the gym of its pykep 3.0.1, which differ from their namesakes."""
 
 from math import pi, radians
 
@@ -6,12 +6,24 @@ from orbits_jax.astro.units import AU_KM
 from orbits_jax.mission.bodies.body import Body
 from orbits_jax.mission.bodies.conics import small_body
 from orbits_jax.mission.problem import Problem
+from orbits_jax.mission.tours.gtop import gtop
 from orbits_jax.mission.tours.models import mga, mga_1dsm
 from orbits_jax.twobody.elements import Keplerian
 
-__all__ = ["BEST_KNOWN", "cassini1", "cassini2", "messenger", "rosetta"]
+__all__ = ["BEST_KNOWN", "GTOP_BEST", "cassini1", "cassini2", "gtop", "messenger", "rosetta"]
 
-BEST_KNOWN = {"cassini1": 2.569974, "cassini2": 1.511732, "rosetta": 1.371499, "messenger": 5.855814}  # km/s
+# In km/s. The first is the gym's own, and the others are from Dietmar Wolz's tutorial on the gym for fcmaes.
+BEST_KNOWN = {"cassini1": 2.569974, "cassini2": 0.729007, "rosetta": 1.346864, "messenger": 1.962719}
+# As GTOP and GTOPX (Schlueter and others, 2021) publish them.
+GTOP_BEST = {
+    "cassini1": 4.9307,
+    "gtoc1": -1_581_950.0,
+    "cassini2": 8.383,
+    "messenger": 8.63,
+    "messenger_full": 1.958,
+    "rosetta": 1.343,
+    "sagas": 18.19,
+}
 
 _CASSINI = ["earth", "venus", "venus", "earth", "jupiter", "saturn"]
 _AT_SATURN = (108_950, 0.98)

@@ -1,5 +1,6 @@
 """Bodies on conics: the planets, whose elements drift, and small bodies."""
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -23,13 +24,14 @@ from orbits_jax.twobody.state import State
 
 class Conic(NamedTuple):
     epoch_mjd: Any
-    terms: Any  # (6, 3): q, e, i, raan, argp and the mean anomaly, as quadratics in the days since the epoch
+    terms: Any  # (6, n): q, e, i, raan, argp and the mean anomaly, as polynomials in the days since the epoch
+    mu: Any = MU_SUN
 
     def state_at(self, mjd: Array) -> tuple[State, Array]:
-        days, (constant, linear, quadratic) = mjd - self.epoch_mjd, self.terms.T
-        q, e, *angles, mean = constant + days * (linear + days * quadratic)
-        time = mean / mean_motion(e) * q * jnp.sqrt(q * (1 / MU_SUN))
-        return from_cometary((q, e, *angles, time), MU_SUN), jnp.isfinite(time)
+        days = mjd - self.epoch_mjd
+        q, e, *angles, mean = reduce(lambda higher, term: term + days * higher, self.terms.T[::-1])
+        time = mean / mean_motion(e) * q * jnp.sqrt(q / self.mu)
+        return from_cometary((q, e, *angles, time), self.mu), jnp.isfinite(time)
 
 
 def planet(name: str) -> Body:

@@ -1,48 +1,38 @@
 """Tours by gravity assists, as problems."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from orbits_jax.astro.instants import as_mjd
+from orbits_jax.core.arguments import require_count
 from orbits_jax.core.wrapped import plain
-from orbits_jax.kernels import kernel
 from orbits_jax.mission.bodies.body import Body
 from orbits_jax.mission.bodies.conics import as_body
-from orbits_jax.mission.precision import UNITS
-from orbits_jax.mission.problem import Problem, Tour
-from orbits_jax.mission.tours.events import Events, Route, at_planets, dates_of, in_deep_space, route_of
+from orbits_jax.mission.precision import UNITS, as_positive
+from orbits_jax.mission.problem import Problem
+from orbits_jax.mission.tours.events import Events, Legs, at_bodies, in_deep_space, on_sphere
+from orbits_jax.mission.tours.flybys import flyby_cost
+from orbits_jax.mission.tours.priced import Model, TourProblem
+from orbits_jax.mission.tours.route import Route, route_of
+
+MOST_REVS = 10  # `mga` compares every arc into a flyby with every arc out
 
 
-class _Model(NamedTuple):
-    events: Callable[[Route, Array], Events]
-    days: slice  # of the legs, among the variables
-    on_each_leg: tuple[str, ...]  # the events between two bodies
+def _flybys(route: Route, excess_in: Array, excess_out: Array) -> Array:
+    return flyby_cost(excess_in, excess_out, route.safe_radius[1:-1], route.mu[1:-1])
 
 
-_AT_PLANETS = _Model(at_planets, slice(1, None, 1), ())
-_IN_DEEP_SPACE = _Model(in_deep_space, slice(5, None, 4), ("deep-space burn",))
+def _with_burns_on_legs(route: Route, x: Array) -> Events:
+    eta, days, beta, radii = jnp.append(x[4:], jnp.ones(2)).reshape(-1, 4).T
+    return in_deep_space(route, x[0], x[3], lambda _: on_sphere(x[1], x[2]), Legs(days, eta, radii, beta))
 
 
-@partial(jax.jit, static_argnums=0)
-@kernel(route=None, x=1)
-def _events(model: Callable[..., Events], route: Route, x: Array) -> tuple[Events, bool]:
-    return model(route, x), True
-
-
-@partial(jax.jit, static_argnums=0)
-@kernel(route=None, x=1)
-def _total(model: Callable[..., Events], route: Route, x: Array) -> tuple[Array, Array]:
-    total = model(route, x).burn.sum()
-    return total, ~jnp.isnan(total)
-
-
-_total_and_gradient = jax.jit(jax.value_and_grad(_total, 2), static_argnums=0)
+_MGA = Model(lambda route, x: at_bodies(route, x[0], x[1:], _flybys), lambda x: (x[0], x[1:]))
+_MGA_1DSM = Model(_with_burns_on_legs, lambda x: (x[0], x[5::4]), ("deep-space burn",))
 
 
 def _with_launch_mjd(name: str, bounds: Any) -> Any:
@@ -50,55 +40,46 @@ def _with_launch_mjd(name: str, bounds: Any) -> Any:
     return [as_mjd(name, bounds[0]), *bounds[1:]] if isinstance(bounds, list | tuple) and bounds else bounds
 
 
-class _TourProblem(Problem):
-    def __init__(
-        self,
-        model: _Model,
-        bodies: Sequence[Body | str],
-        lower: Any,
-        upper: Any,
-        free_launch: float,
-        capture: tuple[float, float] | None,
-        name: str | None,
-    ) -> None:
-        if isinstance(bodies, str) or len(bodies) < 2:
-            raise ValueError("`bodies` must list at least two bodies")
-        free_launch, capture = plain("free_launch", free_launch, system=UNITS), plain("capture", capture, system=UNITS)
-        self.bodies, self.free_launch, self.capture = tuple(map(as_body, bodies)), free_launch, capture
-        if capture is not None and not (capture[0] > 0 and capture[1] >= 0 and self.bodies[-1].mu > 0):
-            raise ValueError("`capture` must be (periapsis in km, e), at a body that has a mass")
-        self._model, self._route = model, route_of(self.bodies, free_launch, capture)
-        cost, both = (partial(function, model.events, self._route) for function in (_total, _total_and_gradient))
-        super().__init__(
-            cost,
-            _with_launch_mjd("lower", lower),
-            _with_launch_mjd("upper", upper),
-            name or "-".join(body.name for body in self.bodies),
-        )
-        self._cost, self._both = cost, both  # these are jitted already, for all problems
-        if len(self.lower) != (size := model.days.start + model.days.step * (len(bodies) - 2) + 1):
-            raise ValueError(
-                f"a tour of {len(bodies)} bodies has {size} variables, but the bounds have {len(self.lower)}"
-            )
-        self._checked(self.lower)
+def _allowed_arcs(max_revs: Any, legs: int) -> np.ndarray | None:
+    counts = list(max_revs) if np.ndim(max_revs) else [max_revs] * legs
+    for count in counts:
+        require_count("max_revs", count, 0)
+    if len(counts) != legs or max(counts) > MOST_REVS:
+        raise ValueError(f"`max_revs` must be one count up to {MOST_REVS}, or one for each of the {legs} legs")
+    return np.arange(2 * max(counts) + 1) <= 2 * np.array(counts)[:, None] if any(counts) else None
 
-    def _checked(self, x: Any) -> Array:
-        x = super()._checked(x)
-        if not isinstance(x, jax.core.Tracer):
-            variables = np.asarray(x).T
-            for body, mjd in zip(self.bodies, dates_of(variables[0], variables[self._model.days]), strict=True):
-                body.check_dates(mjd)
-        return x
 
-    def tour(self, x: Any) -> Tour:
-        x = self._checked(x)
-        if x.ndim != 1:
-            raise ValueError(f"`x` must be one candidate, not {x.shape}")
-        first, *between, last = (body.name for body in self.bodies)
-        departures = [f"leave {first}", *(f"fly by {name}" for name in between)]
-        labels = [label for departure in departures for label in (departure, *self._model.on_each_leg)]
-        mjd, burn, r, v = map(np.asarray, _events(self._model.events, self._route, x))
-        return Tour((*labels, f"reach {last}"), mjd, burn, r, v, self.bodies)
+def _problem(
+    model: Model,
+    bodies: Sequence[Body | str],
+    bounds: tuple[Any, Any],
+    name: str | None,
+    free_launch: Any,
+    capture: Any,
+    max_revs: Any,
+    **limits: Any,
+) -> Problem:
+    if isinstance(bodies, str) or len(bodies) < 2:
+        raise ValueError("`bodies` must list at least two bodies")
+    stops, legs = [as_body(body) for body in bodies], len(bodies) - 1
+    free_launch, capture = plain("free_launch", free_launch, system=UNITS), plain("capture", capture, system=UNITS)
+    if capture is not None and not (capture[0] > 0 and capture[1] >= 0 and stops[-1].mu > 0):
+        raise ValueError("`capture` must be (periapsis in km, e), at a body that has a mass")
+    route = route_of(
+        stops,
+        free_launch=free_launch,
+        capture=None if capture is None else tuple(capture),
+        allowed=_allowed_arcs(max_revs, legs),
+        **{key: np.inf if limit is None else as_positive(key, limit) for key, limit in limits.items()},
+    )
+    lower, upper = map(_with_launch_mjd, ("lower", "upper"), bounds)
+    problem: Any = TourProblem(model, stops, route, lower, upper, name or "-".join(body.name for body in stops))
+    problem.free_launch, problem.capture = free_launch, capture
+    if len(problem.lower) != (size := 1 + legs if model is _MGA else 2 + 4 * legs):
+        raise ValueError(f"a tour of {legs + 1} bodies has {size} variables, but the bounds have {len(problem.lower)}")
+    if (least := model.dates(problem._checked(problem.lower).tolist())[1]) and sum(least) > route.max_days:
+        raise ValueError(f"`max_days=` is less than the {sum(least):g} days that the bounds give the legs at least")
+    return problem
 
 
 def mga(
@@ -109,13 +90,19 @@ def mga(
     free_launch: float = 0.0,
     capture: tuple[float, float] | None = None,
     name: str | None = None,
+    max_revs: int | Sequence[int] = 0,
+    max_launch: float | None = None,
+    max_days: float | None = None,
 ) -> Problem:
     """A tour with burns only at the bodies. `x` is the launch MJD, then the days of each leg.
 
     The cost, in km/s, is the launch's excess speed beyond `free_launch`, each `flyby_cost`, and the
     arrival: the excess speed, or with `capture = (periapsis, e)` the `capture_cost`.
+    A leg makes up to `max_revs` whole revolutions, and the cheapest combination of arcs counts. A tour has no cost
+    if it leaves with an excess speed above `max_launch`, or lasts more than `max_days`.
     """
-    return _TourProblem(_AT_PLANETS, bodies, lower, upper, free_launch, capture, name)
+    limits = {"max_launch": max_launch, "max_days": max_days}
+    return _problem(_MGA, bodies, (lower, upper), name, free_launch, capture, max_revs, **limits)
 
 
 def mga_1dsm(
@@ -125,11 +112,17 @@ def mga_1dsm(
     *,
     capture: tuple[float, float] | None = None,
     name: str | None = None,
+    free_launch: float | None = None,
+    max_revs: int | Sequence[int] = 0,
+    max_launch: float | None = None,
+    max_days: float | None = None,
 ) -> Problem:
     """A tour with unpowered flybys and one deep-space burn on each leg. The cost is those burns and the arrival.
 
     `x` is `[launch MJD, u, w, excess speed, eta, days]`, then `[beta, periapsis in radii, eta, days]`
-    for each further leg. The launch is free, towards longitude `2 pi u` and latitude `asin(1 - 2w)`.
-    A leg coasts for the share `eta` of its days, and a Lambert arc takes it on from there.
+    for each further leg. The launch is towards longitude `2 pi u` and latitude `asin(1 - 2w)`, and is all free
+    unless `free_launch` is given. A leg coasts for the share `eta` of its days, and a Lambert arc takes it on from
+    there: of those with up to `max_revs` revolutions, the one with the least burn. The limits are as for `mga`.
     """
-    return _TourProblem(_IN_DEEP_SPACE, bodies, lower, upper, np.inf, capture, name)
+    free, limits = np.inf if free_launch is None else free_launch, {"max_launch": max_launch, "max_days": max_days}
+    return _problem(_MGA_1DSM, bodies, (lower, upper), name, free, capture, max_revs, **limits)

@@ -1,0 +1,78 @@
+"""A model of a tour and its route, as a `Problem`."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from orbits_jax.kernels import kernel
+from orbits_jax.mission.bodies.body import Body
+from orbits_jax.mission.problem import Problem, Tour
+from orbits_jax.mission.tours.events import Events, dates_of
+from orbits_jax.mission.tours.route import Route
+
+_MARGIN = 1e-8  # by which a search stays within a limit
+
+
+def _all_burns(route: Route, events: Events) -> Array:
+    return events.burn.sum()
+
+
+class Model(NamedTuple):
+    events: Callable[[Route, Array], Events]
+    dates: Callable[[Any], tuple[Any, Any]]  # the launch MJD and the days of the legs, from the variables
+    on_each_leg: tuple[str, ...] = ()  # the events between two bodies
+    cost: Callable[[Route, Events], Array] = _all_burns
+    ending: tuple[str, ...] = ("reach {}",)
+
+
+@partial(jax.jit, static_argnums=0)
+@kernel(route=None, x=1)
+def _events(model: Model, route: Route, x: Array) -> tuple[Events, bool]:
+    return model.events(route, x), True
+
+
+@partial(jax.jit, static_argnums=0)
+@kernel(route=None, x=1, strict=0)
+def _cost(model: Model, route: Route, x: Array, strict: Array) -> tuple[Array, Array]:
+    """Beyond a limit there is no cost if it is `strict`, and otherwise a penalty that leads back."""
+    events = model.events(route, x)
+    cost = model.cost(route, events)
+    used = jnp.stack([events.launch_speed / route.max_launch, model.dates(x)[1].sum() / route.max_days])
+    beyond = jnp.where(strict, 0, jnp.maximum(used - (1 - _MARGIN), 0).sum())
+    return cost + beyond * (100 + 10 * abs(cost)), ~jnp.isnan(cost) & ~(strict & (used > 1).any())
+
+
+_cost_and_gradient = jax.jit(jax.value_and_grad(_cost, 2), static_argnums=0)
+
+
+class TourProblem(Problem):
+    def __init__(self, model: Model, bodies: Sequence[Body], route: Route, lower: Any, upper: Any, name: str) -> None:
+        self.bodies, self._model, self._route = tuple(bodies), model, route
+        cost, both = (partial(function, model, route, strict=True) for function in (_cost, _cost_and_gradient))
+        super().__init__(cost, lower, upper, name)
+        self._cost, self._both = cost, both  # these are jitted already, for all problems
+
+    def _checked(self, x: Any) -> Array:
+        x = super()._checked(x)
+        if not isinstance(x, jax.core.Tracer):
+            for body, mjd in zip(self.bodies, dates_of(*self._model.dates(np.asarray(x).T)), strict=True):
+                body.check_dates(mjd)
+        return x
+
+    def _guide(self, x: Array) -> Array:
+        return _cost(self._model, self._route, x, False)
+
+    def tour(self, x: Any) -> Tour:
+        x = self._checked(x)
+        if x.ndim != 1:
+            raise ValueError(f"`x` must be one candidate, not {x.shape}")
+        first, *between, last = (body.name for body in self.bodies)
+        departures = [f"leave {first}", *(f"fly by {name}" for name in between)]
+        labels = [label for departure in departures for label in (departure, *self._model.on_each_leg)]
+        mjd, burn, r, v = map(np.asarray, _events(self._model, self._route, x)[:4])
+        return Tour((*labels, *(label.format(last) for label in self._model.ending)), mjd, burn, r, v, self.bodies)
