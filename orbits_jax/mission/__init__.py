@@ -8,7 +8,8 @@ from orbits_jax.mission.bodies.body import MU_SUN, Body
 from orbits_jax.mission.bodies.conics import planet, small_body
 from orbits_jax.mission.bodies.spk import spk_body
 from orbits_jax.mission.problem import Problem, Tour
-from orbits_jax.mission.search.rounds import Best, search
+from orbits_jax.mission.search.cube import Best
+from orbits_jax.mission.search.rounds import search
 from orbits_jax.mission.tours.flybys import PoweredFlyby, capture_cost, flyby, flyby_cost, powered_flyby
 from orbits_jax.mission.tours.models import mga, mga_1dsm
 from orbits_jax.mission.transfers.low_thrust import sims_flanagan

@@ -61,8 +61,8 @@ class Problem:
         """The cost of each candidate, `(...)`. It is NaN where a candidate has none."""
         return self._cost(self._checked(x))
 
-    def _guide(self, x: Array) -> Array:
-        """What a search follows. Where a limit leaves no cost, this may lead back to it."""
+    def _guide(self, x: Array, softness: Array) -> Array:
+        """What a search follows. It may be smoother than the cost, and lead back to it from beyond a limit."""
         return self.cost(x)
 
     def tour(self, x: Any) -> Tour:

@@ -1,56 +1,100 @@
-"""Walk many candidates downhill at once, within the unit cube, along optax's L-BFGS directions."""
+"""Many walkers go downhill by BFGS, each at its own pace: a step prices one trial point of each, with its gradient.
 
-from collections.abc import Callable, Iterator
-from typing import Any
+A line search that asks only for the weak Wolfe conditions lets BFGS follow a kinked valley (Lewis and Overton, 2013).
+A library's optimiser would make all walkers wait for the slowest line search. Here the walkers are the last axis.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from orbits_jax.core.extras import optional
-from orbits_jax.core.vector import select
-from orbits_jax.kernels import kernel
-from orbits_jax.mission.search.evolution import MEMBERS
+from orbits_jax.mission.search.cube import Guide
 
-optax = optional("optax", "mission")
+LONGEST_STEP = 0.1
+# BFGS soon mends a guess of the inverse curvature that is too large, but crawls from one that is too small.
+FIRST_REACH = 3.0
 
-# All step lengths are priced in one call, which has the shape of a generation and shares its compilation.
-LENGTHS = 32 * 0.5 ** np.arange(MEMBERS)
+_NEW, _MOVED, _SEARCHING = range(3)  # a walker knows nothing; or all but its cost, whose softness changed; or all
 
 
-@kernel(angle=0)
-def _sine_squared(angle: Array) -> tuple[Array, bool]:
-    return jnp.sin(angle) ** 2, True
+class Walkers(NamedTuple):
+    place: Any  # (n, walkers), without bounds: `_folded` puts it in the unit cube
+    cost: Any
+    gradient: Any
+    inverse: Any  # of the Hessian, (n, n, walkers)
+    direction: Any
+    length: Any  # of the next trial, which lies between two that were too `short` and too `long`
+    short: Any
+    long: Any
+    softness: Any
+    stage: Any
 
 
-def _lbfgs(x: Array) -> Any:
-    return optax.scale_by_lbfgs(memory_size=2 * x.shape[1])
+def idle(size: int, count: int) -> Walkers:
+    scalar, vector = np.zeros(count), np.zeros((size, count))
+    return Walkers(vector, scalar, vector, np.zeros((size, size, count)), vector, *[scalar] * 4, scalar.astype(int))
 
 
-@jax.jit
-def _trials(angle: Array, slope: Array, memory: tuple) -> tuple[Array, Array, tuple]:
-    direction, memory = jax.vmap(_lbfgs(angle).update)(slope * jnp.sin(2 * angle), memory, angle)
-    angles = angle[:, None] - LENGTHS[None, :, None] * direction[:, None]
-    return angles, _sine_squared(angles), memory
+def _folded(place: Any) -> Any:
+    """A wave between 0 and 1 with level crests, so that a minimum on a bound is a smooth one."""
+    t = abs(place - 2 * (place / 2).round())
+    return t * t * (3 - 2 * t)
 
 
-@jax.jit
-def _choose(now: tuple, tried: tuple, memory: tuple, fresh: tuple) -> tuple[tuple, tuple]:
-    best = jnp.where(jnp.isfinite(tried[2]), tried[2], jnp.inf).argmin(axis=1)
-    tried = tuple(part[jnp.arange(len(best)), best] for part in tried)
-    better = jnp.isfinite(tried[2]) & ~(tried[2] >= now[2])
-    # A candidate that found nothing better forgets its curvature.
-    return jax.vmap(select)(better, (tried, memory), (now, fresh))
+def points_of(walkers: Walkers) -> np.ndarray:
+    return _folded(np.asarray(walkers.place)).T
 
 
-def descend(
-    cost: Callable[[Array], Array], gradient: Callable[[Array], Array], x: Array, steps: int
-) -> Iterator[tuple[Array, Array]]:
-    """The candidates and their costs after each step. As angles, `x = sin(angle)^2`, they can pass no bound."""
-    fresh = jax.vmap(_lbfgs(x).init)(x)
-    now, memory = (jnp.arcsin(jnp.sqrt(x)), x, jnp.full(len(x), jnp.inf)), fresh
-    for _ in range(steps):
-        angles, points, memory = _trials(now[0], gradient(now[1]), memory)
-        now, memory = _choose(now, (angles, points, cost(points)), memory, fresh)
-        yield now[1:]
+def restarted(walkers: Walkers, new: np.ndarray, points: np.ndarray, softness: np.ndarray) -> Walkers:
+    """The `new` ones start at `points`, and all get this softness."""
+    place, moved = np.array(walkers.place), softness != np.asarray(walkers.softness)
+    place[:, new] = 0.5 - np.sin(np.arcsin(1 - 2 * np.clip(points.T, 0.003, 0.997)) / 3)  # off the crests
+    stage = np.where(new, _NEW, np.where(moved, _MOVED, walkers.stage))
+    return walkers._replace(place=place, softness=softness, stage=stage)
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return (a * b).sum(axis=0)
+
+
+def _next_length(old: Walkers, cost: Array, slope: Array, short: Array, long: Array) -> Array:
+    parabola = jnp.nan_to_num(-slope * old.length**2 / (2 * (cost - old.cost - slope * old.length)))
+    between = jnp.where(short == 0, jnp.clip(parabola, 0.1 * long, 0.5 * long), (short + long) / 2)
+    return jnp.where(long == jnp.inf, 3 * old.length, between)
+
+
+def _step(price: Any, old: Walkers) -> Walkers:
+    new, searching = old.stage == _NEW, old.stage == _SEARCHING
+    move = jnp.where(searching, old.length * old.direction, 0)
+    cost, pull_back = jax.vjp(partial(price, softness=old.softness), old.place + move)
+    (gradient,) = pull_back(jnp.ones_like(cost))
+    slope, end_slope = _dot(old.gradient, old.direction), _dot(gradient, old.direction)
+    lower = (cost <= old.cost + 1e-4 * old.length * slope) & jnp.isfinite(end_slope)
+    accepted = searching & lower & (end_slope >= 0.9 * slope) & (end_slope > slope)
+
+    # With s the move and y the change of gradient, H gains s w' + w s'. H y needs no product of its own.
+    turned, rho = _dot(old.inverse, gradient[:, None]), 1 / (old.length * (end_slope - slope))
+    h_y = turned + old.direction
+    w = jnp.where(accepted, (1 + rho * _dot(gradient - old.gradient, h_y)) * rho / 2 * move - rho * h_y, 0)
+    s, scale = jnp.where(accepted, move, 0), FIRST_REACH / jnp.sqrt(_dot(gradient, gradient) + 1e-300)
+    inverse = jnp.where(new, jnp.eye(len(s))[..., None] * scale, old.inverse + s[:, None] * w + w[:, None] * s)
+    direction = -jnp.where(new, scale * gradient, turned + s * _dot(w, gradient) + w * _dot(s, gradient))
+
+    length = jnp.minimum(1, LONGEST_STEP / abs(direction).max(axis=0))
+    onward = old.place + move, cost, gradient, direction, length, 0.0, jnp.inf
+    short, long = jnp.where(lower, old.length, old.short), jnp.where(lower, old.long, old.length)
+    again = old.place, old.cost, old.gradient, old.direction, _next_length(old, cost, slope, short, long), short, long
+    chosen = [jnp.where(accepted | ~searching, a, b) for a, b in zip(onward, again, strict=True)]
+    return Walkers._make([*chosen[:3], inverse, *chosen[3:], old.softness, jnp.full_like(old.stage, _SEARCHING)])
+
+
+@partial(jax.jit, static_argnums=0)
+def walk(guide: Guide, lower: np.ndarray, upper: np.ndarray, walkers: Walkers, steps: int) -> Walkers:
+    def price(place: Array, softness: Array) -> Array:
+        return guide(jnp.minimum(lower + _folded(place).T * (upper - lower), upper), softness)
+
+    return lax.fori_loop(0, steps, lambda _, old: _step(price, old), walkers)

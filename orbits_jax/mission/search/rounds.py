@@ -1,43 +1,61 @@
-"""Find a problem's least cost: evolution over the whole box, then gradient descent."""
+"""Find a problem's least cost: rounds of evolution and of basin hopping, which share an archive."""
 
-import sys
-from collections.abc import Callable
-from functools import lru_cache
-from typing import NamedTuple
+import time
+from collections.abc import Iterable, Iterator
+from itertools import count
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from orbits_jax.core.arguments import require_count
-from orbits_jax.core.extras import optional
-from orbits_jax.mission.precision import require_64_bits
+from orbits_jax.core.notes import note
+from orbits_jax.core.wrapped import plain
+from orbits_jax.mission.precision import UNITS, as_positive, require_64_bits
 from orbits_jax.mission.problem import Problem
-from orbits_jax.mission.search import evolution
-from orbits_jax.mission.search.descent import descend
+from orbits_jax.mission.progress import progress_bar
+from orbits_jax.mission.search.archive import Archive
+from orbits_jax.mission.search.cube import Best, Cube
+from orbits_jax.mission.search.evolution import Evolution
+from orbits_jax.mission.search.hopping import Hopping
 
-tqdm = optional("tqdm", "mission")
-
-
-class Best(NamedTuple):
-    """The best candidate that a search found. `problem.tour(best.x)` describes it."""
-
-    x: np.ndarray
-    cost: float
+_MOST_CURVATURES = 2**22  # numbers, in all the walkers' matrices
+_LEAST_PATIENCE = 20  # rounds
 
 
-@lru_cache(maxsize=4)  # so that another seed needs no new compilation
-def _in_unit_cube(problem: Problem, *bounds: tuple[float, ...]) -> tuple[Callable[[Array], Array], ...]:
-    """The map from the unit cube to the bounds, and the cost and its gradient in that cube."""
-    lower, upper = np.array(bounds)
+class _Unless(int):
+    """A default that another option may set aside."""
 
-    def in_box(unit: Array) -> Array:
-        return jnp.clip(lower + unit * (upper - lower), lower, upper)
 
-    cost = jax.jit(lambda unit: problem.cost(in_box(unit.reshape(-1, len(lower)))).reshape(unit.shape[:-1]))
-    gradient = jax.jit(jax.grad(lambda unit: cost(unit).sum()))
-    return in_box, cost, gradient
+_ROUNDS = _Unless(5)
+
+
+def work_of(cube: Cube, seed: int, islands: int, rounds: Iterable[int], generations: int, steps: int) -> Iterator[int]:
+    """Do the search a little at a time, and yield the number of its round."""
+    rng, size = np.random.default_rng(seed), len(cube.lower)
+    archive, evolution, hopping = Archive(np.full(size, size**-0.5)), Evolution(cube, rng, islands), Hopping(cube, rng)
+    rest = due = begun = bettered = 0
+    for index in rounds:
+        before = archive.cost[:1].min(initial=np.inf)
+        if index >= due or not steps:
+            yield from (index for _ in evolution.round(archive, generations))
+            hopping.waiting = evolution.champions
+            rest = 0 if _is_better(archive, before) else 2 * rest + 1
+            due = index + 1 + rest
+        for _ in range(-(-2 * steps // 3)):
+            yield from (index for _ in hopping.stage(archive))
+        bettered = index if _is_better(archive, before) else bettered
+        if index - bettered >= max(bettered - begun, _LEAST_PATIENCE):  # all its valleys may be of one poor family
+            archive, evolution = Archive(archive.weights), Evolution(cube, rng, islands)
+            hopping, begun = Hopping(cube, rng), index
+    while hopping.is_leader_busy:
+        yield from (index for _ in hopping.stage(archive))
+
+
+def _is_better(archive: Archive, than: float) -> bool:
+    return any(cost + 1e-3 * abs(cost) < than for cost in archive.cost[:1])
+
+
+def cube_of(problem: Problem, islands: int) -> Cube:
+    return Cube(problem, min(2 * islands, max(8, _MOST_CURVATURES // len(problem.lower) ** 2)))
 
 
 def search(
@@ -45,70 +63,48 @@ def search(
     seed: int = 0,
     *,
     islands: int = 128,
-    rounds: int = 5,
+    rounds: int = _ROUNDS,
     generations: int = 300,
     steps: int = 120,
     progress: bool | None = None,
+    target: float | None = None,
+    seconds: float | None = None,
 ) -> Best:
-    """The least cost found within the bounds. The same seed gives the same answer on one machine.
+    """The least cost found within the bounds. It runs an optimiser, so it does not go under `jit` or `grad`.
 
-    In each of `rounds`, every island evolves for `generations`, and its best member takes `steps`
-    down the gradient. The best quarter of the islands go on. Half start again around the best
-    points so far, and a quarter anywhere.
-    `progress` shows a bar, by default on a terminal. It raises `ValueError` if no candidate has a cost.
+    It ends after its `rounds`, on reaching a cost of `target`, or at Ctrl-C, with the best so far. Given `seconds`,
+    it goes on for that long, compiling included, unless `rounds` is given too. The same seed takes the same
+    course on one machine. It raises `ValueError` if no candidate has a cost.
+
+    In a round, `islands` of 32 candidates evolve for `generations`, and then twice as many walkers hop from basin
+    to basin, with 17 gradients each for each of `steps`. Evolution sits out more rounds each time that it does
+    not pay. With `steps=0` the cost needs no gradient. `progress` shows a bar, by default on a terminal.
     """
+    start = time.perf_counter()
     require_64_bits()
     if not hasattr(problem, "cost"):
         raise TypeError(f"`problem` must be a Problem, such as `problems.cassini1()`, not {type(problem).__name__}")
-    for name, count, least in (
-        ("islands", islands, 1),
-        ("rounds", rounds, 1),
-        ("generations", generations, 1),
-        ("steps", steps, 0),
-    ):
-        require_count(name, count, least)
-    lower, upper = np.asarray(problem.lower, float), np.asarray(problem.upper, float)
+    for name, value in ("islands", islands), ("rounds", rounds), ("generations", generations), ("steps", steps):
+        require_count(name, value, 0 if name == "steps" else 1)
+    limit = np.inf if seconds is None else as_positive("seconds", seconds)
+    goal = -np.inf if target is None else plain("target", target, system=UNITS)
+    if np.ndim(goal) or np.isnan(goal):
+        raise ValueError(f"`target=` must be one number, not {target}")
+    endless, cube = seconds is not None and rounds is _ROUNDS, cube_of(problem, islands)
 
-    in_box, cost, gradient = _in_unit_cube(problem, tuple(lower), tuple(upper))
-    rng, found, costs = np.random.default_rng(seed), np.zeros((0, len(lower))), np.zeros(0)
-    group = None
-    shown = sys.stderr.isatty() if progress is None else progress
-    with tqdm.tqdm(total=rounds * (generations + steps), disable=not shown, desc="search", leave=False) as bar:
-        for _ in range(rounds):
-            keys = jax.random.split(jax.random.key(rng.integers(2**32)))
-            fresh = evolution.scattered(keys[0], *_starts(rng, islands, found))
-            group = fresh if group is None else evolution.renewed(group, fresh, islands // 4)
-            for generation in range(generations):
-                rivals = evolution.offspring(keys[1], generation, group)
-                group = evolution.survivors(group, rivals._replace(cost=cost(rivals.x).block_until_ready()))
-                bar.update()
-            best = np.arange(islands), np.argmin(group.cost, axis=1)
-            x, value = np.asarray(group.x)[best], np.asarray(group.cost)[best]
-            for lower_x, lower_value in descend(cost, gradient, jnp.asarray(x), steps):
-                x, value = np.where((lower_value < value)[:, None], lower_x, x), np.fmin(lower_value, value)
-                bar.update()
-            found, costs = _distinct(np.vstack([found, x]), np.append(costs, value))
-            bar.set_postfix(best=costs[:1])
-    if not len(costs):
-        raise ValueError("no candidate that was tried has a finite cost: check the bounds")
-    return Best(np.asarray(in_box(jnp.asarray(found[0]))), float(costs[0]))
-
-
-def _distinct(x: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The points that have a cost, best first, without those that lie beside a better one."""
-    order = np.argsort(costs)[: min(np.sum(costs < np.finfo(float).max), 1024)]
-    x, costs = x[order], costs[order]
-    keep = ~np.tril(np.array([abs(x - point).max(axis=1) < 0.05 for point in x]).reshape(len(x), len(x)), -1).any(
-        axis=1
-    )
-    return x[keep], costs[keep]
-
-
-def _starts(rng: np.random.Generator, islands: int, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The centre and the reach of each island. A reach of 1 covers the whole box."""
-    centre, reach = np.full((islands, found.shape[1]), 0.5), np.ones((islands, found.shape[1]))
-    if len(found):
-        near = islands // 2
-        centre[:near] = found[(rng.random(near) ** 3 * min(len(found), near)).astype(int)]
-        reach[:near] = 10 ** (rng.uniform(-2.2, -0.7, (near, 1)) + rng.uniform(-0.4, 0.4, (near, found.shape[1])))
-    return centre, reach
+    try:
+        with progress_bar("search", progress) as show:
+            for index in work_of(cube, seed, islands, count() if endless else range(rounds), generations, steps):
+                elapsed = time.perf_counter() - start
+                show(max(elapsed / limit, 0 if endless else index / rounds), f"best {cube.best.cost:.7g}")
+                if cube.best.cost <= goal or elapsed >= limit:
+                    break
+    except KeyboardInterrupt:
+        if cube.best.cost == np.inf:
+            raise
+        note("the search was interrupted, and gives the best that it had found")
+    if cube.best.cost == np.inf:
+        raise ValueError("no candidate that was tried has a finite cost: check the bounds, and any limits")
+    if target is not None and cube.best.cost > goal:
+        note(f"the search ended at a cost of {cube.best.cost:.7g}, short of its target, {goal:.7g}")
+    return cube.best

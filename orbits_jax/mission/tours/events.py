@@ -22,6 +22,7 @@ class Events(NamedTuple):
 
     mjd: Array
     burn: Array
+    penalty: Array  # which counts as a burn
     r: Array
     v: Array
     launch_speed: Array  # in excess
@@ -47,16 +48,17 @@ def on_sphere(u: Array, w: Array) -> Array:
     return jnp.stack([level * jnp.cos(2 * jnp.pi * u), level * jnp.sin(2 * jnp.pi * u), 1 - 2 * w])
 
 
-def at_bodies(route: Route, launch: Array, days: Array, flybys: Callable[[Route, Array, Array], Array]) -> Events:
-    """`flybys` gives the burns that join the excess velocities in and out."""
+def at_bodies(route: Route, launch: Array, days: Array, flybys: Callable[..., tuple[Array, Array]]) -> Events:
+    """`flybys` gives the burns and the penalties that join the excess velocities in and out."""
     mjd = jnp.stack(dates_of(launch, days))
     r, v = route.states(mjd)
     options = {} if route.prograde is None else {"prograde": route.prograde}
     v1, v2 = lambert(r[:-1], r[1:], days * DAY_S, route.mu_sun, **options, **cheapest_chain(route, r, v, days * DAY_S))
     leaving, arriving = v1 - v[:-1], v2 - v[1:]
     speed = speed_of(leaving[0])
-    burn = route.launch(speed), flybys(route, arriving[:-1], leaving[1:]), route.arrival(speed_of(arriving[-1]))
-    return Events(mjd, jnp.hstack(burn), r, jnp.vstack([v1, v[-1]]), speed, v2[-1])
+    between, penalty = flybys(route, arriving[:-1], leaving[1:])
+    burn = jnp.hstack([route.launch(speed), between, route.arrival(speed_of(arriving[-1]))])
+    return Events(mjd, burn, jnp.pad(penalty, 1), r, jnp.vstack([v1, v[-1]]), speed, v2[-1])
 
 
 def in_deep_space(route: Route, launch: Array, speed: Array, direction: Callable[[State], Array], legs: Legs) -> Events:
@@ -81,6 +83,7 @@ def in_deep_space(route: Route, launch: Array, speed: Array, direction: Callable
     return Events(
         in_order(mjd[:-1], mjd[:-1] + legs.eta * legs.days, mjd[-1]),
         in_order(at_starts, burn, route.arrival(speed_of(v2[-1] - v[-1]))),
+        jnp.zeros(2 * len(burn) + 1),
         in_order(r[:-1], middle, r[-1]),
         in_order(leaving, v1, v[-1]),
         speed,

@@ -19,7 +19,7 @@ from orbits_jax.mission.problem import Problem
 from orbits_jax.mission.tours.events import Events, Legs, at_bodies, in_deep_space, on_sphere
 from orbits_jax.mission.tours.flybys import flyby, powered_flyby
 from orbits_jax.mission.tours.gtop_bodies import AU_KM, MJD2000, MU_SUN, PLANETS, body_named
-from orbits_jax.mission.tours.priced import Model, TourProblem
+from orbits_jax.mission.tours.priced import Model, Softener, TourProblem, all_burns
 from orbits_jax.mission.tours.route import Route, route_of
 from orbits_jax.twobody.events import time_to_radius
 from orbits_jax.twobody.kepler.propagation import propagate
@@ -36,10 +36,10 @@ def _dates_by_kind(x: Any) -> tuple[Any, Any]:
     return x[0] + MJD2000, x[4 : 4 + (len(x) - 1) // 4]
 
 
-def _powered_flybys(route: Route, excess_in: Array, excess_out: Array) -> Array:
+def _powered_flybys(route: Route, excess_in: Array, excess_out: Array) -> tuple[Array, Array]:
     """Nothing keeps a flyby above its planet but a penalty, which counts as a burn."""
     periapsis, burn = powered_flyby(excess_in, excess_out, route.mu[1:-1])
-    return burn + route.extras * jnp.maximum(route.safe_radius[1:-1] - periapsis, 0)
+    return burn, route.extras * jnp.maximum(route.safe_radius[1:-1] - periapsis, 0)
 
 
 def _at_bodies(route: Route, x: Array) -> Events:
@@ -51,9 +51,9 @@ def _with_impact(route: Route, x: Array) -> Events:
     return events._replace(burn=jnp.append(events.burn[:-1], 0))
 
 
-def _impact(route: Route, events: Events) -> Array:
+def _impact(events: Events, soft: Softener) -> Array:
     """What is left of 1,500 kg at a specific impulse of 2,500 s, times its push along the asteroid's velocity."""
-    mass, target = 1500 * jnp.exp(events.burn.sum() * (-1 / (2500 * 0.00980665))), events.v[-1]
+    mass, target = 1500 * jnp.exp(all_burns(events, soft) * (-1 / (2500 * 0.00980665))), events.v[-1]
     return -mass * abs((target - events.arriving) @ target)
 
 
@@ -74,18 +74,19 @@ def _to_rendezvous(route: Route, x: Array) -> Events:
 
 def _to_50_au(route: Route, x: Array) -> Events:
     """GTOP's indices slip here, and its record depends on that: x[9] serves twice, and x[11] not at all."""
-    mjd, burn, r, v, speed, arriving = _in_deep_space(route, x, x[8:10], x[9:11])
+    mjd, burn, _, r, v, speed, arriving = _in_deep_space(route, x, x[8:10], x[9:11])
     leaving = flyby(arriving, v[-1], x[9] * route.radius[-1], x[10], route.mu[-1])
     time = time_to_radius(r[-1], leaving, 50 * AU_KM, route.mu_sun)
     time = shield(jnp.isfinite(time), time)
     end = propagate(r[-1], leaving, time, route.mu_sun)
     mjd, burn = jnp.append(mjd, mjd[-1] + time / DAY_S), jnp.append(burn[:-1], jnp.zeros(2))
-    return Events(mjd, burn, jnp.vstack([r, end.r]), jnp.vstack([v[:-1], leaving, end.v]), speed, arriving)
+    return Events(mjd, burn, 0 * burn, jnp.vstack([r, end.r]), jnp.vstack([v[:-1], leaving, end.v]), speed, arriving)
 
 
-def _years(route: Route, events: Events) -> Array:
+def _years(events: Events, soft: Softener) -> Array:
     """With 100 more for each km/s beyond 6.782 in all, or 1.782 after the launch."""
-    beyond = jnp.maximum(events.burn.sum() - 6.782, 0) + jnp.maximum(events.burn[1:].sum() - 1.782, 0)
+    launch, later = events.burn[0], soft(events.burn[1:]).sum()
+    beyond = soft(jnp.maximum(jnp.stack([launch + later - 6.782, later - 1.782]), 0)).sum()
     years = (events.mjd[-1] - events.mjd[0]) / 365.25
     return jnp.where(years == jnp.inf, 100_000, years + 100 * beyond)
 

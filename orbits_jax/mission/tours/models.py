@@ -22,8 +22,8 @@ from orbits_jax.mission.tours.route import Route, route_of
 MOST_REVS = 10  # `mga` compares every arc into a flyby with every arc out
 
 
-def _flybys(route: Route, excess_in: Array, excess_out: Array) -> Array:
-    return flyby_cost(excess_in, excess_out, route.safe_radius[1:-1], route.mu[1:-1])
+def _flybys(route: Route, excess_in: Array, excess_out: Array) -> tuple[Array, Array]:
+    return flyby_cost(excess_in, excess_out, route.safe_radius[1:-1], route.mu[1:-1]), jnp.zeros(len(excess_in))
 
 
 def _with_burns_on_legs(route: Route, x: Array) -> Events:
