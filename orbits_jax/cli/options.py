@@ -1,4 +1,4 @@
-"""Values that several commands take: how to read a file, spans of time, and the names of pictures."""
+"""Values that several commands take: how to read a file, dates, spans of time, bodies, and pictures."""
 
 import argparse
 import re
@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from orbits_jax import io
+from orbits_jax import io, mission
 from orbits_jax.astro.centers import CENTERS
 from orbits_jax.astro.frames import FRAMES
 from orbits_jax.astro.units import DAY_S, UNITS
@@ -24,12 +24,15 @@ _SECONDS = {
 _PICTURES = (".png", ".pdf", ".svg", ".jpg")
 
 
-def add_reading(parser: argparse.ArgumentParser) -> None:
+def add_reading(parser: argparse.ArgumentParser, of: str = "of the output, and of a file that does not say") -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="of the MPC, JPL, Lowell, OrbFit or CCSDS, or any table of states or elements"
+    )
     mass = parser.add_mutually_exclusive_group()
     mass.add_argument("--center", metavar="NAME", help=f"where the file does not say: {', '.join(CENTERS)}")
     mass.add_argument("--mu", type=float, help="the centre's G M, in the output's units")
-    parser.add_argument("--units", metavar="|".join(UNITS), help="of the output, and of a file that does not say")
-    parser.add_argument("--frame", metavar="|".join(FRAMES), help="of the output, and of a file that does not say")
+    parser.add_argument("--units", metavar="|".join(UNITS), help=of)
+    parser.add_argument("--frame", metavar="|".join(FRAMES), help=of)
     parser.add_argument("--epoch", metavar="WHEN", help="of a file that has none")
     parser.add_argument("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251 or shift_jis")
 
@@ -53,6 +56,45 @@ def seconds(flag: str, text: str) -> float:
         if found and abs(float(found[1]) * size) < float("inf"):
             return float(found[1]) * size
     raise ValueError(f"{flag} must be a number with s, min, h, d or y, such as 30d, not {text!r}")
+
+
+def date_range(flag: str, text: str) -> tuple[float, float]:
+    for index in (k for k, character in enumerate(text) if character == ":"):  # a time of day has colons too
+        try:
+            first, last = io.mjd_of(text[:index]), io.mjd_of(text[index + 1 :])
+        except io.FileError:
+            continue
+        if last < first:
+            raise ValueError(f"{flag} must give the earlier date first, not {text!r}")
+        if first <= last:
+            return first, last
+    raise ValueError(f"{flag} must be two dates, such as 2020-06-01:2020-09-30, not {text!r}")
+
+
+def days(flag: str, text: str) -> float:
+    if not (span := seconds(flag, text)) > 0:
+        raise ValueError(f"{flag} must be above zero, not {text!r}")
+    return span / DAY_S
+
+
+def day_range(flag: str, text: str) -> tuple[float, float]:
+    spans = [days(flag, part) for part in text.split(":")]
+    if len(spans) > 2 or spans[0] > spans[-1]:
+        raise ValueError(f"{flag} must be the least and the most, such as 100d:2y, not {text!r}")
+    return spans[0], spans[-1]
+
+
+def add_kernel(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--kernel", metavar="SPK", help="take bodies from this kernel, not from approximate elements")
+
+
+def body_named(options: argparse.Namespace, name: str) -> mission.Body:
+    return mission.spk_body(options.kernel, name) if options.kernel else mission.planet(name)
+
+
+def check_output(options: argparse.Namespace) -> None:
+    if options.output and Path(options.output).exists() and Path(options.output).samefile(options.file):
+        raise ValueError(f"{options.output}: it is the input, which would be lost; give -o another name")
 
 
 def check_picture(path: str) -> None:

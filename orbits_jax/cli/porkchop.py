@@ -6,11 +6,9 @@ import numpy as np
 
 from orbits_jax import mission, plot
 from orbits_jax.astro.dates import day_of
-from orbits_jax.cli.options import check_picture, save_picture
+from orbits_jax.cli.options import add_kernel, body_named, check_picture, date_range, save_picture
 from orbits_jax.core.extras import require
 from orbits_jax.core.notes import note
-from orbits_jax.io.catalog import FileError
-from orbits_jax.io.dates import mjd_of
 
 MOST_DATES = 1000
 
@@ -22,24 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(
             flag, metavar="A:B", required=True, help="the first and last date, as 2020-06-01:2020-09-30"
         )
-    parser.add_argument(
-        "--kernel", metavar="SPK", help="take the bodies from this kernel, not from approximate elements"
-    )
+    add_kernel(parser)
     parser.add_argument("-o", "--output", metavar="PICTURE", help="draw the plot, as .png, .pdf, .svg or .jpg")
 
 
 def _dates(flag: str, text: str) -> np.ndarray:
     """Steps of a day, or of less or more where that gives too few dates or too many."""
-    for index in (k for k, character in enumerate(text) if character == ":"):  # a time of day has colons too
-        try:
-            first, last = mjd_of(text[:index]), mjd_of(text[index + 1 :])
-        except FileError:
-            continue
-        if last < first:
-            raise ValueError(f"{flag} must give the earlier date first, not {text!r}")
-        step = max(2.0 ** np.ceil(np.log2((last - first) / MOST_DATES + 1e-9)), 1 if last - first >= 60 else 1 / 16)
-        return np.append(np.arange(first, last - step / 100, step), last)
-    raise ValueError(f"{flag} must be two dates, such as 2020-06-01:2020-09-30, not {text!r}")
+    first, last = date_range(flag, text)
+    step = max(2.0 ** np.ceil(np.log2((last - first) / MOST_DATES + 1e-9)), 1 if last - first >= 60 else 1 / 16)
+    return np.append(np.arange(first, last - step / 100, step), last)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -47,10 +36,7 @@ def run(options: argparse.Namespace) -> int:
     if options.output:
         check_picture(options.output)
     depart, arrive = _dates("--depart", options.depart), _dates("--arrive", options.arrive)
-    names = options.origin, options.target
-    origin, target = (
-        mission.spk_body(options.kernel, name) if options.kernel else mission.planet(name) for name in names
-    )
+    origin, target = (body_named(options, name) for name in (options.origin, options.target))
     grid = mission.porkchop(origin, target, depart, arrive)
     c3, speed = np.asarray(grid.c3), np.asarray(grid.arrival_speed)
     if np.isnan(c3).all():

@@ -11,32 +11,24 @@ import numpy as np
 
 from orbits_jax import io, perturbed, plot
 from orbits_jax.cli import hosts
+from orbits_jax.cli.bad_rows import BadRows
 from orbits_jax.cli.forces import Wishes
-from orbits_jax.cli.options import add_reading, check_picture, reader, save_picture, seconds
+from orbits_jax.cli.options import add_reading, check_output, check_picture, reader, save_picture, seconds
 from orbits_jax.cli.schedule import Schedule, moved
 from orbits_jax.core.extras import optional
-from orbits_jax.core.status import Status
 from orbits_jax.io.dates import mjd_of
 from orbits_jax.io.writing import write_to
 
 tqdm = optional("tqdm", "files")
 
 MAX_OUTPUT_ROWS = 10**9
-REPORTED_ROWS, PLOTTED_ROWS = 100, 200_000
-_CAUSES = {
-    Status.BAD_INPUT: "it was bad when the file was written",
-    Status.NO_SOLUTION: "it had no answer when the file was written",
-    Status.NOT_CONVERGED: "it hit the centre, or the solver ran out of steps or of floating-point range",
-}
+PLOTTED_ROWS = 200_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "WHEN is an ISO date, an MJD, or a JD (2,000,000 and above). It is TDB unless it ends with UTC or Z. "
         "SPAN is a number with s, min, h, d or y; a bare number is days."
-    )
-    parser.add_argument(
-        "file", metavar="FILE", help="of the MPC, JPL, Lowell, OrbFit or CCSDS, or any table of states or elements"
     )
     end = parser.add_mutually_exclusive_group(required=True)
     end.add_argument("--to", metavar="WHEN", help="move every body to this time")
@@ -64,24 +56,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 class _Watcher:
-    """Reports bad rows as the chunks go by, and keeps an even sample for a picture."""
+    """Counts the rows as the chunks go by, and keeps an even sample for a picture."""
 
     def __init__(self, path: str, sampling: bool) -> None:
-        self.path, self.sampling = path, sampling
-        self.failed, self.last_line, self.rows, self.stride = 0, 0, 0, 1
+        self.path, self.sampling, self.rows, self.stride = path, sampling, 0, 1
         self.sample: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self.units = self.frame = ""
 
     def see(self, chunk: io.Catalog) -> io.Catalog:
-        assert chunk.lines is not None and chunk.faults is not None
-        bad = np.flatnonzero((chunk.status != Status.OK) & (chunk.lines > self.last_line))
-        bad = bad[np.unique(chunk.lines[bad], return_index=True)[1]]
-        for row in bad[: max(REPORTED_ROWS - self.failed, 0)]:
-            status = Status(chunk.status[row])
-            cause = chunk.faults[row] or _CAUSES[status]
-            message = f"{self.path}: line {chunk.lines[row]}, {chunk.names[row][:60]!r}: {status.name} ({cause})"
-            tqdm.tqdm.write(message, sys.stderr)
-        self.failed, self.last_line = self.failed + len(bad), chunk.lines[bad].max(initial=self.last_line)
         if self.sampling:
             index, kept = self.rows + np.arange(len(chunk.r)), slice(-self.rows % self.stride, None, self.stride)
             self.sample.append((index[kept].copy(), chunk.r[kept].copy(), chunk.names[kept].copy()))
@@ -122,15 +104,14 @@ def run(options: argparse.Namespace) -> int:
     schedule = _schedule(options)
     if options.spk == "" or (options.bodies is not None and options.spk is None):
         raise ValueError("other bodies need --spk KERNEL, a file that has their positions")
-    if options.output and Path(options.output).exists() and Path(options.output).samefile(options.file):
-        raise ValueError(f"{options.output}: it is the input, which would be lost; give -o another name")
+    check_output(options)
     picture = options.plot if options.plot != "" else str(Path(options.output or "orbits").with_suffix(".png"))
     if picture:
         check_picture(picture)
     read = reader(options)
     devices = hosts.join(options, files=("file", "spk"))
     total, is_writer = schedule.step and _count_rows(read(), schedule), devices[0] in jax.local_devices()
-    watcher = _Watcher(options.file, sampling=bool(picture))
+    watcher, bad_rows = _Watcher(options.file, sampling=bool(picture)), BadRows(options.file)
 
     quiet = not (is_writer and sys.stderr.isatty()) or (not options.output and sys.stdout.isatty())
     with tqdm.tqdm(total=1.0, disable=quiet, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
@@ -141,7 +122,7 @@ def run(options: argparse.Namespace) -> int:
         def results() -> Iterator[io.Catalog]:
             for catalog in read(progress=None if total else advance):
                 for chunk in moved(catalog, schedule, Wishes(options.zonal, options.spk, options.bodies), devices):
-                    yield watcher.see(chunk) if is_writer else chunk
+                    yield watcher.see(bad_rows.see(chunk)) if is_writer else chunk
                     if total:
                         advance(watcher.rows / total)
 
@@ -154,7 +135,4 @@ def run(options: argparse.Namespace) -> int:
             sys.stdout.flush()
     if picture and is_writer:
         watcher.draw(picture)
-    if watcher.failed:
-        unlisted = f"; the first {REPORTED_ROWS} are listed" if watcher.failed > REPORTED_ROWS else ""
-        print(f"orbits-jax: {watcher.failed:,} of the file's rows failed and are NaN{unlisted}", file=sys.stderr)
-    return int(watcher.failed > 0)
+    return bad_rows.finish("are NaN")

@@ -91,7 +91,7 @@ def _catalogs(chunks: Iterable[Records], asked: Facts, epoch_mjd: float | None) 
         raise FileError("it has no rows")
 
 
-def _joined(chunks: Iterable[Catalog]) -> Catalog:
+def joined(chunks: Iterable[Catalog]) -> Catalog:
     parts: list[Any] = list(chunks)
     return parts[0]._replace(**{field: np.concatenate([getattr(part, field) for part in parts]) for field in PER_ROW})
 
@@ -154,7 +154,7 @@ def read(
     `encoding` is for text that is not Unicode, such as "cp1251".
     """
     options: Any = {"center": center, "mu": mu, "units": units, "frame": frame, "epoch_mjd": epoch_mjd}
-    return _joined(read_chunks(path, **options, encoding=encoding))
+    return joined(read_chunks(path, **options, encoding=encoding))
 
 
 def read_table(
@@ -168,4 +168,4 @@ def read_table(
 ) -> Catalog:
     asked = _asked(center, mu, units, frame, epoch_mjd)
     source = Source(BytesIO(), table=arrow_columns(pa.table(table)))
-    return _joined(_catalogs(_records(source), *asked))
+    return joined(_catalogs(_records(source), *asked))

@@ -1,10 +1,11 @@
 """Trajectory design, in km, km/s, days and MJD (TDB), in the heliocentric ecliptic frame of J2000.
 
-It needs JAX's 64-bit mode. `search` and `spk_body` need the extra `mission`.
+It needs JAX's 64-bit mode. `spk_body` and progress bars need the extra `mission`.
 """
 
 from orbits_jax.mission import problems
 from orbits_jax.mission.bodies.body import MU_SUN, Body
+from orbits_jax.mission.bodies.catalogues import SmallBodies, small_bodies
 from orbits_jax.mission.bodies.conics import planet, small_body
 from orbits_jax.mission.bodies.spk import spk_body
 from orbits_jax.mission.problem import Problem, Tour
@@ -15,6 +16,7 @@ from orbits_jax.mission.tours.models import mga, mga_1dsm
 from orbits_jax.mission.transfers.low_thrust import sims_flanagan
 from orbits_jax.mission.transfers.porkchop import Porkchop, porkchop
 from orbits_jax.mission.transfers.spheres import Patch, enter_sphere, leave_sphere, sphere_of_influence
+from orbits_jax.mission.transfers.survey import Survey, survey
 
 __all__ = [
     "MU_SUN",
@@ -24,6 +26,8 @@ __all__ = [
     "Porkchop",
     "PoweredFlyby",
     "Problem",
+    "SmallBodies",
+    "Survey",
     "Tour",
     "capture_cost",
     "enter_sphere",
@@ -38,7 +42,9 @@ __all__ = [
     "problems",
     "search",
     "sims_flanagan",
+    "small_bodies",
     "small_body",
     "sphere_of_influence",
     "spk_body",
+    "survey",
 ]

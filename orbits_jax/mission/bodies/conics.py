@@ -8,14 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from orbits_jax.astro.centers import mu_of
-from orbits_jax.astro.frames import FRAMES, rotated
-from orbits_jax.astro.units import AU_KM, DAY_S, size_of
+from orbits_jax.astro.units import AU_KM, DAY_S
 from orbits_jax.core.arguments import SCALAR, VECTOR
 from orbits_jax.core.notes import note
 from orbits_jax.io.catalog import Catalog
 from orbits_jax.mission.bodies import planets
 from orbits_jax.mission.bodies.body import MU_SUN, Body, MovingBody, sizes_of
+from orbits_jax.mission.bodies.catalogues import small_bodies
 from orbits_jax.mission.precision import as_dates, as_float64, require_64_bits
 from orbits_jax.twobody.elements import Cometary, Elements, Keplerian, from_cometary, from_elements, to_cometary
 from orbits_jax.twobody.kepler.periapsis import mean_motion
@@ -71,13 +70,8 @@ def _catalog_row(catalog: Catalog, row: int | str | None) -> tuple[str, State, f
     if row is None and len(names) > 1:
         raise ValueError(f"the catalogue has {len(names)} rows: give `row`, a name or an index")
     index = row or 0
-    if abs(catalog.mu / mu_of("sun", catalog.units) - 1) > 1e-3:
-        raise ValueError("the catalogue is not heliocentric")
-    if catalog.frame not in FRAMES:
-        raise ValueError(f"the catalogue's frame is {catalog.frame}: read it with `frame`, as ecliptic or equatorial")
-    r, v = rotated(np.array([catalog.r[index], catalog.v[index]]), catalog.frame, "ecliptic")
-    km, km_s = (size_of(catalog.units, 1, times) for times in (0, -1))
-    return names[index], State(r * km, v * km_s), catalog.epoch_mjd[index]
+    bodies = small_bodies(catalog)[index]
+    return names[index], State(bodies.r[0], bodies.v[0]), bodies.epoch_mjd[0]
 
 
 def small_body(

@@ -35,8 +35,8 @@ class Walkers(NamedTuple):
 
 
 def idle(size: int, count: int) -> Walkers:
-    scalar, vector = np.zeros(count), np.zeros((size, count))
-    return Walkers(vector, scalar, vector, np.zeros((size, size, count)), vector, *[scalar] * 4, scalar.astype(int))
+    scalar, vector, inverse = (np.zeros((size,) * rank + (count,)) for rank in range(3))
+    return Walkers._make([vector, scalar, vector, inverse, vector, *[scalar] * 4, scalar.astype(int)])
 
 
 def _folded(place: Any) -> Any:
@@ -61,6 +61,11 @@ def _dot(a: Array, b: Array) -> Array:
     return (a * b).sum(axis=0)
 
 
+def _product(matrix: Array, vector: Array) -> Any:
+    """XLA is quicker with a short sum that is written out."""
+    return sum(map(jnp.multiply, matrix, vector)) if len(vector) <= 64 else _dot(matrix, vector[:, None])
+
+
 def _next_length(old: Walkers, cost: Array, slope: Array, short: Array, long: Array) -> Array:
     parabola = jnp.nan_to_num(-slope * old.length**2 / (2 * (cost - old.cost - slope * old.length)))
     between = jnp.where(short == 0, jnp.clip(parabola, 0.1 * long, 0.5 * long), (short + long) / 2)
@@ -77,7 +82,7 @@ def _step(price: Any, old: Walkers) -> Walkers:
     accepted = searching & lower & (end_slope >= 0.9 * slope) & (end_slope > slope)
 
     # With s the move and y the change of gradient, H gains s w' + w s'. H y needs no product of its own.
-    turned, rho = _dot(old.inverse, gradient[:, None]), 1 / (old.length * (end_slope - slope))
+    turned, rho = _product(old.inverse, gradient), 1 / (old.length * (end_slope - slope))
     h_y = turned + old.direction
     w = jnp.where(accepted, (1 + rho * _dot(gradient - old.gradient, h_y)) * rho / 2 * move - rho * h_y, 0)
     s, scale = jnp.where(accepted, move, 0), FIRST_REACH / jnp.sqrt(_dot(gradient, gradient) + 1e-300)
@@ -85,14 +90,14 @@ def _step(price: Any, old: Walkers) -> Walkers:
     direction = -jnp.where(new, scale * gradient, turned + s * _dot(w, gradient) + w * _dot(s, gradient))
 
     length = jnp.minimum(1, LONGEST_STEP / abs(direction).max(axis=0))
-    onward = old.place + move, cost, gradient, direction, length, 0.0, jnp.inf
+    onward: Any = old.place + move, cost, gradient, direction, length, 0.0, jnp.inf
     short, long = jnp.where(lower, old.length, old.short), jnp.where(lower, old.long, old.length)
     again = old.place, old.cost, old.gradient, old.direction, _next_length(old, cost, slope, short, long), short, long
     chosen = [jnp.where(accepted | ~searching, a, b) for a, b in zip(onward, again, strict=True)]
     return Walkers._make([*chosen[:3], inverse, *chosen[3:], old.softness, jnp.full_like(old.stage, _SEARCHING)])
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jax.jit, static_argnums=0, donate_argnums=3)
 def walk(guide: Guide, lower: np.ndarray, upper: np.ndarray, walkers: Walkers, steps: int) -> Walkers:
     def price(place: Array, softness: Array) -> Array:
         return guide(jnp.minimum(lower + _folded(place).T * (upper - lower), upper), softness)

@@ -5,7 +5,8 @@ tours because it changes neighbouring variables together.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from orbits_jax.mission.search.archive import Archive
-from orbits_jax.mission.search.cube import SHARP, Cube
+from orbits_jax.mission.search.cube import SHARP, Cube, Guide
 
 MEMBERS = 32
 
@@ -21,26 +22,22 @@ MEMBERS = 32
 class Islands(NamedTuple):
     """`x` is `(islands, MEMBERS, n)`, and the rest `(islands, MEMBERS)`."""
 
-    x: Array
-    cost: Array  # infinite until it is known
-    weight: Array  # of the difference in a mutation
-    rate: Array  # of crossover
+    x: Any
+    cost: Any  # infinite until it is known
+    weight: Any  # of the difference in a mutation
+    rate: Any  # of crossover
 
 
-@jax.jit
-def scattered(key: Array, centre: np.ndarray, reach: np.ndarray) -> Islands:
+def scattered(rng: np.random.Generator, centre: np.ndarray, reach: np.ndarray) -> Islands:
     """New islands, spread evenly within `reach` of a centre each."""
-    low, high = jnp.maximum(centre - reach, 0)[:, None], jnp.minimum(centre + reach, 1)[:, None]
-    x = low + (high - low) * jax.random.uniform(key, (len(centre), MEMBERS, centre.shape[1]))
-    ones = jnp.ones(x.shape[:2])
-    return Islands(x, jnp.inf * ones, 0.5 * ones, 0.9 * ones)
+    low, high = np.maximum(centre - reach, 0)[:, None], np.minimum(centre + reach, 1)[:, None]
+    x = rng.uniform(low, high, (len(centre), MEMBERS, centre.shape[1]))
+    return Islands(x, *(np.full(x.shape[:2], value) for value in (np.inf, 0.5, 0.9)))
 
 
-@jax.jit
-def offspring(key: Array, generation: int, parents: Islands) -> Islands:
+def _offspring(draws: Array, parents: Islands) -> Islands:
     """A rival for each member. One whose cost is not known yet stands for itself."""
     x, size = parents.x, parents.x.shape[-1]
-    draws = jax.random.uniform(jax.random.fold_in(key, generation), (7, *parents.cost.shape), jnp.float32)
     weight = jnp.where(draws[0] < 0.1, 0.1 + 9 * draws[0], parents.weight)
     rate = jnp.where(draws[1] < 0.1, 10 * draws[1], parents.rate)
     a, b, c = (jnp.take_along_axis(x, (draw * MEMBERS).astype(int)[..., None], axis=1) for draw in draws[2:5])
@@ -51,32 +48,22 @@ def offspring(key: Array, generation: int, parents: Islands) -> Islands:
     return Islands(jnp.where(crossed & jnp.isfinite(parents.cost)[..., None], mutant, x), parents.cost, weight, rate)
 
 
-@jax.jit
-def survivors(parents: Islands, rivals: Islands) -> Islands:
-    """The better of each pair. A member with no cost is ranked last, but still breeds."""
-    rivals = rivals._replace(cost=jnp.minimum(rivals.cost, jnp.finfo(float).max).reshape(parents.cost.shape))
+@partial(jax.jit, static_argnums=0)
+def _next_generation(guide: Guide, lower: np.ndarray, upper: np.ndarray, parents: Islands, draws: Any) -> Islands:
+    """The better of each member and its rival. One with no cost is ranked last, but still breeds."""
+    rivals = _offspring(draws, parents)
+    cost = guide(jnp.minimum(lower + rivals.x.reshape(-1, len(lower)) * (upper - lower), upper), jnp.float64(SHARP))
+    rivals = rivals._replace(cost=jnp.minimum(cost, jnp.finfo(float).max).reshape(parents.cost.shape))
     won = rivals.cost <= parents.cost
-    return Islands(
-        *(jnp.where(won if a.ndim == 2 else won[..., None], a, b) for a, b in zip(rivals, parents, strict=True))
-    )
-
-
-@jax.jit
-def _in_box(x: Array, lower: np.ndarray, upper: np.ndarray) -> Array:
-    return jnp.minimum(lower + x.reshape(-1, len(lower)) * (upper - lower), upper)
+    return jax.tree.map(lambda a, b: jnp.where(won if a.ndim == 2 else won[..., None], a, b), rivals, parents)
 
 
 def renewed(old: Islands, fresh: Islands, count: int) -> Islands:
     """`fresh`, with its last `count` islands replaced by the best old ones that have not yet converged."""
-    cost = np.asarray(old.cost)
-    least, most = cost.min(axis=1), cost.max(axis=1)
+    old = jax.device_get(old)
+    least, most = old.cost.min(axis=1), old.cost.max(axis=1)
     kept = np.lexsort((least, np.isclose(least, most, rtol=1e-6, atol=0)))[:count]
-    return Islands(
-        *(
-            jnp.asarray(np.concatenate([b[: len(b) - count], a[kept]]))
-            for a, b in zip(*jax.device_get((old, fresh)), strict=True)
-        )
-    )
+    return jax.tree.map(lambda a, b: np.concatenate([b[: len(b) - count], a[kept]]), old, fresh)
 
 
 class Evolution:
@@ -93,15 +80,14 @@ class Evolution:
 
     def round(self, archive: Archive, generations: int) -> Iterator[None]:
         """The best quarter of the islands go on, and the rest start again. It yields for the caller to stop it."""
-        cube, keys = self.cube, jax.random.split(jax.random.key(self.rng.integers(2**32)))
-        centre, reach = archive.boxes(self.rng, self.count)
-        islands = scattered(keys[0], centre, np.maximum(reach, 0.01))
+        cube, (centre, reach) = self.cube, archive.boxes(self.rng, self.count)
+        islands = scattered(self.rng, centre, np.maximum(reach, 0.01))
         islands = islands if self.islands is None else renewed(self.islands, islands, self.count // 4)
         for generation in range(generations):
-            rivals = offspring(keys[1], generation, islands)
-            costs = cube.guide(_in_box(rivals.x, cube.lower, cube.upper), np.float64(SHARP))  # type: ignore[arg-type]
-            self.islands = islands = survivors(islands, rivals._replace(cost=costs.block_until_ready()))
-            cube.values += costs.size
+            draws = self.rng.random((7, self.count, MEMBERS), np.float32)  # JAX's generator takes long to compile
+            jax.block_until_ready(islands.cost)
+            self.islands = islands = _next_generation(cube.guide, cube.lower, cube.upper, islands, draws)
+            cube.values += self.count * MEMBERS
             if generation % 20 == 0 or generation == generations - 1:
                 self._crown(islands)
             yield

@@ -86,6 +86,8 @@ def search(
         raise TypeError(f"`problem` must be a Problem, such as `problems.cassini1()`, not {type(problem).__name__}")
     for name, value in ("islands", islands), ("rounds", rounds), ("generations", generations), ("steps", steps):
         require_count(name, value, 0 if name == "steps" else 1)
+    if isinstance(seed, int) and seed < 0:
+        raise ValueError(f"`seed=` must not be negative, and is {seed}")
     limit = np.inf if seconds is None else as_positive("seconds", seconds)
     goal = -np.inf if target is None else plain("target", target, system=UNITS)
     if np.ndim(goal) or np.isnan(goal):

@@ -96,7 +96,7 @@ _IMPACT = Model(_with_impact, _dates_first, cost=_impact, ending=("hit {}",))
 _ESCAPE = _MGA_1DSM._replace(events=_to_50_au, cost=_years, ending=("fly by {}", "reach 50 au"))
 
 
-def _by_kind(launch: Range, speed: Range, days: list[Range], eta: float, periapses: list[Range]) -> list[Range]:
+def _by_kind(launch: Range, speed: Range, days: list[Range], eta: float, periapses: Any) -> list[Range]:
     return [launch, speed, (0, 1), (0, 1), *days, *[(0.01, eta)] * len(days), *periapses, *[(-pi, pi)] * len(periapses)]
 
 

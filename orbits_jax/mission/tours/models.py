@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -63,8 +64,10 @@ def _problem(
         raise ValueError("`bodies` must list at least two bodies")
     stops, legs = [as_body(body) for body in bodies], len(bodies) - 1
     free_launch, capture = plain("free_launch", free_launch, system=UNITS), plain("capture", capture, system=UNITS)
+    if not isinstance(free_launch, jax.core.Tracer) and np.isnan(free_launch):
+        raise ValueError("`free_launch=` must be a number")
     if capture is not None and not (capture[0] > 0 and capture[1] >= 0 and stops[-1].mu > 0):
-        raise ValueError("`capture` must be (periapsis in km, e), at a body that has a mass")
+        raise ValueError("`capture=` must be (periapsis in km, e), at a body that has a mass")
     route = route_of(
         stops,
         free_launch=free_launch,
