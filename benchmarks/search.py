@@ -1,53 +1,50 @@
-"""`mission.search` beside pygmo's `sade` on pykep, at equal wall time with our compilation counted.
-
-`sade` has 20 members and starts afresh whenever it converges. It uses one core, so seeds run side by side.
-"""
-
-import os
-import time
+"""`mission.search` to within 0.5% of each record, beside the evaluations that fcmaes-rust publishes for that."""
 
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.harness import apart, heading, pool, row, timed
+from benchmarks.harness import apart, heading, row, timed
 from orbits_jax import mission
+from orbits_jax.mission.search import rounds
 
-SEEDS, EFFORT = range(5), {"islands": 64, "rounds": 3, "progress": False}
+SEEDS, MARGIN, SECONDS = range(5), 0.005, 600
+# The means of 100 runs of coordinated retry, in millions, from its benchmarks/benchmark_gtop.md of July 2026.
+FCMAES = {"cassini1": 1.53, "gtoc1": 14.7, "cassini2": 19.9, "messenger": 19.6, "rosetta": 21.4, "sagas": 8.98}
 
 
-def ours(name):
-    """The seconds of the first search, which compiles; each seed's best; and the problem's definition."""
+def gtop(name):
+    import fcmaes_rust
+
+    cost = getattr(fcmaes_rust, f"gtop_{name.replace('_', '')}")
+    return mission.problems.gtop(name), lambda x: cost(x.tolist()) - 2e6 * (name == "gtoc1")
+
+
+def gym(name):
     problem = getattr(mission.problems, name)()
-    seconds, first = timed(lambda: mission.search(problem, SEEDS[0], **EFFORT))
-    found = [first, *(mission.search(problem, seed, **EFFORT) for seed in SEEDS[1:])]
-    return seconds, found, ([body.name for body in problem.bodies], problem.lower, problem.upper, problem.capture)
+    names = [body.name for body in problem.bodies]
+    tour, from_ours = peers.pykep_tour(names, problem.lower, problem.upper, problem.capture)
+    return problem, lambda x: tour.fitness(from_ours(x))[0] / 1e3
 
 
-def sade(description, seed, seconds, our_x):
-    """Its least cost in that time, and what pykep says that our best point costs."""
-    import pygmo
-
-    tour, from_ours = peers.pykep_tour(*description)
-    algorithm, rng = pygmo.algorithm(pygmo.sade(gen=20, memory=True, seed=seed)), np.random.default_rng(seed)
-    least, population, end = np.inf, None, time.perf_counter() + seconds
-    while time.perf_counter() < end:
-        if population is None or np.ptp(population.get_f()) < 1e-3:
-            population = pygmo.population(tour, 20, seed=int(rng.integers(2**31)))
-        population = algorithm.evolve(population)
-        least = min(least, population.champion_f[0])
-    return least / 1e3, tour.fitness(from_ours(our_x))[0] / 1e3
+def race(kind, name, record):
+    """The first seed is run twice, so that its first time has the compiling in it."""
+    (problem, by_peer), cubes, cube_of = kind(name), [], rounds.cube_of
+    rounds.cube_of = lambda *arguments: cubes.append(cube_of(*arguments)) or cubes[-1]  # they count evaluations
+    options = {"target": record + MARGIN * abs(record), "seconds": SECONDS, "progress": False}
+    first, *runs = (timed(lambda k=k: mission.search(problem, k, **options)) for k in (SEEDS[0], *SEEDS))
+    seconds, counts = [run[0] for run in runs], np.median([(c.values, c.gradients) for c in cubes[1:]], axis=0) / 1e6
+    reached = sum(best.cost <= options["target"] for _, best in runs)
+    miss = max(abs(by_peer(best.x) / best.cost - 1) for _, best in runs)
+    return f"{reached} of {len(runs)}", first[0] - seconds[0], np.median(seconds), max(seconds), *counts, f"{miss:.0e}"
 
 
 def main():
-    runs = {name: apart(ours, name) for name in mission.problems.BEST_KNOWN}
-    heading("problem", "seconds", "our median", "our best", "that by pykep", "sade's median", "best known")
-    with pool(os.cpu_count()) as workers:
-        jobs = {
-            name: [workers.submit(sade, description, seed, seconds, found[seed].x) for seed in SEEDS]
-            for name, (seconds, found, description) in runs.items()
-        }
-        for name, (seconds, found, _) in runs.items():
-            theirs, checked = np.transpose([job.result() for job in jobs[name]])
-            costs, known = [best.cost for best in found], mission.problems.BEST_KNOWN[name]
-            figures = np.median(costs), min(costs), checked[np.argmin(costs)], np.median(theirs), known
-            row(name, seconds, *(f"{x:.4f}" for x in figures))
+    times = "compiling (s)", "median (s)", "worst (s)"
+    heading("problem", "reached", *times, "values (M)", "gradients (M)", "off the peer's cost", "fcmaes-rust (M)")
+    for kind, records in (gtop, mission.problems.GTOP_BEST), (gym, mission.problems.BEST_KNOWN):
+        for name, record in records.items():
+            row(
+                f"{kind.__name__} {name}",
+                *apart(race, kind, name, record),
+                FCMAES.get(name, "") if kind is gtop else "",
+            )

@@ -18,7 +18,7 @@ from jplephem.spk import SPK
 from samples import DE421, assert_close
 
 import orbits_jax as oj
-from orbits_jax import io, perturbed
+from orbits_jax import io, mission, perturbed
 from orbits_jax.astro.frames import rotated
 from orbits_jax.cli import main, schedule
 from orbits_jax.kernels import describe_path
@@ -268,3 +268,25 @@ def test_the_sun_and_the_moon_pull_each_row_at_its_own_date(run, tmp_path, monke
 
         expected = [by_scipy(y[:3], y[3:], [0, 172_800], partial(tides, mjd)).y[:3, -1] for mjd, *y in rows]
     assert_close(io.read("out.csv").r[2::3], expected, 1e-10)
+
+
+def test_a_tour_is_found_within_its_limits_and_drawn(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(mission, "search", partial(mission.search, islands=8, rounds=1))
+    code, out, err = run("tour earth mars --launch 2020-01-01:2021-01-01 --at-bodies --max-time 190d")
+    leave, reach = (float(line.split()[-2]) for line in out.splitlines()[1:3])
+    assert (code, err) == (0, "") and "2020-07" in out and reach - leave == pytest.approx(190, abs=2e-3)
+    assert (tmp_path / "earth-mars.png").stat().st_size > 10_000
+    for flags in "--legs 1:2,3:4", "--capture 7", "--max-time 1d", "--max-launch -1":
+        code, _, err = run(f"tour earth mars --launch 2020-01-01:2021-01-01 {flags}")
+        assert code == 2 and flags.split()[0] in err
+
+
+def test_a_survey_is_ranked_and_keeps_its_bad_row(run, tmp_path):
+    rows = ["far,2.8,0.1,10,1,2,3", "=bad,x,0.1,10,1,2,3", "near,1.1,0.05,1,1,2,90"]
+    (tmp_path / "bodies.csv").write_text("\n".join(["name,a,e,i,om,w,ma", *rows]))
+    line = "survey bodies.csv --depart 2030-01-01:2033-01-01 --center sun --units au-day --frame ecliptic --epoch 62502"
+    for flag, order in ("", [0, 1, 2]), ("--unsorted", [1, 2, 0]):
+        code, out, err = run(f"{line} {flag}")
+        ranks = [['"near"', "1"], ['"far"', "2"], ['"\'=bad"', ""]]
+        assert [row.split(",")[:2] for row in out.splitlines()[1:]] == [ranks[k] for k in order]
+        assert code == 1 and "line 3, '=bad': BAD_INPUT" in err

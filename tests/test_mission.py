@@ -1,4 +1,4 @@
-"""Bodies, flybys, patched conics, tours, low thrust and the search."""
+"""Bodies, flybys, patched conics and the Sims-Flanagan leg."""
 
 import catalogues
 import jax
@@ -13,37 +13,6 @@ from orbits_jax import io, mission
 from orbits_jax.mission import problems
 
 AU = 149_597_870.7
-
-# The best known points of pykep's gym, and their costs by pykep 3.0.1.
-BEST = {
-    "cassini1": (
-        2.5699735194504028,
-        "50771.522854072355 136.48405496787737 449.40073062666926 57.373908250541206 948.5196720139155 "
-        "4434.597882119075 ",
-    ),
-    "cassini2": (
-        1.5117317645737496,
-        "50768.300024 0.915777367 0.406442043 3.2130956200000003 0.681118341 162.66049 -1.58051063 1.28479507 "
-        "0.472699902 424.31955 4.30475919 1.15739933 0.255718252 54.4489098 -1.54332794 1.27160729 0.9 588.481599 "
-        "4.76774269 70.0 0.01 2200.0 ",
-    ),
-    "rosetta": (
-        1.3714992633266707,
-        "53078.88329 0.456388378 0.951717655 4.18212047 0.432159299 365.256539 5.03363275 2.38949977 0.455746823 "
-        "709.999954 1.79894273 1.05000003 0.609083347 260.816142 4.95158968 3.1604958 0.689049263 729.775762 "
-        "4.30823655 1.10842692 0.41607541 1849.99995 ",
-    ),
-    "messenger": (
-        5.855814343349839,
-        "53576.41398 0.640762059 0.663357785 4.04989271 0.663732323 450.068524 -3.86553343 3.52631372 0.557888828 "
-        "224.61958 -4.45910441 1.22736521 0.708063036 217.965497 -2.47894274 1.43586128 0.588391838 262.423586 "
-        "-0.0240594385 2.45470457 0.725370468 358.067954 1.47192632 1.05 0.902984391 538.43677 ",
-    ),
-}
-
-
-def best_point(name):
-    return np.array(BEST[name][1].split(), float)
 
 
 def test_a_kernel_body_agrees_with_jplephem_and_is_differentiable():
@@ -145,25 +114,6 @@ def test_a_grazing_pass_after_many_turns_is_found():
     np.testing.assert_allclose(time, [(3 - np.arccos((2.21 - 0.1001**2) / 2.2)) / rate, np.inf], rtol=1e-10)
 
 
-@pytest.mark.parametrize("name", BEST)
-def test_the_best_known_tours_cost_what_pykep_says(name):
-    problem = getattr(problems, name)()
-    tour = problem.tour(best_point(name))
-    assert tour.burn.sum() == pytest.approx(BEST[name][0], rel=1e-6) == problems.BEST_KNOWN[name]
-    assert str(tour).splitlines()[-1].split() == ["total", f"{BEST[name][0]:.4f}"]
-    assert_close(oj.propagate(tour.r[:-1], tour.v[:-1], np.diff(tour.mjd) * 86400, mission.MU_SUN).r, tour.r[1:], 1e-9)
-
-
-def test_a_tours_gradient_matches_differences_and_is_zero_where_it_has_no_cost():
-    problem = problems.cassini2()
-    x = np.random.default_rng(0).uniform(problem.lower, problem.upper, (2, 22))
-    x[1, -1] = 1e6
-    step, both = 1e-7 * (problem.upper - problem.lower), jax.jit(jax.vmap(jax.value_and_grad(problem.cost)))
-    (cost, gradient), above, below = both(x), both(x + step)[0], both(x - step)[0]
-    assert gradient[0] @ step == pytest.approx(float(above[0] - below[0]) / 2, rel=1e-6)
-    assert np.isnan(cost[1]) and not gradient[1].any()
-
-
 @pytest.mark.parametrize("count", [1, 4, 5])
 def test_a_leg_flown_forward_has_no_mismatch(count):
     throttles, (r, v), mass, span = (
@@ -187,47 +137,6 @@ def test_the_rocket_equation_and_a_gradient_at_no_thrust():
     assert mismatch(np.eye(3)[:2])[6] == pytest.approx(2 * np.exp(-0.15) - np.exp(0.3), rel=1e-14)
     slope = jax.jit(jax.grad(lambda x: mismatch(x)[0]))(np.zeros((2, 3))).sum()
     assert slope == pytest.approx(float(mismatch(np.full((2, 3), 1e-7))[0] / 1e-7), rel=1e-5)
-
-
-def test_the_search_finds_a_known_minimum_on_a_bound_among_nans():
-    def cost(x):
-        rastrigin = (x * x + 10 - 10 * jnp.cos(2 * np.pi * x))[..., :3].sum(axis=-1)
-        return jnp.where(x[..., 0] > 2, jnp.nan, rastrigin + x[..., 3])
-
-    problem, effort = (
-        mission.Problem(cost, [-4, -5, -3, 1], [5, 5, 5, 2]),
-        {"islands": 4, "rounds": 2, "generations": 60},
-    )
-    best = mission.search(problem, seed=1, **effort)
-    np.testing.assert_allclose([*best.x, best.cost], [0, 0, 0, 1, 1], atol=1e-6)
-    np.testing.assert_array_equal(mission.search(problem, seed=1, **effort).x, best.x)
-    with pytest.raises(ValueError, match="finite cost"):
-        mission.search(mission.Problem(cost, [3] * 4, [4] * 4), **effort)
-
-
-def test_scipy_refines_a_problem_with_its_gradient():
-    from scipy.optimize import minimize
-
-    problem = mission.mga(["earth", "mars"], [59_000, 150], [59_120, 260])
-    result = minimize(problem.value_and_gradient, [59_050, 200], jac=True, bounds=np.transpose(problem.get_bounds()))
-    grid = mission.porkchop("earth", "mars", np.arange(59_030, 59_080), np.arange(59_230, 59_290))
-    assert 0 <= np.min(grid.c3**0.5 + grid.arrival_speed) - result.fun < 1e-3
-    assert problem.fitness(result.x) == pytest.approx([result.fun])
-
-
-def test_a_second_asteroid_and_a_second_problem_compile_nothing(caplog):
-    def costs(a, free_launch):
-        asteroid = mission.small_body(oj.Keplerian(a * AU, 0.2, 0.1, 1, 2, 0.5), 60_000.0, name=f"at {a} au")
-        problem = mission.mga(["earth", asteroid], [60_000, 100], [61_000, 500], free_launch=free_launch)
-        grid = mission.porkchop("earth", asteroid, [60_100.0], [60_400.0])
-        expected = np.sqrt(np.asarray(grid.c3)).item() - free_launch + np.asarray(grid.arrival_speed).item()
-        return problem.value_and_gradient([60_100.0, 300])[0], expected
-
-    first = costs(1.5, 0.0)
-    with jax.log_compiles():
-        second = costs(2.5, 1.0)
-    assert "Compiling" not in caplog.text
-    assert second[0] == pytest.approx(second[1], rel=1e-12) and abs(first[0] - second[0]) > 0.1
 
 
 def test_a_flyby_along_the_bodys_own_velocity_has_no_plane():

@@ -165,8 +165,8 @@ def gtop(name: str) -> Problem:
     The cost is in km/s, but for gtoc1 it is minus the impact in kg km^2/s^2, and for sagas the years to 50 au.
 
     >>> from orbits_jax.mission import problems
-    >>> print(f"{problems.gtop('cassini1').cost([-789.78, 158.32, 449.3859, 54.72, 1024.7, 4552.8]):.1f}")
-    4.9
+    >>> print(f"{problems.gtop('cassini1').cost([-789.784, 158.3237, 449.385881, 54.7162, 1024.7, 4552.8]):.2f}")
+    4.93
     """
     require_64_bits()
     key = str(name).strip().lower().replace("-", "_").replace(" ", "_")
