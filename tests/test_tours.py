@@ -69,7 +69,9 @@ def test_of_all_combinations_of_arcs_the_cheapest_that_keeps_the_limit_counts():
 
 def test_after_a_deep_space_burn_the_arc_may_go_round():
     bounds = [60_000, 0, 0, 0, 0.01, 900], [60_001, 1, 1, 3, 0.9, 1500]
-    tour = mission.mga_1dsm(["earth", "mars"], *bounds, max_revs=2, free_launch=1.0).tour([60_000, 0.75, 0.5, 3, 0.1, 1400])
+    tour = mission.mga_1dsm(["earth", "mars"], *bounds, max_revs=2, free_launch=1.0).tour(
+        [60_000, 0.75, 0.5, 3, 0.1, 1400]
+    )
     middle = oj.propagate(tour.r[0], tour.v[0], 140 * 86400, MU_SUN)
     burns = np.linalg.norm(oj.lambert_all(middle.r, tour.r[2], 1260 * 86400, MU_SUN, 2).v1 - middle.v, axis=1)
     assert np.nanargmin(burns) > 0

@@ -61,9 +61,12 @@ class Problem:
         """The cost of each candidate, `(...)`. It is NaN where a candidate has none."""
         return self._cost(self._checked(x))
 
-    def _guide(self, x: Array, softness: Array) -> Array:
-        """What a search follows. It may be smoother than the cost, and lead back to it from beyond a limit."""
+    def _unsoftened(self, x: Array, softness: Array) -> Array:
         return self.cost(x)
+
+    def _guide(self) -> jax.tree_util.Partial:
+        """What a search follows. It may be smoother than the cost, and lead back to it from beyond a limit."""
+        return jax.tree_util.Partial(self._unsoftened)
 
     def tour(self, x: Any) -> Tour:
         """The dates, burns and states of one candidate."""

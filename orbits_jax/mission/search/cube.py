@@ -1,7 +1,5 @@
 """A problem as a search sees it: in the unit cube, and with a record of the best candidate so far."""
 
-from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
@@ -9,13 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from orbits_jax.mission.problem import Problem
-
 # A tour's kinks can be rounded off by a softness, in km/s. With none it is the cost itself, which has no way back from
 # beyond a limit; with this much it has one, and is otherwise the same.
 SHARP = 1e-12
 
-Guide = Callable[[Array, Array], Array]
+Guide = jax.tree_util.Partial  # of points and a softness. Its numbers are data, so like problems share their code
 
 
 class Best(NamedTuple):
@@ -25,23 +21,20 @@ class Best(NamedTuple):
     cost: float
 
 
-@lru_cache(maxsize=4)  # so that another seed needs no new compilation
-def _guide_of(problem: Any) -> Guide:
-    def guide(x: Array, softness: Array) -> Array:
-        cost = problem._guide(x, softness) if isinstance(problem, Problem) else problem.cost(x)
-        if jnp.shape(cost) != x.shape[:-1]:
-            raise ValueError(f"the cost must take `(..., n)` to `(...)`, but took {x.shape} to {jnp.shape(cost)}")
-        return jnp.where(jnp.isfinite(cost), cost, jnp.inf).astype(float)
-
-    return jax.jit(guide)
+@jax.jit
+def priced(guide: Guide, x: Any, softness: Any) -> Array:
+    cost = guide(x, softness)
+    if jnp.shape(cost) != x.shape[:-1]:
+        raise ValueError(f"the cost must take `(..., n)` to `(...)`, but took {x.shape} to {jnp.shape(cost)}")
+    return jnp.where(jnp.isfinite(cost), cost, jnp.inf).astype(float)
 
 
 class Cube:
     """`guide` takes points of the problem's own box. It sees `rows` of them, or a generation, to compile seldom."""
 
-    def __init__(self, problem: Problem, rows: int) -> None:
-        self.guide, self.rows = _guide_of(problem), rows
-        self.lower, self.upper = np.asarray(problem.lower, float), np.asarray(problem.upper, float)
+    def __init__(self, guide: Guide, lower: Any, upper: Any, rows: int) -> None:
+        self.guide, self.rows = guide, rows
+        self.lower, self.upper = np.asarray(lower, float), np.asarray(upper, float)
         self.best = Best(self.lower, np.inf)
         self.values = self.gradients = 0  # how many were worked out
 
@@ -53,7 +46,7 @@ class Cube:
         x = self.in_box(unit).reshape(-1, len(self.lower))
         chunks = np.resize(x, (-(-len(x) // self.rows), self.rows, x.shape[1]))
         self.values += len(chunks) * self.rows
-        costs = np.concatenate([self.guide(chunk, np.float64(softness)) for chunk in chunks])  # type: ignore[arg-type]
+        costs = np.concatenate([priced(self.guide, chunk, np.float64(softness)) for chunk in chunks])
         return costs[: len(x)].reshape(unit.shape[:-1])
 
     def consider(self, unit: np.ndarray) -> None:

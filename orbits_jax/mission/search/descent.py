@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from orbits_jax.mission.search.cube import Guide
+from orbits_jax.mission.search.cube import Guide, priced
 
 LONGEST_STEP = 0.1
 # BFGS soon mends a guess of the inverse curvature that is too large, but crawls from one that is too small.
@@ -97,9 +97,9 @@ def _step(price: Any, old: Walkers) -> Walkers:
     return Walkers._make([*chosen[:3], inverse, *chosen[3:], old.softness, jnp.full_like(old.stage, _SEARCHING)])
 
 
-@partial(jax.jit, static_argnums=0, donate_argnums=3)
+@partial(jax.jit, donate_argnums=3)
 def walk(guide: Guide, lower: np.ndarray, upper: np.ndarray, walkers: Walkers, steps: int) -> Walkers:
     def price(place: Array, softness: Array) -> Array:
-        return guide(jnp.minimum(lower + _folded(place).T * (upper - lower), upper), softness)
+        return priced(guide, jnp.minimum(lower + _folded(place).T * (upper - lower), upper), softness)
 
     return lax.fori_loop(0, steps, lambda _, old: _step(price, old), walkers)

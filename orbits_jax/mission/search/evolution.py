@@ -5,7 +5,6 @@ tours because it changes neighbouring variables together.
 """
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from orbits_jax.mission.search.archive import Archive
-from orbits_jax.mission.search.cube import SHARP, Cube, Guide
+from orbits_jax.mission.search.cube import SHARP, Cube, Guide, priced
 
 MEMBERS = 32
 
@@ -48,11 +47,11 @@ def _offspring(draws: Array, parents: Islands) -> Islands:
     return Islands(jnp.where(crossed & jnp.isfinite(parents.cost)[..., None], mutant, x), parents.cost, weight, rate)
 
 
-@partial(jax.jit, static_argnums=0)
+@jax.jit
 def _next_generation(guide: Guide, lower: np.ndarray, upper: np.ndarray, parents: Islands, draws: Any) -> Islands:
     """The better of each member and its rival. One with no cost is ranked last, but still breeds."""
     rivals = _offspring(draws, parents)
-    cost = guide(jnp.minimum(lower + rivals.x.reshape(-1, len(lower)) * (upper - lower), upper), jnp.float64(SHARP))
+    cost = priced(guide, jnp.minimum(lower + rivals.x.reshape(-1, len(lower)) * (upper - lower), upper), SHARP)
     rivals = rivals._replace(cost=jnp.minimum(cost, jnp.finfo(float).max).reshape(parents.cost.shape))
     won = rivals.cost <= parents.cost
     return jax.tree.map(lambda a, b: jnp.where(won if a.ndim == 2 else won[..., None], a, b), rivals, parents)

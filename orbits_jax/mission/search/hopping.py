@@ -58,6 +58,11 @@ class Hopping:
         self.done = ~(going & np.isfinite(cost) & (self.age < OLDEST))
         archive.add(points[self.done], cost[self.done])
 
+    def give_up(self, archive: Archive) -> None:
+        """Hand in the points of the walkers that are still going."""
+        points = descent.points_of(self.walkers)
+        archive.add(points, self.cube.costs(points))
+
     def stage(self, archive: Archive) -> Iterator[None]:
         """It yields now and then, for the caller to stop it."""
         self.age[self.done], self.cost[self.done] = 0, np.inf

@@ -55,7 +55,9 @@ def _is_better(archive: Archive, than: float) -> bool:
 
 
 def cube_of(problem: Problem, islands: int) -> Cube:
-    return Cube(problem, min(2 * islands, max(8, _MOST_CURVATURES // len(problem.lower) ** 2)))
+    problem = problem if isinstance(problem, Problem) else Problem(problem.cost, problem.lower, problem.upper)
+    walkers = min(2 * islands, max(8, _MOST_CURVATURES // len(problem.lower) ** 2))
+    return Cube(problem._guide(), problem.lower, problem.upper, walkers)
 
 
 def search(

@@ -10,11 +10,11 @@ from orbits_jax.mission.tours.route import Route, speed_of
 from orbits_jax.twobody.lambert.transfers import lambert_all
 
 
-def _known(costs: Array) -> Array:
+def known(costs: Array) -> Array:
     return jnp.where(jnp.isnan(costs), jnp.inf, costs)
 
 
-def _least(costs: Array) -> Array:
+def least(costs: Array) -> Array:
     """`argmin`, which kernels lack."""
     return jnp.where(costs == costs.min(), jnp.arange(len(costs)), len(costs) - 1).min()
 
@@ -29,7 +29,7 @@ def least_burn(r1: Array, r2: Array, tof: Array, mu: Array, v: Array, allowed: A
     if allowed is None:
         return {}
     arcs = lambert_all(*lax.stop_gradient((r1, r2, tof, mu)), len(allowed) // 2)
-    return _options(_least(jnp.where(allowed, _known(speed_of(arcs.v1 - lax.stop_gradient(v))), jnp.inf)))
+    return _options(least(jnp.where(allowed, known(speed_of(arcs.v1 - lax.stop_gradient(v))), jnp.inf)))
 
 
 def cheapest_chain(route: Route, r: Array, v: Array, tof: Array) -> dict[str, Any]:
@@ -41,15 +41,15 @@ def cheapest_chain(route: Route, r: Array, v: Array, tof: Array) -> dict[str, An
     leaving = jnp.where(route.allowed[..., None], arcs.v1 - v[:-1, None], jnp.nan)
     arriving, speed = arcs.v2 - v[1:, None], speed_of(leaving[0])
     # Any arc that keeps the limit on the launch is better than one that does not.
-    first = _known(route.launch(speed) + jnp.where(speed > route.max_launch, 1e6 * speed, 0))
+    first = known(route.launch(speed) + jnp.where(speed > route.max_launch, 1e6 * speed, 0))
 
     def forward(so_far: Array, flyby: Any) -> tuple[Array, Array]:
         excess_in, excess_out, safe_radius, mu = flyby
-        totals = so_far + _known(flyby_cost(excess_in, excess_out[:, None], safe_radius, mu))
-        return totals.min(axis=1), jnp.stack([_least(row) for row in totals])
+        totals = so_far + known(flyby_cost(excess_in, excess_out[:, None], safe_radius, mu))
+        return totals.min(axis=1), jnp.stack([least(row) for row in totals])
 
     totals, before = lax.scan(forward, first, (arriving[:-1], leaving[1:], route.safe_radius[1:-1], route.mu[1:-1]))
-    chosen = [_least(totals + _known(route.arrival(speed_of(arriving[-1]))))]
+    chosen = [least(totals + known(route.arrival(speed_of(arriving[-1]))))]
     for previous in before[::-1]:
         chosen.insert(0, previous[chosen[0]])
     return _options(jnp.stack(chosen))

@@ -1,7 +1,7 @@
 """A model of a tour and its route, as a `Problem`."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -58,6 +58,11 @@ def _cost(model: Model, route: Route, x: Array, softness: Array) -> tuple[Array,
 _cost_and_gradient = jax.jit(jax.value_and_grad(_cost, 2), static_argnums=0)
 
 
+@cache
+def _cost_under(model: Model) -> Callable[..., Array]:
+    return lambda *arguments: _cost(model, *arguments)
+
+
 class TourProblem(Problem):
     def __init__(self, model: Model, bodies: Sequence[Body], route: Route, lower: Any, upper: Any, name: str) -> None:
         self.bodies, self._model, self._route = tuple(bodies), model, route
@@ -72,8 +77,8 @@ class TourProblem(Problem):
                 body.check_dates(mjd)
         return x
 
-    def _guide(self, x: Array, softness: Array) -> Array:
-        return _cost(self._model, self._route, x, softness)
+    def _guide(self) -> jax.tree_util.Partial:
+        return jax.tree_util.Partial(_cost_under(self._model), self._route)
 
     def tour(self, x: Any) -> Tour:
         x = self._checked(x)
