@@ -13,8 +13,20 @@ from orbits_jax.mission.search.cube import Best
 from orbits_jax.mission.search.rounds import search
 from orbits_jax.mission.tours.flybys import PoweredFlyby, capture_cost, flyby, flyby_cost, powered_flyby
 from orbits_jax.mission.tours.models import mga, mga_1dsm
-from orbits_jax.mission.transfers.low_thrust import sims_flanagan
+from orbits_jax.mission.transfers.closed_forms import (
+    Burns,
+    HeaviestCraft,
+    Spiral,
+    bi_elliptic,
+    edelbaum,
+    hohmann,
+    mima,
+    plane_change,
+)
+from orbits_jax.mission.transfers.optimal.impulsive import ImpulsiveTransfer, impulsive_transfer
+from orbits_jax.mission.transfers.optimal.low_thrust import LowThrustTransfer, low_thrust_transfer
 from orbits_jax.mission.transfers.porkchop import Porkchop, porkchop
+from orbits_jax.mission.transfers.sims_flanagan import sims_flanagan
 from orbits_jax.mission.transfers.spheres import Patch, enter_sphere, leave_sphere, sphere_of_influence
 from orbits_jax.mission.transfers.survey import Survey, survey
 
@@ -22,20 +34,32 @@ __all__ = [
     "MU_SUN",
     "Best",
     "Body",
+    "Burns",
+    "HeaviestCraft",
+    "ImpulsiveTransfer",
+    "LowThrustTransfer",
     "Patch",
     "Porkchop",
     "PoweredFlyby",
     "Problem",
     "SmallBodies",
+    "Spiral",
     "Survey",
     "Tour",
+    "bi_elliptic",
     "capture_cost",
+    "edelbaum",
     "enter_sphere",
     "flyby",
     "flyby_cost",
+    "hohmann",
+    "impulsive_transfer",
     "leave_sphere",
+    "low_thrust_transfer",
     "mga",
     "mga_1dsm",
+    "mima",
+    "plane_change",
     "planet",
     "porkchop",
     "powered_flyby",

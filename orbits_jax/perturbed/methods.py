@@ -80,6 +80,14 @@ def _on_conic(y: Array, h: Array, mu: Array) -> Callable[[Array], Reference]:
     return reference
 
 
+def after_stage(sums: Array, shares: Array, slope: Array, unroll: bool = False) -> Array:
+    """The sums that are still open, once a stage has added its `shares` of the `slope` to them."""
+    later = jnp.concatenate([sums[1:], jnp.zeros_like(sums[:1])])
+    sums = later + shares[:, None] * slope[None]
+    # Written out, the shares are constants, and the compiler drops those that are zero.
+    return jnp.where(shares[:, None] == 0, later, sums) if unroll else sums
+
+
 def step(
     method: str,
     unroll: bool,
@@ -99,10 +107,7 @@ def step(
         push = pull(elapsed, state) if nudge is None else pull(elapsed, state) + nudge
         drift, gravity = halves(rates(departure))
         slope = joined(drift * pace, (gravity + Vector.of(push)) * pace)
-        later = jnp.concatenate([sums[1:], jnp.zeros_like(sums[:1])])
-        sums = later + shares[:, None] * slope[None]
-        # Written out, the shares are constants, and the compiler drops those that are zero.
-        return jnp.where(shares[:, None] == 0, later, sums) if unroll else sums, (elapsed, state)
+        return after_stage(sums, shares, slope, unroll), (elapsed, state)
 
     inputs = NODES.astype(y.dtype), SHARES.astype(y.dtype), nudges
     sums, stages = lax.scan(stage, jnp.zeros((SHARES.shape[1], 6), y.dtype), inputs, unroll=unroll)

@@ -33,7 +33,7 @@ def _sense(retrograde: Array | bool, like: Array) -> Array:
     return jnp.where(retrograde, -jnp.ones_like(like), 1)
 
 
-def _axes(h: Array, k: Array, sense: Array) -> tuple[Vector, Vector]:
+def equinoctial_axes(h: Array, k: Array, sense: Array) -> tuple[Vector, Vector]:
     size = 1 + h * h + k * k
     first = Vector(1 + h * h - k * k, 2 * h * k, -2 * sense * k)
     second = Vector(2 * sense * h * k, sense * (1 - h * h + k * k), 2 * h)
@@ -52,7 +52,7 @@ def to_equinoctial(r: Array, v: Array, mu: Array, retrograde: Array | bool = Fal
     up = sense * pole.z
     above = jnp.where(up < 0, (pole.x**2 + pole.y**2) / (1 + abs(up)), 1 + up)  # 1 + up would cancel
     h, k = -pole.y / above, pole.x / above
-    axes = _axes(h, k, sense)
+    axes = equinoctial_axes(h, k, sense)
     f, g = (orbit.eccentricity_vector.dot(axis) for axis in axes)
     longitude = positive(jnp.arctan2(scaled.r.dot(axes[1]), scaled.r.dot(axes[0])))
     ok = scaled.valid & ~orbit.straight & ((up > 0) | (orbit.plane.sin_i > 0))
@@ -65,7 +65,9 @@ def _from_equinoctial(
 ) -> tuple[State, Array]:
     cos, sin = jnp.cos(true_longitude), jnp.sin(true_longitude)
     closeness = 1 + f * cos + g * sin
-    state = in_space(_axes(h, k, _sense(retrograde, mu)), p, mu, cos / closeness, sin / closeness, -sin - g, cos + f)
+    state = in_space(
+        equinoctial_axes(h, k, _sense(retrograde, mu)), p, mu, cos / closeness, sin / closeness, -sin - g, cos + f
+    )
     return state, is_positive(p) & is_positive(mu) & is_positive(closeness) & all_finite(h, k)
 
 

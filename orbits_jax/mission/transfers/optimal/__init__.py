@@ -1,0 +1,1 @@
+"""Transfers of least fuel, with impulses or with low thrust."""

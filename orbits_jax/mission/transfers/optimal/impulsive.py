@@ -1,0 +1,118 @@
+"""The least total burn between two states in a fixed time."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from orbits_jax.core.arguments import require_count
+from orbits_jax.core.notes import note
+from orbits_jax.core.status import Status
+from orbits_jax.mission.tables import table
+from orbits_jax.mission.transfers.optimal.ends import Ends, ends_of, missed_by
+from orbits_jax.mission.transfers.optimal.guesses import Plan, guesses
+from orbits_jax.mission.transfers.optimal.impulses import history_of, miss_of, refined, tidied
+from orbits_jax.twobody.state import State
+
+TOLERANCE = 1e-9  # of the miss
+_ENOUGH, _REFINED, _PAYS = 6, 10, 1 + 1e-5
+
+
+class ImpulsiveTransfer(NamedTuple):
+    """It prints as a table. Unless `status` is `OK` it has no impulses and a NaN `cost`, and `cause` says why."""
+
+    times: np.ndarray  # (k,)
+    dv: np.ndarray  # (k, 3)
+    cost: float
+    primer: np.ndarray  # (m, 3); another impulse would pay where it is longer than 1
+    path: np.ndarray  # (m, 3) positions
+    path_times: np.ndarray  # (m,), of both
+    status: Status
+    cause: str
+    miss: np.ndarray  # of the end, in position and in velocity
+
+    def __str__(self) -> str:
+        if self.status != Status.OK:
+            return f"no transfer: {self.cause}"
+        rows = [
+            [str(k), f"{time:.7g}", *(f"{x:.5g}" for x in dv), f"{np.linalg.norm(dv):.7g}"]
+            for k, (time, dv) in enumerate(zip(self.times, self.dv, strict=True), 1)
+        ]
+        lines = table(["impulse", "time", "x", "y", "z", "size"], [*rows, ["total", *[""] * 4, f"{self.cost:.7g}"]])
+        peak, nearest = np.linalg.norm(self.primer, axis=1).max(), np.linalg.norm(self.path, axis=1).min()
+        verdict = "another impulse would pay" if peak > 1.0005 else "no further impulse pays"
+        return f"{lines}\nThe primer reaches {peak:.3f}, so {verdict}. The least radius is about {nearest:.4g}."
+
+
+def _improved(ends: Ends, plan: Plan, most: int) -> tuple[Plan, str]:
+    """The nearest optimum, with impulses added while the primer says that they pay."""
+    plan, failure = refined(ends, plan)
+    for _ in range(0 if failure else most):
+        times, _, primer = history_of(ends, plan)
+        lengths = np.linalg.norm(primer, axis=1)
+        if len(plan.times) >= most or not lengths.max() > _PAYS:
+            break
+        peak, place = lengths.argmax(), np.searchsorted(plan.times, times[lengths.argmax()])
+        extra = 1e-4 * plan.cost * primer[peak]
+        more, stopped = refined(
+            ends, Plan(np.insert(plan.times, place, times[peak]), np.insert(plan.dv, place, extra, 0))
+        )
+        if stopped or not more.cost < plan.cost * (1 - 1e-9):
+            break
+        plan = more
+    return plan, failure
+
+
+def _best(ends: Ends, most: int) -> tuple[Plan | None, str, np.ndarray]:
+    """Without a plan, the cause and the miss are those of the last try."""
+    coast = Plan(np.zeros(0), np.zeros((0, 3)))
+    if ends.is_reached(miss := miss_of(ends, coast), 1e-3 * TOLERANCE):
+        return coast, "", miss
+    found, cause, tried = list[Plan](), "no Lambert arc joins the two orbits", list[Plan]()
+    for guess in (tidied(ends, guess, 1e-5 * min(ends.tof, 1)) for guess in guesses(ends, max(most, 2))):
+        if len(tried) >= _REFINED or any(guess.cost > 1.03 * plan.cost for plan in found):
+            break
+        if any(abs(guess.cost / other.cost - 1) < 1e-5 and len(other.times) <= len(guess.times) for other in tried):
+            continue
+        tried.append(guess)
+        plan, failure = _improved(ends, guess, most)
+        miss = miss_of(ends, plan)
+        if len(plan.times) > most:
+            cause = f"it needs {len(plan.times)} impulses, and `impulses=` allows {most}"
+            miss = miss_of(ends, Plan(plan.times[:most], plan.dv[:most]))
+        elif failure or not ends.is_reached(miss, TOLERANCE):
+            cause = f"the optimiser stopped early ({failure or 'its answer does not fly'})"
+        else:
+            found.append(plan)
+    if not found:
+        return None, cause, miss
+    plan = min(found, key=lambda plan: plan.cost * (1 + 1e-8 * len(plan.times)))
+    if len(tried[0].times) <= most and tried[0].cost < plan.cost * (1 - 1e-4):
+        note(
+            f"a transfer that costs about {tried[0].cost * ends.speed:.6g} was seen, but the optimiser did not settle on it"
+        )
+    return plan, "", miss_of(ends, plan)
+
+
+def impulsive_transfer(
+    start: State, end: State, tof: Any, mu: Any, *, impulses: int | None = None
+) -> ImpulsiveTransfer:
+    """The least total burn from the state `start` to the state `end`, a time `tof` later, in any consistent units.
+
+    It needs no guess: it finds the impulses, their times, the coasts at both ends and the revolutions. `impulses` is
+    the most that it may use, by default the six that always suffice. The centre is a point, so check the least
+    radius. Thousands of starts make a better minimum unlikely, but nothing proves that there is none.
+
+    It runs optimisers, on one transfer, so it does not go under `jit` or `grad`. Where it fails, it says so with a
+    `status`, a `cause` and a `Note`.
+    """
+    require_count("impulses", most := _ENOUGH if impulses is None else impulses, 1)
+    ends = ends_of(start, end, tof, mu)
+    plan, cause, miss = _best(ends, most)
+    if plan is None:
+        note(f"no impulsive transfer was found: {(cause := f'{cause}; {missed_by(miss)}')}")
+        status, none = Status.NOT_CONVERGED if "optimiser" in cause else Status.NO_SOLUTION, np.zeros((0, 3))
+        return ImpulsiveTransfer(none[:, 0], none, np.nan, none, none, none[:, 0], status, cause, miss)
+    times, r, primer = history_of(ends, plan)
+    burn_times, times = (x / ends.tof * ends.given_tof for x in (plan.times, times))
+    dv, cost = plan.dv * ends.speed, plan.cost * ends.speed
+    return ImpulsiveTransfer(burn_times, dv, cost, primer, r * ends.length, times, Status.OK, "", miss)
