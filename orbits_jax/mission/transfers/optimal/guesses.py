@@ -97,7 +97,7 @@ def _cost(task: _Task, x: Array, softness: Array) -> tuple[Array, Array]:
 
 def guesses(ends: Ends, most: int) -> list[Plan]:
     """The best that were found with each count of impulses up to `most`, cheapest first. Some impulses may be 0."""
-    rng, plans, states = np.random.default_rng(0), list[Plan](), np.reshape([ends.start, ends.end], (2, 2, 3))
+    rng, plans, states = np.random.default_rng(1), list[Plan](), np.reshape([ends.start, ends.end], (2, 2, 3))
     revs = ends.tof / (2 * pi) / np.linalg.norm(states[:, 0], axis=1).min() ** 1.5
     for shape in (shape for shape in _SHAPES if sum(shape) + 2 <= most):
         scale = min((plan.cost for plan in plans), default=1e-6)
@@ -107,7 +107,7 @@ def guesses(ends: Ends, most: int) -> list[Plan]:
         guide = jax.tree_util.Partial(_cost, jax.device_put(task))
         cube, archive = Cube(guide, np.zeros(_VARIABLES), np.ones(_VARIABLES), _WALKERS), Archive(np.ones(_VARIABLES))
         hopping = Hopping(cube, rng)
-        for _ in range(int((12 + 6 * min(sum(shape), 2)) * (1 + min(revs, 12) / 4))):
+        for _ in range(int((8 + 3 * min(sum(shape), 2)) * (1 + min(revs, 12) / 6))):
             deque(hopping.stage(archive), maxlen=0)
         hopping.give_up(archive)
         if len(archive.cost):

@@ -87,9 +87,7 @@ def _best(ends: Ends, most: int) -> tuple[Plan | None, str, np.ndarray]:
         return None, cause, miss
     plan = min(found, key=lambda plan: plan.cost * (1 + 1e-8 * len(plan.times)))
     if len(tried[0].times) <= most and tried[0].cost < plan.cost * (1 - 1e-4):
-        note(
-            f"a transfer that costs about {tried[0].cost * ends.speed:.6g} was seen, but the optimiser did not settle on it"
-        )
+        note(f"a transfer of about {tried[0].cost * ends.speed:.6g} was seen, but the optimiser did not settle on it")
     return plan, "", miss_of(ends, plan)
 
 

@@ -61,7 +61,8 @@ class _Flight(NamedTuple):
 def _flown(ends: Ends, climb: Climb, attempt: Attempt) -> _Flight:
     """By `perturbed`, which shares neither elements nor steps with the optimiser."""
     rows = np.nan_to_num(attempt.path.variables)
-    times = np.r_[np.clip(np.maximum.accumulate(rows[:, TIME]), 0, ends.tof), ends.tof]
+    last = ends.tof + (0 if attempt.is_closed else np.nan_to_num(attempt.miss[TIME]))
+    times = np.clip(np.maximum.accumulate(np.r_[rows[:, TIME], last]), 0, ends.tof)
     throttles = rows[:, DIRECTION] * rows[:, [THROTTLE]] @ climb.axes
     throttles /= np.maximum(np.linalg.norm(throttles, axis=1, keepdims=True), 1)
     burnt = np.linalg.norm(throttles, axis=1) * np.diff(times) * climb.thrust / climb.exhaust_speed

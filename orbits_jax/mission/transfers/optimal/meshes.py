@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from math import ceil, floor, log2
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from orbits_jax.mission.transfers.optimal.shooting import shoot
 from orbits_jax.mission.transfers.optimal.spirals import Climb, Path
 
@@ -19,8 +21,12 @@ class Attempt(NamedTuple):
     revs: int
     path: Path
     spent: float  # as a share of the mass
-    gap: float  # between the last elements and the goal
+    miss: np.ndarray  # of the last elements, and of the time
     failure: str
+
+    @property
+    def gap(self) -> float:
+        return float(abs(self.miss).sum())
 
     @property
     def is_closed(self) -> bool:

@@ -102,7 +102,7 @@ def _program(chain: Chain, price_of_miss: float) -> ipopt.Program:
 class Shot(NamedTuple):
     variables: np.ndarray
     cost: float
-    miss: float  # the sum of the last state's distances from the goal
+    miss: np.ndarray  # the last state less the goal
     failure: str  # IPOPT's reason for stopping early
 
 
@@ -111,4 +111,4 @@ def shoot(chain: Chain, price_of_miss: float = 0.0, **options: Any) -> Shot:
     size, cost = chain.variables.size, chain.variables[-1, len(chain.goal)]
     guess = np.r_[chain.variables.ravel(), cost, np.zeros(2 * len(chain.goal))]
     x, failure = ipopt.solve(_program(chain, price_of_miss), guess, **options)
-    return Shot(x[:size].reshape(chain.variables.shape), x[size], x[size + 1 :].sum(), failure)
+    return Shot(x[:size].reshape(chain.variables.shape), x[size], np.subtract(*x[size + 1 :].reshape(2, -1)), failure)
