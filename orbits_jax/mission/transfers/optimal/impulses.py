@@ -21,7 +21,8 @@ _TIME, _DIRECTION, _SIZE, _COAST = 6, slice(8, 11), 11, 12
 def _stage(row: Array, units: Array) -> Array:
     """Sizes and the cost count in `units[0]`, and the first stage has no impulse since its `units[1]` is 0."""
     r, v = propagate(row[:3], row[3:6] + units[0] * units[1] * row[_SIZE] * row[_DIRECTION], row[_COAST], 1.0)
-    return jnp.hstack([r, v, row[_TIME] + row[_COAST], row[_TIME + 1] + row[_SIZE]])
+    rule = ((row[_DIRECTION] ** 2).sum() - 1) / 2
+    return jnp.hstack([r, v, row[_TIME] + row[_COAST], row[_TIME + 1] + row[_SIZE], rule])
 
 
 def _flown(ends: Ends, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -33,7 +34,7 @@ def _flown(ends: Ends, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     settings, state = np.column_stack([np.full(len(rows), unit), np.arange(len(rows)) > 0]), np.r_[ends.start, 0, 0]
     for row, setting in zip(rows, settings, strict=True):
         row[: len(state)] = state
-        (state,) = shooting.values(_stage, row[None], setting[None])
+        state = shooting.values(_stage, row[None], setting[None])[0, :-1]
     return rows, settings, state[:6]
 
 
@@ -59,7 +60,7 @@ def refined(ends: Ends, plan: Plan) -> tuple[Plan, str]:
     while True:
         rows, settings, _ = _flown(ends, plan)
         chain = shooting.Chain(_stage, rows, settings, lower, np.full(len(lower), np.inf), np.r_[ends.end, ends.tof])
-        rows, _, _, failure = shooting.shoot(chain, **start, **goals)
+        rows, *_, failure = shooting.shoot(chain, **start, **goals)
         found = Plan(np.cumsum(rows[:-1, _COAST]), plan.cost * rows[1:, [_SIZE]] * rows[1:, _DIRECTION])
         plan = tidied(ends, found, 1e-7 * min(ends.tof, 1))
         if len(plan.times) in (0, len(found.times)):
@@ -95,7 +96,7 @@ def history_of(ends: Ends, plan: Plan) -> History:
     leg = np.searchsorted(plan.times, times, side="right")
     samples = rows[leg]
     samples[:, _COAST] = times - samples[:, _TIME]
-    states = shooting.values(_stage, samples, settings[leg])
+    states = shooting.values(_stage, samples, settings[leg])[:, :-1]
     rests = np.column_stack([states, samples[:, _DIRECTION], 0 * times, rows[leg, _COAST] - samples[:, _COAST]])
     after = np.concatenate([_to_the_end(rows, settings), np.eye(6)[None]])
     effects = after[leg + 1] @ shooting.jacobians(_stage, rests, settings[leg])[:, :6, 3:6]

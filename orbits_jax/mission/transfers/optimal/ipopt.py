@@ -5,7 +5,7 @@ for Linux, macOS and Windows, where ipyopt needs a compiler on most.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,16 +21,22 @@ Places = tuple[np.ndarray, np.ndarray]  # the rows and the columns of a matrix's
 
 
 class Program(NamedTuple):
-    """Make `objective @ x` least, with `constraints(x)` zero."""
+    """`values(x)` is an objective to make least, and constraints to keep between `-leeway` and zero."""
 
-    objective: np.ndarray
+    values: Callable[[np.ndarray], tuple[float, np.ndarray]]
+    slopes: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # the gradient, and the entries of the Jacobian
+    hessian: Callable[[np.ndarray, float, np.ndarray], np.ndarray]  # of the sum of the values, with these weights
+    jacobian_places: Places
+    hessian_places: Places  # on and above the diagonal
     lower: np.ndarray
     upper: np.ndarray
-    constraints: Callable[[np.ndarray], np.ndarray]
-    jacobian: Callable[[np.ndarray], np.ndarray]
-    jacobian_places: Places
-    hessian: Callable[[np.ndarray, np.ndarray], np.ndarray]  # of the constraints, weighted by their multipliers
-    hessian_places: Places  # on and above the diagonal
+    leeway: np.ndarray
+
+
+class Point(NamedTuple):
+    x: np.ndarray
+    multipliers: np.ndarray  # of the constraints; with those of the bounds, they count only in a warm start
+    bound_multipliers: np.ndarray
 
 
 @cache
@@ -79,22 +85,29 @@ def _pattern(shape: tuple[int, int], places: Places) -> tuple[Any, np.ndarray]:
     return casadi.Sparsity(*shape, starts.tolist(), rows[order].tolist()), order
 
 
-def solve(program: Program, guess: np.ndarray, **options: Any) -> tuple[np.ndarray, str]:
+def _remembering(function: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], Any]:
+    """IPOPT asks for the objective and the constraints one after the other."""
+    of_bytes = lru_cache(1)(lambda data: function(np.frombuffer(data)))
+    return lambda x: of_bytes(x.tobytes())
+
+
+def solve(program: Program, guess: Point, **options: Any) -> tuple[Point, str]:
     """Where it ended, and why, if that is not at a minimum. `options` are IPOPT's."""
-    size, count, callback = len(guess), int(program.jacobian_places[0].max()) + 1, _callback_class()
+    size, count, callback = len(guess.x), len(program.leeway), _callback_class()
     jacobian, jacobian_order = _pattern((count, size), program.jacobian_places)
     hessian, hessian_order = _pattern((size, size), program.hessian_places)
-    column, x, raised = casadi.Sparsity.dense(count, 1), casadi.MX.sym("x", size), list[BaseException]()
-    constraints = callback(lambda x: [program.constraints(x)], [size], [column], raised)
+    one, whole, column = (casadi.Sparsity.dense(rows, 1) for rows in (1, size, count))
+    x, raised = casadi.MX.sym("x", size), list[BaseException]()
+    values, slopes = _remembering(program.values), _remembering(program.slopes)
+    objective = callback(lambda x: values(x)[:1], [size], [one], raised)
+    constraints = callback(lambda x: values(x)[1:], [size], [column], raised)
     derivatives = {
+        "grad_f": callback(lambda x, _: [values(x)[0], slopes(x)[0]], [size, 0], [one, whole], raised),
         "jac_g": callback(
-            lambda x, _: [program.constraints(x), program.jacobian(x)[jacobian_order]],
-            [size, 0],
-            [column, jacobian],
-            raised,
+            lambda x, _: [values(x)[1], slopes(x)[1][jacobian_order]], [size, 0], [column, jacobian], raised
         ),
         "hess_lag": callback(
-            lambda x, _, __, weights: [program.hessian(x, weights)[hessian_order]],
+            lambda x, _, weight, weights: [program.hessian(x, weight[0], weights)[hessian_order]],
             [size, 0, 1, count],
             [hessian],
             raised,
@@ -104,11 +117,18 @@ def solve(program: Program, guess: np.ndarray, **options: Any) -> tuple[np.ndarr
     solver = casadi.nlpsol(
         "solver",
         "ipopt",
-        {"x": x, "f": casadi.dot(casadi.DM(program.objective), x), "g": constraints(x)},
+        {"x": x, "f": objective(x), "g": constraints(x)},
         {**derivatives, **quiet, "no_nlp_grad": True, "ipopt": _OPTIONS | options},
     )
-    found = solver(x0=guess, lbx=program.lower, ubx=program.upper, lbg=0, ubg=0)
+    found = solver(
+        **dict(zip(("x0", "lam_g0", "lam_x0"), guess, strict=True)),
+        lbx=program.lower,
+        ubx=program.upper,
+        lbg=-program.leeway,
+        ubg=0,
+    )
     status = solver.stats()["return_status"]
     if raised or status == "NonIpopt_Exception_Thrown":  # which is how CasADi reports Ctrl-C
         raise raised[0] if raised else KeyboardInterrupt
-    return found["x"].full().ravel(), "" if status in _CONVERGED else status.replace("_", " ").lower()
+    point = Point._make(found[key].full().ravel() for key in ("x", "lam_g", "lam_x"))
+    return point, "" if status in _CONVERGED else status.replace("_", " ").lower()

@@ -12,13 +12,12 @@ from orbits_jax.core.status import Status
 from orbits_jax.mission.tables import table
 from orbits_jax.mission.transfers.optimal.ends import Ends, ends_of, missed_by, one_value
 from orbits_jax.mission.transfers.optimal.meshes import Attempt, coarse_attempts, finer_attempts
-from orbits_jax.mission.transfers.optimal.spirals import DIRECTION, MOST_SPENT, THROTTLE, TIME, Climb, climb_of
+from orbits_jax.mission.transfers.optimal.spirals import DIRECTION, MOST_SPENT, SIZE, TIME, Climb, climb_of
 from orbits_jax.perturbed.accelerations import Acceleration
 from orbits_jax.twobody.state import State
 
 TOLERANCE = 1e-7  # of the miss
-MOST_REVS = 40
-_ON = 1e-3  # the least throttle that a table counts as a burn
+MOST_REVS = 25
 
 
 class LowThrustTransfer(NamedTuple):
@@ -40,7 +39,7 @@ class LowThrustTransfer(NamedTuple):
         if self.status != Status.OK:
             return f"no transfer: {self.cause}"
         sizes, rows = np.linalg.norm(self.throttles, axis=1), []
-        for on, run in groupby(range(len(sizes)), lambda k: sizes[k] > _ON):
+        for on, run in groupby(range(len(sizes)), lambda k: sizes[k] > 0):
             first, last = (segments := list(run))[0], segments[-1] + 1
             mean = np.average(sizes[first:last], weights=np.diff(self.times[first : last + 1]))
             figures = *self.times[[first, last]], self.masses[last]
@@ -63,10 +62,11 @@ def _flown(ends: Ends, climb: Climb, attempt: Attempt) -> _Flight:
     rows = np.nan_to_num(attempt.path.variables)
     last = ends.tof + (0 if attempt.is_closed else np.nan_to_num(attempt.miss[TIME]))
     times = np.clip(np.maximum.accumulate(np.r_[rows[:, TIME], last]), 0, ends.tof)
-    throttles = rows[:, DIRECTION] * rows[:, [THROTTLE]] @ climb.axes
+    throttles = rows[:, DIRECTION] * rows[:, [SIZE]] * (attempt.path.unit / climb.thrust) @ climb.axes
     throttles /= np.maximum(np.linalg.norm(throttles, axis=1, keepdims=True), 1)
     burnt = np.linalg.norm(throttles, axis=1) * np.diff(times) * climb.thrust / climb.exhaust_speed
-    masses = 1 - np.r_[0, np.cumsum(burnt)]
+    has_fuel = np.cumsum(burnt) < (1 + MOST_SPENT) / 2
+    throttles, masses = throttles * has_fuel[:, None], 1 - np.r_[0, np.cumsum(burnt * has_fuel)]
     spare = -len(rows) % 512  # segments of no length, so that flights of most sizes share their code
     pushes = np.pad(climb.thrust * throttles / masses[:-1, None], ((0, spare), (0, 0)))
     engine = perturbed.thrust(np.pad(times, (0, spare), "edge"), pushes, exhaust_speed=climb.exhaust_speed)
@@ -77,20 +77,22 @@ def _flown(ends: Ends, climb: Climb, attempt: Attempt) -> _Flight:
 
 def _best(ends: Ends, climb: Climb, revs: int | None, segments: int | None) -> tuple[Attempt, _Flight, bool]:
     """And whether it flies. If none does, it is the one that seemed the best."""
-    failed = []
+    failed = list[tuple[Attempt, _Flight, bool]]()
     for coarse in coarse_attempts(climb, revs)[:2]:
         for attempt in finer_attempts(climb, coarse, segments):
             flight = _flown(ends, climb, attempt)
             if attempt.is_closed and ends.is_reached(flight.miss, TOLERANCE):
+                if failed and failed[0][0].gap < 1e-3 and failed[0][0].dv < 0.99 * attempt.dv:
+                    note(f"a better transfer was seen with revs={failed[0][0].revs}, but it could not be made to fly")
                 return attempt, flight, True
         failed.append((attempt, flight, False))
     return failed[0]
 
 
-def _cause(attempt: Attempt) -> tuple[Status, str]:
+def _cause(climb: Climb, attempt: Attempt) -> tuple[Status, str]:
     if attempt.failure or attempt.is_closed:
         return Status.NOT_CONVERGED, f"the optimiser stopped early ({attempt.failure or 'its answer does not fly'})"
-    if attempt.spent > 0.999 * MOST_SPENT:
+    if attempt.dv > 0.99 * climb.most_dv:
         return Status.NO_SOLUTION, f"the best path found, with revs={attempt.revs}, burns {MOST_SPENT:.0%} of the mass"
     return Status.NO_SOLUTION, f"the thrust or the time is too little for the best path found, with revs={attempt.revs}"
 
@@ -128,7 +130,7 @@ def low_thrust_transfer(
         raise ValueError("`start` and `end` lie in one direction from the centre, so `revs=` must be at least 1")
     attempt, flight, flies = _best(ends, climb, revs, segments)
     if not flies:
-        (status, cause), none = _cause(attempt), np.zeros((0, 3))
+        (status, cause), none = _cause(climb, attempt), np.zeros((0, 3))
         note(f"no low-thrust transfer was found: {(cause := f'{cause}; {missed_by(flight.miss)}')}")
         empty = none[:, 0]
         return LowThrustTransfer(

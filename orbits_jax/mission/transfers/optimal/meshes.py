@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from math import ceil, floor, log2
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,16 +11,27 @@ from orbits_jax.mission.transfers.optimal.spirals import Climb, Path
 
 _COARSE, _FINE, _LEAST_FINE = 16, 64, 96  # segments in a turn, and in all
 _PRICES = 20.0, 1000.0  # of a miss, as the change of speed that is worth a unit of it
-_CLOSED, _NEAR = 1e-8, 0.03  # misses: one that counts as none, and one that a finer mesh may close
-_MOST_MESHES = 6
-_COLD = {"mu_init": 1e-2, "tol": 1e-7, "max_iter": 300}
-_WARM = {"mu_init": 1e-6, "bound_push": 1e-4, "bound_frac": 1e-4, "tol": 1e-8, "max_iter": 300}
+_CLOSED, _NEAR = 1e-5, 0.03  # misses: one that trimming closes, and one that a finer mesh may
+# IPOPT's barrier goes from the first to the second of each pair: on the coarse mesh, and on each finer one.
+_BARRIERS = (1.0, 1e-3), (0.1, 1e-3), (0.01, 1e-4), (1e-3, 1e-6)
+_OPTIONS = {
+    "tol": 1e-4,
+    "constr_viol_tol": 1e-8,
+    "acceptable_tol": 1e-3,
+    "acceptable_constr_viol_tol": 1e-6,
+    "max_iter": 200,
+    "nlp_scaling_method": "none",
+    "s_max": 1e9,  # large costates must not loosen the tolerance
+    "warm_start_bound_push": 1e-3,
+    "warm_start_mult_bound_push": 0.1,
+    "warm_start_slack_bound_push": 0.1,
+}
 
 
 class Attempt(NamedTuple):
     revs: int
     path: Path
-    spent: float  # as a share of the mass
+    dv: float
     miss: np.ndarray  # of the last elements, and of the time
     failure: str
 
@@ -33,24 +44,21 @@ class Attempt(NamedTuple):
         return not self.failure and self.gap < _CLOSED
 
     @property
-    def rank(self) -> tuple[bool, float]:
-        return bool(self.failure), self.spent + _PRICES[0] * self.gap
+    def rank(self) -> float:
+        """An attempt that stopped early may have gaps that flatter it."""
+        return (1.2 if self.failure else 1) * abs(self.dv) + _PRICES[0] * self.gap
 
 
-def _solved(climb: Climb, revs: int, path: Path, price: float, options: dict[str, Any], steps: int = 1) -> Attempt:
-    scale = climb.exhaust_speed / min(climb.thrust * climb.tof, 0.3)
-    closely = {"constr_viol_tol": 1e-11, "acceptable_constr_viol_tol": 1e-10, "acceptable_tol": 1e-5}
-    shot = shoot(climb.chain(path, steps), price / climb.exhaust_speed, obj_scaling_factor=scale, **closely, **options)
-    return Attempt(revs, Path(path.longitudes, shot.variables), shot.cost, shot.miss, shot.failure)
+def _solved(climb: Climb, revs: int, path: Path, price: float, steps: int, barriers: tuple[float, float]) -> Attempt:
+    scale = len(path.variables) / (path.unit * climb.tof)  # so that each segment's cost is about 1
+    options = _OPTIONS | {"obj_scaling_factor": scale, "mu_init": barriers[0], "mu_target": barriers[1]}
+    variables, multipliers, *rest = shoot(climb.chain(path, steps), price, path.multipliers, **options)
+    return Attempt(revs, path._replace(variables=variables, multipliers=multipliers), *rest)
 
 
 def _coarse(climb: Climb, revs: int) -> Attempt:
     guess = climb.guess(revs, _COARSE * max(2, ceil(climb.turns(revs))))
-    attempt = _solved(climb, revs, guess, _PRICES[0], _COLD)
-    if attempt.failure:
-        again = _solved(climb, revs, guess, _PRICES[0], _COLD | {"mu_strategy": "adaptive"})
-        return min(attempt, again, key=lambda attempt: attempt.rank)
-    return attempt
+    return _solved(climb, revs, guess, _PRICES[0], 1, _BARRIERS[0])
 
 
 def coarse_attempts(climb: Climb, revs: int | None) -> list[Attempt]:
@@ -61,22 +69,22 @@ def coarse_attempts(climb: Climb, revs: int | None) -> list[Attempt]:
     while waiting:
         attempts = sorted([*attempts, *(_coarse(climb, k) for k in sorted(waiting))], key=lambda attempt: attempt.rank)
         best, tried = attempts[0].revs, {attempt.revs for attempt in attempts}
-        waiting = {k for k in (best - 1, best + 1) if k >= least and revs is None and not attempts[0].failure} - tried
+        waiting = {k for k in (best - 1, best + 1) if k >= least and abs(k - natural) <= 8 and revs is None} - tried
     return attempts
 
 
 def finer_attempts(climb: Climb, attempt: Attempt, segments: int | None) -> Iterator[Attempt]:
-    """The best that the meshes reach, and then the same with ever more exact steps, for a caller who finds it amiss."""
+    """The best that the meshes reach, and then others for a caller who finds that it does not fly."""
     revs, turns = attempt.revs, climb.turns(attempt.revs)
     count = segments or max(_LEAST_FINE, _FINE * ceil(turns))
-    steps, price, best = 2 ** max(0, ceil(log2(40 * turns / count + 1e-9))), _PRICES[0], None
-    for _ in range(_MOST_MESHES if attempt.gap < _NEAR else 0):
-        price = price if attempt.gap < _CLOSED else _PRICES[1]
-        before, attempt = attempt, _solved(climb, revs, climb.remeshed(attempt.path, revs, count), price, _WARM, steps)
-        if best is None or attempt.rank < best.rank:
-            best = attempt
-        if attempt.failure or attempt.rank[1] > before.rank[1] * (1 - (3e-4 if attempt.is_closed else 0.1)):
+    steps, price, closed = 2 ** max(0, ceil(log2(40 * turns / count + 1e-9))), _PRICES[0], []
+    for barriers in _BARRIERS[1:]:
+        if attempt.gap > _NEAR or (attempt.gap > 10 * _CLOSED and price == _PRICES[1]):
             break
-    yield (best := best or attempt)
-    for more in (4, 16) if best.is_closed else ():
-        yield (best := _solved(climb, revs, best.path, price, _WARM, more * steps))
+        price = price if attempt.gap < 10 * _CLOSED else _PRICES[1]
+        attempt = _solved(climb, revs, climb.remeshed(attempt.path, revs, count), price, steps, barriers)
+        closed += [attempt] * attempt.is_closed
+    if not closed:
+        yield attempt
+    for best in sorted(closed, key=lambda attempt: attempt.dv):
+        yield from (best._replace(path=climb.trimmed(best.path, more * steps)) for more in (1, 4))

@@ -1,11 +1,12 @@
 """Multiple shooting: a chain of stages as a sparse program, with exact first and second derivatives.
 
-A stage takes a state and its controls to the next state. The last entry of a state is the cost so far, and the
-first three controls are a unit vector.
+A stage takes a state and its controls to the next state, and then gives one number more: a rule that its controls
+must keep. The last entry of a state is the cost so far.
 """
 
 from collections.abc import Callable
 from functools import partial
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import jax
@@ -29,6 +30,7 @@ class Chain(NamedTuple):
     lower: np.ndarray  # of one row
     upper: np.ndarray
     goal: np.ndarray  # the last state, without its cost
+    leeway: float = 0.0  # how far below zero a rule may be
 
 
 @partial(jax.jit, static_argnums=0)
@@ -60,26 +62,29 @@ def _program(chain: Chain, price_of_miss: float) -> ipopt.Program:
     (count, width), size = chain.variables.shape, len(chain.goal) + 1
     index, rows = np.arange(count * width).reshape(count, width), np.arange(count * (size + 1)).reshape(count, -1)
     cost, (above, below) = index.size, index.size + 1 + np.arange(2 * size - 2).reshape(2, -1)
-    axes, upper = index[:, size : size + 3], np.triu_indices(width)
+    upper = np.triu_indices(width)
 
     def stages(x: np.ndarray) -> tuple[Stage, np.ndarray, np.ndarray]:
         return chain.stage, x[index], chain.settings
 
-    def constraints(x: np.ndarray) -> np.ndarray:
+    # The objective adds up what each stage costs. Were it the final cost, a step could lower it by opening gaps.
+    prices = np.r_[np.tile(-np.eye(width)[size - 1], count), 0, np.full(2 * size - 2, price_of_miss)]
+
+    def both(x: np.ndarray) -> tuple[float, np.ndarray]:
+        ends = values(*stages(x))
         following = np.vstack([x[index[1:, :size]], np.append(chain.goal + x[above] - x[below], x[cost])])
-        return np.column_stack([values(*stages(x)) - following, ((x[axes] ** 2).sum(axis=1) - 1) / 2]).ravel()
+        return ends[:, size - 1].sum() + prices @ x, (ends - np.pad(following, ((0, 0), (0, 1)))).ravel()
 
-    def jacobian(x: np.ndarray) -> np.ndarray:
-        return np.concatenate([jacobians(*stages(x)), x[axes], -np.ones(count * size), np.ones(size - 1)], axis=None)
+    def slopes(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        blocks = jacobians(*stages(x))
+        gradient = prices + np.pad(blocks[:, size - 1].ravel(), (0, 2 * size - 1))
+        return gradient, np.concatenate([blocks, -np.ones(count * size), np.ones(size - 1)], axis=None)
 
-    def hessian(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        blocks = _in_chunks(_hessians, *stages(x), weights[rows[:, :-1]])
-        blocks[:, range(size, size + 3), range(size, size + 3)] += weights[rows[:, -1:]]
-        return blocks[:, *upper].ravel()
+    def hessian(x: np.ndarray, weight: float, weights: np.ndarray) -> np.ndarray:
+        return _in_chunks(_hessians, *stages(x), weights[rows] + weight * np.eye(size + 1)[-2])[:, *upper].ravel()
 
     entries = [
-        np.broadcast_arrays(rows[:, :-1, None], index[:, None]),
-        np.broadcast_arrays(rows[:, -1:], axes),
+        np.broadcast_arrays(rows[..., None], index[:, None]),
         (rows[:, :-1], np.concatenate([index[1:, :size], above, [cost]], axis=None)),
         (rows[-1, :-2], below),
     ]
@@ -88,27 +93,54 @@ def _program(chain: Chain, price_of_miss: float) -> ipopt.Program:
     low[:size] = high[:size] = chain.variables[0, :size]
     misses = np.ones(2 * size - 2)
     return ipopt.Program(
-        np.r_[0 * index.ravel(), 1, price_of_miss * misses],
+        both,
+        slopes,
+        hessian,
+        places,
+        (index[:, upper[0]].ravel(), index[:, upper[1]].ravel()),
         np.r_[low, -np.inf, 0 * misses],
         np.r_[high, np.inf, misses * (np.inf if price_of_miss else 0)],
-        constraints,
-        jacobian,
-        places,
-        hessian,
-        (index[:, upper[0]].ravel(), index[:, upper[1]].ravel()),
+        np.tile(np.r_[np.zeros(size), chain.leeway], count),
     )
 
 
 class Shot(NamedTuple):
     variables: np.ndarray
+    multipliers: np.ndarray  # for each stage, the next costate and then the rule's
     cost: float
     miss: np.ndarray  # the last state less the goal
     failure: str  # IPOPT's reason for stopping early
 
 
-def shoot(chain: Chain, price_of_miss: float = 0.0, **options: Any) -> Shot:
+def shoot(chain: Chain, price_of_miss: float = 0.0, multipliers: np.ndarray | None = None, **options: Any) -> Shot:
     """The nearest minimum. With a `price_of_miss` the goal may be missed, so there always is one."""
-    size, cost = chain.variables.size, chain.variables[-1, len(chain.goal)]
-    guess = np.r_[chain.variables.ravel(), cost, np.zeros(2 * len(chain.goal))]
-    x, failure = ipopt.solve(_program(chain, price_of_miss), guess, **options)
-    return Shot(x[:size].reshape(chain.variables.shape), x[size], np.subtract(*x[size + 1 :].reshape(2, -1)), failure)
+    (count, _), size, misses = chain.variables.shape, chain.variables.size, np.ones(2 * len(chain.goal))
+    guess = ipopt.Point(
+        np.r_[chain.variables.ravel(), chain.variables[-1, len(chain.goal)], 0 * misses],
+        np.zeros(count * (len(chain.goal) + 2)) if multipliers is None else multipliers.ravel(),
+        np.r_[np.zeros(size + 1), -price_of_miss * misses],
+    )
+    warm = {"warm_start_init_point": "no" if multipliers is None else "yes"}
+    program = _program(chain, price_of_miss)
+    (x, multipliers, _), failure = ipopt.solve(program, guess, **warm, **options)
+    miss = np.subtract(*x[size + 1 :].reshape(2, -1))
+    return Shot(x[:size].reshape(count, -1), multipliers.reshape(count, -1), x[size], miss, failure)
+
+
+def nudged(chain: Chain, moves: np.ndarray) -> np.ndarray:
+    """The variables after one step of Newton's method toward a chain with no gap, that ends at its goal.
+
+    The controls of row `k` change by `moves[k] @ x[k]`, for the least `x` that will do.
+    """
+    rows, size = chain.variables, len(chain.goal) + 1
+    ends, slopes = (f(chain.stage, rows, chain.settings)[:, :size] for f in (values, jacobians))
+    if not np.isfinite(slopes).all():
+        return rows
+    gaps, pushes = ends - np.vstack([rows[1:, :size], np.append(chain.goal, 0)]), slopes[..., size:] @ moves
+    after = np.array([*accumulate(slopes[:0:-1, :, :size], np.matmul, initial=np.eye(size)[:-1])])[::-1]
+    x = np.linalg.lstsq(np.hstack(list(after @ pushes)), -np.einsum("kij,kj->i", after, gaps), rcond=1e-9)[0]
+    x, change = x.reshape(len(rows), -1, 1), np.zeros_like(rows)
+    change[:, size:] = (moves @ x)[..., 0]
+    for k in range(len(rows) - 1):
+        change[k + 1, :size] = gaps[k] + slopes[k] @ change[k]
+    return rows + change

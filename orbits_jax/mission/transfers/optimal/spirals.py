@@ -1,12 +1,13 @@
 """A low-thrust path as stages of true longitude, in equinoctial elements, and a first guess of it.
 
 Those elements change only under thrust, so a straight line between the two ends is a fair guess for any count of
-revolutions. A state is `p, f, g, h, k`, the time, and the share of the mass that is spent. The controls are the
-force's direction, which is fixed in space, and its throttle.
+revolutions. A state is `p, f, g, h, k`, the time, and the change of speed that the fuel has paid for. The controls
+are the force's direction, which is fixed in space, and its size. The direction may lie anywhere in the unit ball,
+since on the sphere Newton's method stalls in every coast. At the optimum it is on the sphere wherever it counts.
 """
 
 from functools import cache, partial
-from math import pi
+from math import log, pi
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -17,20 +18,21 @@ from orbits_jax.core.floats import reciprocal
 from orbits_jax.core.vector import Vector
 from orbits_jax.kernels import kernel
 from orbits_jax.mission.transfers.optimal.ends import Ends
-from orbits_jax.mission.transfers.optimal.shooting import Chain, Stage, values
+from orbits_jax.mission.transfers.optimal.shooting import Chain, Stage, nudged, values
 from orbits_jax.perturbed.methods import after_stage
 from orbits_jax.perturbed.tableau import NODES, SHARES
 from orbits_jax.twobody.equinoctial import equinoctial_axes, to_equinoctial
 
-TIME, SPENT, DIRECTION, THROTTLE = 5, 6, slice(7, 10), 10
+TIME, DV, DIRECTION, SIZE = 5, 6, slice(7, 10), 10
 MOST_SPENT = 0.99
 
 
-def _rates(state: Array, longitude: Array, force: Vector, flow: Array) -> Array:
+def _rates(state: Array, longitude: Array, force: Vector, paid: Array, per_exhaust: Array) -> Array:
     """Gauss's equations (Walker, Ireland and Owens, 1985), divided by the rate of the longitude."""
-    (p, f, g, h, k, _, spent), cos, sin = state, jnp.cos(longitude), jnp.sin(longitude)
+    (p, f, g, h, k, _, dv), cos, sin = state, jnp.cos(longitude), jnp.sin(longitude)
     (first, second), w, root = equinoctial_axes(h, k, jnp.ones_like(h)), 1 + f * cos + g * sin, jnp.sqrt(p)
-    per_w, push = reciprocal(jnp.where(w > 0, w, jnp.nan)), root * reciprocal(1 - spent)
+    per_w, per_mass = reciprocal(jnp.where(w > 0, w, jnp.nan)), jnp.exp(dv * per_exhaust)
+    push = root * per_mass
     x, y = force.dot(first) * push, force.dot(second) * push
     radial, along, normal = (
         x * cos + y * sin,
@@ -45,30 +47,30 @@ def _rates(state: Array, longitude: Array, force: Vector, flow: Array) -> Array:
         tilt * cos,
         tilt * sin,
         jnp.ones_like(p),
-        flow,
+        paid * per_mass,
     ]
-    return jnp.stack(rates) * reciprocal(w * w * reciprocal(p * root) + twist)
+    pace = w * w * reciprocal(p * root) + twist
+    return jnp.stack(rates) * reciprocal(jnp.where(pace > 0, pace, jnp.nan))
 
 
 @kernel(variables=1, settings=1)
 def _segment(variables: Array, settings: Array, steps: int) -> tuple[Array, bool]:
     """Equal steps of eighth order."""
-    longitude, turn, thrust, exhaust_speed = settings
-    size, turn = thrust * variables[THROTTLE], turn / steps
-    force, flow = Vector.of(variables[DIRECTION]) * size, size / exhaust_speed
+    longitude, turn, unit, exhaust_speed = settings
+    direction, size, turn = Vector.of(variables[DIRECTION]), variables[SIZE] * unit, turn / steps
+    engine = direction * size, size, 1 / exhaust_speed
 
     def step(state: Array, first: Array) -> tuple[Array, None]:
         def stage(sums: Array, inputs: Any) -> tuple[Array, None]:
             node, shares = inputs
-            return after_stage(sums, shares, _rates(state + sums[0], first + node * turn, force, flow) * turn), None
+            return after_stage(sums, shares, _rates(state + sums[0], first + node * turn, *engine) * turn), None
 
         sums, _ = lax.scan(stage, jnp.zeros((SHARES.shape[1], len(state))), (NODES, SHARES))
         return state + sums[0], None
 
     state = variables[: DIRECTION.start]
-    if steps == 1:
-        return step(state, longitude)[0], True
-    return lax.scan(step, state, longitude + turn * np.arange(steps))[0], True
+    state, _ = step(state, longitude) if steps == 1 else lax.scan(step, state, longitude + turn * np.arange(steps))
+    return jnp.append(state, (direction.squared() - 1) / 2), True
 
 
 @cache
@@ -79,6 +81,8 @@ def _segment_of(steps: int) -> Stage:
 class Path(NamedTuple):
     longitudes: np.ndarray  # (n + 1,)
     variables: np.ndarray  # (n, 11), at the start of each segment
+    multipliers: np.ndarray  # (n, 8)
+    unit: float  # of the controls: about their mean size
 
 
 class Climb(NamedTuple):
@@ -89,6 +93,10 @@ class Climb(NamedTuple):
     tof: float
     thrust: float  # over the first mass
     exhaust_speed: float
+
+    @property
+    def most_dv(self) -> float:
+        return -self.exhaust_speed * log(1 - MOST_SPENT)
 
     def turns(self, revs: int) -> float:
         return float(np.diff(self.elements[:, 5])[0] / (2 * pi) + revs)
@@ -125,33 +133,52 @@ class Climb(NamedTuple):
         return 2 + (self.tof - two) / (three - two)
 
     def guess(self, revs: int, count: int) -> Path:
-        """A little thrust along the track."""
-        longitudes, (first, last) = self._longitudes(revs, count), self.elements[:, 0]
-        times = self._natural_times(longitudes)
-        along = np.column_stack([-np.sin(longitudes), np.cos(longitudes), 0 * times]) * (1 if last > first else -1)
-        rest = times * self.tof / times[-1], 0 * times, along, min(0.1, 0.1 / (self.thrust * self.tof)) + 0 * times
-        return Path(longitudes, np.column_stack([self._line(longitudes)[0], *rest])[:-1])
+        """A coast through elements that change evenly, with a unit from a rough estimate of the cost."""
+        longitudes = self._longitudes(revs, count)
+        times, line = self._natural_times(longitudes), self._line(longitudes)[0]
+        changes = np.r_[np.diff(self.elements[:, :5], axis=0)[0], np.log(times[-1] / self.tof)]
+        dv = np.linalg.norm(changes * [0.5 / line[:, 0].max(), 0.5, 0.5, 2, 2, 0.5]) / line[:, 0].mean() ** 0.5
+        rows = np.column_stack([line, times * self.tof / times[-1], np.zeros((count + 1, 4)), 0.5 + 0 * times])
+        unit = min(self.thrust, min(dv + 1e-5, self.exhaust_speed) / self.tof)
+        return Path(longitudes, rows[:-1], np.zeros((count, DV + 2)), unit)
 
     def remeshed(self, path: Path, revs: int, count: int) -> Path:
         """The same flight in `count` segments, which are shorter where the engine is on."""
-        old, rows = path
-        fuel = np.r_[0, np.cumsum((rows[:, THROTTLE] + 1e-9) * abs(np.diff(rows[:, TIME], append=self.tof)))]
+        old, rows, multipliers, unit = path
+        fuel = np.r_[0, np.cumsum((rows[:, SIZE] + 1e-3) * abs(np.diff(rows[:, TIME], append=self.tof)))]
         new = self._longitudes(revs, count, (old, fuel / fuel[-1]))
-        within = np.searchsorted(old[1:-1], new[:-1], side="right")
-        parts = self.chain(path, 1).settings[within]
+        first, middle = (np.searchsorted(old[1:-1], x, side="right") for x in (new[:-1], (new[1:] + new[:-1]) / 2))
+        parts = self.chain(path, 1).settings[first]
         parts[:, 1] = new[:-1] - parts[:, 0]
-        states = values(_segment_of(1), rows[within], parts)
-        controls = rows[np.searchsorted(old[1:-1], (new[1:] + new[:-1]) / 2), DIRECTION.start :]
-        return Path(new, np.hstack([states, controls]))
+        states = values(_segment_of(1), rows[first], parts)[:, :-1]
+        costates = [np.interp(new[1:], old[1:], column) for column in multipliers.T[:-1]]
+        rules = (multipliers[:, -1] / np.diff(old))[middle] * np.diff(new)
+        return Path(new, np.hstack([states, rows[middle, DIRECTION.start :]]), np.transpose([*costates, rules]), unit)
 
     def chain(self, path: Path, steps: int) -> Chain:
-        longitudes, variables = path
-        settings = np.broadcast_arrays(longitudes[:-1], np.diff(longitudes), self.thrust, self.exhaust_speed)
-        lower, upper = np.full((2, THROTTLE + 1), [[-np.inf], [np.inf]])
-        lower[[0, THROTTLE]], upper[[SPENT, THROTTLE]] = (0.01 * self.elements[:, 0].min(), 0), (MOST_SPENT, 1)
-        lower[DIRECTION], upper[DIRECTION] = -1.1, 1.1
+        longitudes, variables, _, unit = path
+        settings = np.transpose(np.broadcast_arrays(longitudes[:-1], np.diff(longitudes), unit, self.exhaust_speed))
+        lower, upper = np.full((2, SIZE + 1), [[-np.inf], [np.inf]])
+        lower[[0, DV, SIZE]] = 0.01 * self.elements[:, 0].min(), -0.1 * self.exhaust_speed, 0
+        upper[[DV, SIZE]] = self.most_dv, self.thrust / unit
+        lower[DIRECTION], upper[DIRECTION] = -1.5, 1.5
         goal = np.r_[self.elements[1, :5], self.tof]
-        return Chain(_segment_of(steps), variables, np.transpose(settings), lower, upper, goal)
+        return Chain(_segment_of(steps), variables, settings, lower, upper, goal, np.inf)
+
+    def trimmed(self, path: Path, steps: int) -> Path:
+        """With directions on the sphere, and the engine truly off in the coasts. Newton's method keeps the goal."""
+        chain, full, rows = self.chain(path, steps), self.thrust / path.unit, path.variables.copy()
+        rows[rows[:, SIZE] < 0.01, SIZE] = 0
+        for _ in range(6):
+            lengths = np.linalg.norm(rows[:, DIRECTION], axis=1) + 1e-300
+            rows[:, DIRECTION] /= lengths[:, None]
+            rows[:, SIZE] = np.clip(rows[:, SIZE] * lengths, 0, full)
+            # A force may turn freely, and grow only as far as it has room to.
+            moves = np.zeros((len(rows), 4, 4))
+            moves[:, :3, :3] = np.eye(3) - rows[:, DIRECTION, None] * rows[:, None, DIRECTION]
+            moves[:, 3, 3] = rows[:, SIZE] * (1 - rows[:, SIZE] / full)
+            last, rows = rows, nudged(chain._replace(variables=rows), moves)
+        return path._replace(variables=last)
 
 
 def climb_of(ends: Ends, thrust: float, exhaust_speed: float) -> Climb:
