@@ -1,20 +1,22 @@
-"""Figures of catalogues, porkchops and tours. Each function returns a matplotlib `Figure`, to show or `savefig`."""
+"""Figures of catalogues, porkchops, tours and transfers. Each function returns a matplotlib `Figure`."""
 
 from typing import Any
 
 import numpy as np
 
 from orbits_jax.astro.dates import as_datetime, day_of
-from orbits_jax.astro.units import AU_KM, DAY_S
+from orbits_jax.astro.units import AU_KM, DAY_S, UNITS, size_of
 from orbits_jax.core.extras import optional
 from orbits_jax.io.catalog import Catalog
 from orbits_jax.mission.bodies.body import MU_SUN
 from orbits_jax.mission.problem import Tour
+from orbits_jax.mission.transfers.optimal.impulsive import ImpulsiveTransfer
+from orbits_jax.mission.transfers.optimal.low_thrust import LowThrustTransfer
 from orbits_jax.mission.transfers.porkchop import Porkchop
 from orbits_jax.twobody.events import propagate_by_angle
 from orbits_jax.twobody.kepler.propagation import propagate
 
-__all__ = ["porkchop", "positions", "tour"]
+__all__ = ["porkchop", "positions", "tour", "transfer"]
 
 figures, dates = optional("matplotlib.figure", "plot"), optional("matplotlib.dates", "plot")
 lines, ticker = optional("matplotlib.lines", "plot"), optional("matplotlib.ticker", "plot")
@@ -23,9 +25,9 @@ NAMED = 12  # the most bodies that a legend names
 _CORNERS = ((5, 5), (-13, -13), (5, -13), (-13, 5))  # for the numbers of events that lie together
 
 
-def _plane(axes: Any, unit: str, up: str = "y") -> None:
+def _plane(axes: Any, unit: str, up: str = "y", across: str = "x") -> None:
     axes.plot(0, 0, "+", color="black")
-    axes.set(xlabel=f"x ({unit})" if unit else "x", ylabel=f"{up} ({unit})" if unit else up)
+    axes.set(xlabel=f"{across} ({unit})" if unit else across, ylabel=f"{up} ({unit})" if unit else up)
     axes.set_aspect("equal", adjustable="datalim")
     axes.grid(alpha=0.25)
 
@@ -123,4 +125,53 @@ def tour(tour: Tour, title: str = "") -> Any:
             axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
     figure.legend(loc="outside right center", frameon=False, fontsize=9)
     figure.suptitle(title or f"{tour.burn.sum():.4f} km/s in {(tour.mjd[-1] - tour.mjd[0]) / 365.25:.1f} years")
+    return figure
+
+
+def _scales(units: str | None, reach: float, span: float) -> tuple[float, str, float, str]:
+    """For lengths and then for times, a factor and the name of the unit that it gives."""
+    if units is None:
+        return 1.0, "", 1.0, "time"
+    if units not in UNITS:
+        raise ValueError(f"`units` must be one of {', '.join(UNITS)}, not {units!r}")
+    km, seconds = size_of(units, 1, 0), size_of(units, 0, 1)
+    lengths = (km / AU_KM, "au") if reach * km > 0.1 * AU_KM else (km, "km")
+    return *lengths, *((seconds / DAY_S, "days") if span * seconds > 3 * DAY_S else (seconds / 3600, "hours"))
+
+
+def transfer(transfer: ImpulsiveTransfer | LowThrustTransfer, units: str | None = None, title: str = "") -> Any:
+    """An optimal transfer's path with its burns, and its primer or its throttle against time.
+
+    Given its `units`, such as "km-s", the axes are in km or au, and in hours or days.
+    """
+    if transfer.cause:
+        raise ValueError(f"there is no transfer to draw: {transfer.cause}")
+    (start, end, mu), when = transfer.orbits, transfer.path_times
+    length, unit, time, time_unit = _scales(units, abs(transfer.path).max(), when[-1])
+    shown = np.delete(range(3), 2 - abs(np.cross(*start))[::-1].argmax())  # the plane nearest the first orbit's
+    path, figure = transfer.path[:, shown] * length, figures.Figure(figsize=(11, 5), layout="constrained")
+    plane, chart = figure.subplots(1, 2)
+    for name, state in ("start", start), ("end", end):
+        orbit = np.array(propagate_by_angle(*state, np.linspace(-np.pi, np.pi, 721), mu).r)[:, shown] * length
+        orbit[abs(orbit).max(axis=1) > 3 * abs(path).max()] = np.nan
+        (line,) = plane.plot(*orbit.T, "--", linewidth=0.8)
+        plane.plot(*state.r[shown] * length, "o", color=line.get_color(), label=name, zorder=3)
+    plane.plot(*path.T, color="black", linewidth=1)
+    if isinstance(transfer, ImpulsiveTransfer):
+        times, pushes, summary = transfer.times, transfer.dv, f"{len(transfer.dv)} impulses, {transfer.cost:.6g} in all"
+        chart.plot(when * time, np.linalg.norm(transfer.primer, axis=1), color="black")
+        chart.plot(times * time, np.ones(len(times)), "o", color="crimson")
+        chart.set(xlabel=time_unit, ylabel="length of the primer")
+    else:
+        times, pushes = (transfer.times[1:] + transfer.times[:-1]) / 2, transfer.throttles
+        summary = f"{transfer.final_mass:.6g} arrives, of a mass of {transfer.masses[0]:.6g}"
+        chart.stairs(np.linalg.norm(pushes, axis=1), transfer.times * time, fill=True, color="crimson")
+        chart.set(xlabel=time_unit, ylabel="throttle")
+    if (on := pushes.any(axis=1)).any():
+        places = [np.interp(times[on], when, column) for column in path.T]
+        scale = np.linalg.norm(pushes, axis=1).max() * (8 if on.sum() < 10 else 16)
+        plane.quiver(*places, *pushes[on][:, shown].T, color="crimson", width=0.004, scale=scale, label="burns")
+    _plane(plane, unit, *("xyz"[k] for k in shown[::-1]))
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.suptitle(title or summary)
     return figure

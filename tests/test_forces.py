@@ -83,6 +83,13 @@ def test_thrusts_that_meet_at_one_time_have_a_derivative_by_each_of_their_times(
     np.testing.assert_allclose(jax.jit(jax.grad(heights))(times), expected, rtol=0.03)
 
 
+def test_a_steady_force_obeys_the_rocket_equation():
+    engine = perturbed.thrust([0, 50, 200], [[0.02, 0, 0], [0, 0, 0]], exhaust_speed=2)
+    assert perturbed.propagate([1e9, 0, 0], [0, 1, 0], 100, 1e-9, engine).v[0] == pytest.approx(2 * np.log(2), 1e-9)
+    with pytest.raises(ValueError, match="exhaust_speed"):
+        perturbed.thrust([0, 1], [[1, 0, 0]], exhaust_speed=0)
+
+
 def test_the_frames_of_thrust():
     outward, along, normal = R / norm(R), V / norm(V), np.cross(R, V) / norm(np.cross(R, V))
     frames = {"rtn": [outward, np.cross(normal, outward), normal], "vnb": [along, normal, np.cross(along, normal)]}

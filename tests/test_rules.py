@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import orbits_jax as oj
+import orbits_jax.mission
 
 R, V, R2 = [1.0, 0.2, -0.1], [-0.3, 1.5, 0.4], [-0.5, 1.2, 0.3]
 ANGLES = 0.5, 1.0, 2.0, 0.3
@@ -31,6 +32,10 @@ CALLS = {
     "lambert_time": (2.0, 1.0, 2.5, 1.0),
     "least_transfer_time": (R, R2, 1.0),
     "propagate_pair": (R, V, R2, R, 1.0, 0.4, 0.6),
+    **{f"mission.{name}": (1.0, 2.5, 1.2) for name in ("hohmann", "plane_change")},
+    "mission.bi_elliptic": (1.0, 2.5, 4.0, 1.2),
+    "mission.edelbaum": (1.0, 2.5, 0.4, 0.1, 1.2),
+    "mission.mima": (R, V, 2.0, 0.5, 3.0),
 }
 STATIC = {"series.f_and_g": {"order": 5}, "series.fourier_bessel": {"terms": 5}}
 

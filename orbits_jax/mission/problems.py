@@ -12,8 +12,9 @@ from orbits_jax.twobody.elements import Keplerian
 
 __all__ = ["BEST_KNOWN", "GTOP_BEST", "cassini1", "cassini2", "gtop", "messenger", "rosetta"]
 
-# In km/s. The first is the gym's own, and the others are from Dietmar Wolz's tutorial on the gym for fcmaes.
-BEST_KNOWN = {"cassini1": 2.569974, "cassini2": 0.729007, "rosetta": 1.346864, "messenger": 1.962719}
+# In km/s. The first is the gym's own, and the others are from Dietmar Wolz's tutorial on the gym for fcmaes,
+# but for rosetta, where `search` gains 4 mm/s on his. `tests/records.py` has the points.
+BEST_KNOWN = {"cassini1": 2.569974, "cassini2": 0.729007, "rosetta": 1.346860, "messenger": 1.962719}
 # As GTOP and GTOPX (Schlueter and others, 2021) publish them.
 GTOP_BEST = {
     "cassini1": 4.9307,

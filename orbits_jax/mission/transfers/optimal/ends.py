@@ -8,6 +8,7 @@ import numpy as np
 from orbits_jax.core.arguments import SCALAR, VECTOR, Kind, real_array
 from orbits_jax.core.wrapped import unit_of
 from orbits_jax.mission.precision import require_64_bits
+from orbits_jax.twobody.state import State
 
 
 def one_value(name: str, value: Any, mu: Any, kind: Kind = SCALAR) -> np.ndarray:
@@ -35,6 +36,11 @@ class Ends(NamedTuple):
     def duration(self) -> float:
         return self.length / self.speed
 
+    @property
+    def orbits(self) -> "Orbits":
+        start, end = (State(state[:3] * self.length, state[3:] * self.speed) for state in (self.start, self.end))
+        return Orbits(start, end, self.length * self.speed**2)
+
     def miss(self, state: np.ndarray) -> np.ndarray:
         """In position and in velocity, in the caller's units."""
         return np.linalg.norm((state - self.end).reshape(2, 3), axis=1) * [self.length, self.speed]
@@ -43,6 +49,14 @@ class Ends(NamedTuple):
         """As a share of the last radius, and of the circular speed there."""
         radius = np.linalg.norm(self.end[:3])
         return bool(np.all(miss <= tolerance * np.array([radius * self.length, self.speed / radius**0.5])))
+
+
+class Orbits(NamedTuple):
+    """What a transfer joins, in the caller's units."""
+
+    start: State
+    end: State
+    mu: float
 
 
 def ends_of(start: Any, end: Any, tof: Any, mu: Any) -> Ends:

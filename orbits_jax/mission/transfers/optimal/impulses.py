@@ -38,33 +38,42 @@ def _flown(ends: Ends, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return rows, settings, state[:6]
 
 
+def end_of(ends: Ends, plan: Plan) -> np.ndarray:
+    return _flown(ends, plan)[2]
+
+
 def miss_of(ends: Ends, plan: Plan) -> np.ndarray:
-    return ends.miss(_flown(ends, plan)[2])
+    return ends.miss(end_of(ends, plan))
 
 
 def tidied(ends: Ends, plan: Plan, least: float) -> Plan:
     """Impulses that nearly coincide become one, and those below the share `least` of the cost go."""
     times = np.clip(plan.times, 0, ends.tof)
     times = np.where(times < least, 0, np.where(times > ends.tof - least, ends.tof, times))
-    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > least)
+    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > 1e-4 * min(ends.tof, 1))
     dv = np.add.reduceat(plan.dv, firsts)
     kept = np.linalg.norm(dv, axis=1) > least * plan.cost
     return Plan(times[firsts][kept], dv[kept])
 
 
-def refined(ends: Ends, plan: Plan) -> tuple[Plan, str]:
-    """The nearest optimum with no more impulses, and why it is none, if IPOPT stopped early."""
+def refined(ends: Ends, plan: Plan, leash: float = np.inf) -> tuple[Plan, str]:
+    """The nearest optimum with no more impulses, and why it is none, if IPOPT stopped early.
+
+    No coast changes by more than `leash`.
+    """
     start = {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6}
-    goals = {"tol": 1e-10, "constr_viol_tol": 1e-11, "acceptable_constr_viol_tol": 1e-10, "max_iter": 200}
-    lower = np.r_[np.full(_SIZE, -np.inf), 0, 0]
+    goals = {"tol": 1e-10, "constr_viol_tol": 1e-11, "acceptable_constr_viol_tol": 1e-10, "max_iter": 150}
     while True:
         rows, settings, _ = _flown(ends, plan)
-        chain = shooting.Chain(_stage, rows, settings, lower, np.full(len(lower), np.inf), np.r_[ends.end, ends.tof])
-        rows, *_, failure = shooting.shoot(chain, **start, **goals)
+        lower, upper = np.full((2, *rows.shape), [[[-np.inf]], [[np.inf]]])
+        lower[:, _SIZE], lower[:, _COAST] = 0, np.maximum(rows[:, _COAST] - leash, 0)
+        upper[:, _COAST] = rows[:, _COAST] + leash
+        chain = shooting.Chain(_stage, rows, settings, lower, upper, np.r_[ends.end, ends.tof])
+        rows, *_, failure = shooting.shoot(chain, 0.0, None, **start, **goals)
         found = Plan(np.cumsum(rows[:-1, _COAST]), plan.cost * rows[1:, [_SIZE]] * rows[1:, _DIRECTION])
         plan = tidied(ends, found, 1e-7 * min(ends.tof, 1))
         if len(plan.times) in (0, len(found.times)):
-            return (plan, failure) if failure else (_on_target(ends, plan), "")
+            return (plan, failure) if failure else (on_target(ends, plan), "")
 
 
 def _to_the_end(rows: np.ndarray, settings: np.ndarray) -> np.ndarray:
@@ -75,7 +84,7 @@ def _to_the_end(rows: np.ndarray, settings: np.ndarray) -> np.ndarray:
     return matrices
 
 
-def _on_target(ends: Ends, plan: Plan) -> Plan:
+def on_target(ends: Ends, plan: Plan) -> Plan:
     """Tidying, and the gaps that were left between stages, add up to a small miss, which Newton's method takes out."""
     rows, settings, last = _flown(ends, plan)
     effects = np.hstack(list(_to_the_end(rows, settings)[1:, :, 3:]) or [np.zeros((6, 0))])
@@ -88,11 +97,11 @@ class History(NamedTuple):
     primer: np.ndarray
 
 
-def history_of(ends: Ends, plan: Plan) -> History:
+def history_of(ends: Ends, plan: Plan, times: np.ndarray | None = None) -> History:
     """Lawden's primer is the effect of a small impulse on the last state, weighted so that it fits those there are."""
     rows, settings, _ = _flown(ends, plan)
     count = int(np.clip(30 * ends.tof / min(np.linalg.norm(rows[:, :3], axis=1)) ** 1.5, 400, 20_000))
-    times = np.union1d(np.linspace(0, ends.tof, count), plan.times)
+    times = np.union1d(np.linspace(0, ends.tof, count), plan.times) if times is None else times
     leg = np.searchsorted(plan.times, times, side="right")
     samples = rows[leg]
     samples[:, _COAST] = times - samples[:, _TIME]

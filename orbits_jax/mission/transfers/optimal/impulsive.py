@@ -8,13 +8,14 @@ from orbits_jax.core.arguments import require_count
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.mission.tables import table
-from orbits_jax.mission.transfers.optimal.ends import Ends, ends_of, missed_by
+from orbits_jax.mission.transfers.optimal.ends import Ends, Orbits, ends_of, missed_by
 from orbits_jax.mission.transfers.optimal.guesses import Plan, guesses
-from orbits_jax.mission.transfers.optimal.impulses import history_of, miss_of, refined, tidied
+from orbits_jax.mission.transfers.optimal.impulses import end_of, history_of, miss_of, on_target, refined, tidied
 from orbits_jax.twobody.state import State
 
 TOLERANCE = 1e-9  # of the miss
-_ENOUGH, _REFINED, _PAYS = 6, 10, 1 + 1e-5
+_ENOUGH, _REFINED, _PAYS = 6, 8, 1 + 1e-5
+_COAST, _LEAST_GAP = Plan(np.zeros(0), np.zeros((0, 3))), 1e-4
 
 
 class ImpulsiveTransfer(NamedTuple):
@@ -29,6 +30,7 @@ class ImpulsiveTransfer(NamedTuple):
     status: Status
     cause: str
     miss: np.ndarray  # of the end, in position and in velocity
+    orbits: Orbits
 
     def __str__(self) -> str:
         if self.status != Status.OK:
@@ -43,9 +45,11 @@ class ImpulsiveTransfer(NamedTuple):
         return f"{lines}\nThe primer reaches {peak:.3f}, so {verdict}. The least radius is about {nearest:.4g}."
 
 
-def _improved(ends: Ends, plan: Plan, most: int) -> tuple[Plan, str]:
+def _improved(ends: Ends, guess: Plan, most: int) -> tuple[Plan, str]:
     """The nearest optimum, with impulses added while the primer says that they pay."""
-    plan, failure = refined(ends, plan)
+    plan, failure = refined(ends, guess)
+    if failure:  # where the times hardly matter, IPOPT strays; the guess has nearly the best of them
+        plan, failure = refined(ends, guess, 1e-3)
     for _ in range(0 if failure else most):
         times, _, primer = history_of(ends, plan)
         lengths = np.linalg.norm(primer, axis=1)
@@ -64,9 +68,8 @@ def _improved(ends: Ends, plan: Plan, most: int) -> tuple[Plan, str]:
 
 def _best(ends: Ends, most: int) -> tuple[Plan | None, str, np.ndarray]:
     """Without a plan, the cause and the miss are those of the last try."""
-    coast = Plan(np.zeros(0), np.zeros((0, 3)))
-    if ends.is_reached(miss := miss_of(ends, coast), 1e-3 * TOLERANCE):
-        return coast, "", miss
+    if ends.is_reached(miss := miss_of(ends, _COAST), 1e-3 * TOLERANCE):
+        return _COAST, "", miss
     found, cause, tried = list[Plan](), "no Lambert arc joins the two orbits", list[Plan]()
     for guess in (tidied(ends, guess, 1e-5 * min(ends.tof, 1)) for guess in guesses(ends, max(most, 2))):
         if len(tried) >= _REFINED or any(guess.cost > 1.03 * plan.cost for plan in found):
@@ -91,6 +94,14 @@ def _best(ends: Ends, most: int) -> tuple[Plan | None, str, np.ndarray]:
     return plan, "", miss_of(ends, plan)
 
 
+def _magnified(ends: Ends) -> tuple[Ends, float]:
+    """A tiny transfer would drown in rounding. But it is linear, so it is a copy to scale of a larger one."""
+    coasted = end_of(ends, _COAST)
+    if not 1e-3 * TOLERANCE < (gap := float(np.linalg.norm(ends.end - coasted))) < _LEAST_GAP:
+        return ends, 1.0
+    return ends._replace(end=coasted + (ends.end - coasted) * _LEAST_GAP / gap), _LEAST_GAP / gap
+
+
 def impulsive_transfer(
     start: State, end: State, tof: Any, mu: Any, *, impulses: int | None = None
 ) -> ImpulsiveTransfer:
@@ -105,12 +116,16 @@ def impulsive_transfer(
     """
     require_count("impulses", most := _ENOUGH if impulses is None else impulses, 1)
     ends = ends_of(start, end, tof, mu)
-    plan, cause, miss = _best(ends, most)
+    larger, scale = _magnified(ends)
+    plan, cause, miss = _best(larger, most)
     if plan is None:
-        note(f"no impulsive transfer was found: {(cause := f'{cause}; {missed_by(miss)}')}")
+        note(f"no impulsive transfer was found: {(cause := f'{cause}; {missed_by(miss := miss / scale)}')}")
         status, none = Status.NOT_CONVERGED if "optimiser" in cause else Status.NO_SOLUTION, np.zeros((0, 3))
-        return ImpulsiveTransfer(none[:, 0], none, np.nan, none, none, none[:, 0], status, cause, miss)
-    times, r, primer = history_of(ends, plan)
+        return ImpulsiveTransfer(none[:, 0], none, np.nan, none, none, none[:, 0], status, cause, miss, ends.orbits)
+    times, r, primer = history_of(larger, plan)
+    if scale > 1:
+        plan = on_target(ends, plan._replace(dv=plan.dv / scale))
+        r, miss = history_of(ends, plan, times).r, miss_of(ends, plan)
     burn_times, times = (x / ends.tof * ends.given_tof for x in (plan.times, times))
     dv, cost = plan.dv * ends.speed, plan.cost * ends.speed
-    return ImpulsiveTransfer(burn_times, dv, cost, primer, r * ends.length, times, Status.OK, "", miss)
+    return ImpulsiveTransfer(burn_times, dv, cost, primer, r * ends.length, times, Status.OK, "", miss, ends.orbits)

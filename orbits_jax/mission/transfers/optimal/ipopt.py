@@ -15,6 +15,7 @@ from orbits_jax.core.extras import optional
 casadi = optional("casadi", "mission")
 
 _OPTIONS = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0.0, "mumps_pivtol": 1e-4}
+_OPTIONS["s_max"] = 1e9  # large multipliers must not loosen the tolerance
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 
 Places = tuple[np.ndarray, np.ndarray]  # the rows and the columns of a matrix's entries, with none twice

@@ -10,7 +10,7 @@ from orbits_jax.core.arguments import require_count
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.mission.tables import table
-from orbits_jax.mission.transfers.optimal.ends import Ends, ends_of, missed_by, one_value
+from orbits_jax.mission.transfers.optimal.ends import Ends, Orbits, ends_of, missed_by, one_value
 from orbits_jax.mission.transfers.optimal.meshes import Attempt, coarse_attempts, finer_attempts
 from orbits_jax.mission.transfers.optimal.spirals import DIRECTION, MOST_SPENT, SIZE, TIME, Climb, climb_of
 from orbits_jax.perturbed.accelerations import Acceleration
@@ -34,6 +34,7 @@ class LowThrustTransfer(NamedTuple):
     status: Status
     cause: str
     miss: np.ndarray  # of the end, in position and in velocity
+    orbits: Orbits
 
     def __str__(self) -> str:
         if self.status != Status.OK:
@@ -71,7 +72,8 @@ def _flown(ends: Ends, climb: Climb, attempt: Attempt) -> _Flight:
     pushes = np.pad(climb.thrust * throttles / masses[:-1, None], ((0, spare), (0, 0)))
     engine = perturbed.thrust(np.pad(times, (0, spare), "edge"), pushes, exhaust_speed=climb.exhaust_speed)
     samples = np.linspace(0, ends.tof, 4 * len(pushes))
-    r, v, _ = map(np.asarray, perturbed.ephemeris(*ends.start.reshape(2, 3), samples, 1.0, engine, method="cowell"))
+    flown = perturbed.ephemeris(ends.start[:3], ends.start[3:], samples, 1.0, engine, method="cowell")
+    r, v = np.asarray(flown.r), np.asarray(flown.v)
     return _Flight(times, throttles, masses, r, ends.miss(np.r_[r[-1], v[-1]]))
 
 
@@ -132,13 +134,10 @@ def low_thrust_transfer(
     if not flies:
         (status, cause), none = _cause(climb, attempt), np.zeros((0, 3))
         note(f"no low-thrust transfer was found: {(cause := f'{cause}; {missed_by(flight.miss)}')}")
-        empty = none[:, 0]
-        return LowThrustTransfer(
-            empty, none, np.nan, empty, None, attempt.revs, none, empty, status, cause, flight.miss
-        )
+        empty, verdict = none[:, 0], (status, cause, flight.miss, ends.orbits)
+        return LowThrustTransfer(empty, none, np.nan, empty, None, attempt.revs, none, empty, *verdict)
     times, masses = flight.times / ends.tof * ends.given_tof, mass * flight.masses
     engine = perturbed.thrust(times, force * flight.throttles / masses[:-1, None], exhaust_speed=speed)
-    path = flight.path * ends.length, np.linspace(0, ends.given_tof, len(flight.path))
-    return LowThrustTransfer(
-        times, flight.throttles, float(masses[-1]), masses, engine, attempt.revs, *path, Status.OK, "", flight.miss
-    )
+    path, when = flight.path * ends.length, np.linspace(0, ends.given_tof, len(flight.path))
+    verdict = Status.OK, "", flight.miss, ends.orbits
+    return LowThrustTransfer(times, flight.throttles, masses[-1], masses, engine, attempt.revs, path, when, *verdict)

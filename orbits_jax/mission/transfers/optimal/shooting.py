@@ -27,7 +27,7 @@ class Chain(NamedTuple):
     stage: Stage
     variables: np.ndarray
     settings: np.ndarray
-    lower: np.ndarray  # of one row
+    lower: np.ndarray  # of each row, or of all
     upper: np.ndarray
     goal: np.ndarray  # the last state, without its cost
     leeway: float = 0.0  # how far below zero a rule may be
@@ -89,7 +89,7 @@ def _program(chain: Chain, price_of_miss: float) -> ipopt.Program:
         (rows[-1, :-2], below),
     ]
     places: Any = tuple(np.concatenate(part, axis=None) for part in zip(*entries, strict=True))
-    low, high = (np.tile(bound, count) for bound in (chain.lower, chain.upper))
+    low, high = (np.broadcast_to(bound, index.shape).flatten() for bound in (chain.lower, chain.upper))
     low[:size] = high[:size] = chain.variables[0, :size]
     misses = np.ones(2 * size - 2)
     return ipopt.Program(

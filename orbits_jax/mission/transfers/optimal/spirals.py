@@ -113,17 +113,18 @@ class Climb(NamedTuple):
         passed = passed / passed[-1] + (0 if burns is None else np.interp(dense, *burns))
         return np.interp(np.linspace(0, passed[-1], count + 1), passed, dense)
 
-    def _line(self, longitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Elements that change evenly, but stay on their conics, and `p / r` for them."""
+    def _line(self, longitudes: np.ndarray, bend: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        """Elements that change evenly, or early for a `bend` above 1, but stay on their conics; and their `p / r`."""
         share = (longitudes - longitudes[0]) / (longitudes[-1] - longitudes[0])
+        share = bend * share / (1 + (bend - 1) * share)
         line = self.elements[0, :5] + share[:, None] * (self.elements[1, :5] - self.elements[0, :5])
         w = 1 + line[:, 1] * np.cos(longitudes) + line[:, 2] * np.sin(longitudes)
         least = min(w[0], w[-1], 0.2)
         line[:, 1:3] *= ((1 - least) / np.maximum(1 - w, 1 - least))[:, None] if least < 1 else 1
         return line, np.maximum(w, least)
 
-    def _natural_times(self, longitudes: np.ndarray) -> np.ndarray:
-        line, w = self._line(longitudes)
+    def _natural_times(self, longitudes: np.ndarray, bend: float = 1.0) -> np.ndarray:
+        line, w = self._line(longitudes, bend)
         pace = line[:, 0] ** 1.5 / w**2
         return np.r_[0, np.cumsum((pace[1:] + pace[:-1]) / 2 * np.diff(longitudes))]
 
@@ -132,10 +133,10 @@ class Climb(NamedTuple):
         two, three = (self._natural_times(self._longitudes(revs, 100))[-1] for revs in (2, 3))
         return 2 + (self.tof - two) / (three - two)
 
-    def guess(self, revs: int, count: int) -> Path:
+    def guess(self, revs: int, count: int, bend: float) -> Path:
         """A coast through elements that change evenly, with a unit from a rough estimate of the cost."""
         longitudes = self._longitudes(revs, count)
-        times, line = self._natural_times(longitudes), self._line(longitudes)[0]
+        times, line = self._natural_times(longitudes, bend), self._line(longitudes, bend)[0]
         changes = np.r_[np.diff(self.elements[:, :5], axis=0)[0], np.log(times[-1] / self.tof)]
         dv = np.linalg.norm(changes * [0.5 / line[:, 0].max(), 0.5, 0.5, 2, 2, 0.5]) / line[:, 0].mean() ** 0.5
         rows = np.column_stack([line, times * self.tof / times[-1], np.zeros((count + 1, 4)), 0.5 + 0 * times])
