@@ -2,6 +2,10 @@
 
 from orbits_jax.core.status import Status, check
 from orbits_jax.core.universal import stumpff, universal_functions
+from orbits_jax.observation.angles import orbits_from_angles
+from orbits_jax.observation.fits import Fit, Residuals, fit_orbit
+from orbits_jax.observation.positions import gibbs
+from orbits_jax.observation.sight import RaDec, Sighting, from_ra_dec, observe, to_ra_dec
 from orbits_jax.twobody import integrals, series
 from orbits_jax.twobody.anomalies import (
     eccentric_to_mean,
@@ -23,6 +27,8 @@ from orbits_jax.twobody.elements import (
     to_elements,
     to_keplerian,
 )
+from orbits_jax.twobody.encounters.bodies import Approach, BPlane, b_plane, closest_approach
+from orbits_jax.twobody.encounters.orbits import Moid, moid
 from orbits_jax.twobody.equinoctial import Equinoctial, from_equinoctial, to_equinoctial
 from orbits_jax.twobody.events import propagate_by_angle, time_to_anomaly, time_to_periapsis, time_to_radius
 from orbits_jax.twobody.geometry import (
@@ -55,29 +61,41 @@ from orbits_jax.twobody.sensitivities import propagate_covariance, transition_ma
 from orbits_jax.twobody.state import State
 
 __all__ = [
+    "Approach",
+    "BPlane",
     "Cometary",
     "Conic",
     "Elements",
     "Equinoctial",
+    "Fit",
     "Groups",
     "Keplerian",
     "LagrangeCoefficients",
     "MinimumEnergy",
+    "Moid",
+    "RaDec",
+    "Residuals",
+    "Sighting",
     "State",
     "Status",
     "Transfer",
+    "b_plane",
     "check",
     "circular_speed",
+    "closest_approach",
     "conic",
     "dimensionless_groups",
     "eccentric_to_mean",
     "eccentric_to_true",
     "escape_speed",
+    "fit_orbit",
     "from_cometary",
     "from_elements",
     "from_equinoctial",
     "from_keplerian",
+    "from_ra_dec",
     "from_vectors",
+    "gibbs",
     "integrals",
     "lagrange_coefficients",
     "lambert",
@@ -89,6 +107,9 @@ __all__ = [
     "mean_to_eccentric",
     "mean_to_true",
     "minimum_energy_transfer",
+    "moid",
+    "observe",
+    "orbits_from_angles",
     "parabolic_time",
     "propagate",
     "propagate_by_angle",
@@ -104,6 +125,7 @@ __all__ = [
     "to_elements",
     "to_equinoctial",
     "to_keplerian",
+    "to_ra_dec",
     "transition_matrix",
     "true_to_eccentric",
     "true_to_mean",

@@ -22,6 +22,7 @@ class Kind(NamedTuple):
 
     shape: tuple[int | None, ...] = ()  # None is any length
     real: bool = True
+    rows: bool = True  # if not, the function checks its shape
 
 
 SCALAR, VECTOR, OPTION = Kind(), Kind((3,)), Kind(real=False)
@@ -103,7 +104,7 @@ def _working_precision(arrays: dict[str, Array]) -> Any:
 
 def _check_shapes(arrays: dict[str, Array], kinds: dict[str, Kind]) -> None:
     batch: tuple[int, ...] = ()
-    for name, array in arrays.items():
+    for name, array in (item for item in arrays.items() if kinds[item[0]].rows):
         row = kinds[name].shape
         split = array.ndim - len(row)
         if split < 0 or any(size not in (None, got) for size, got in zip(row, array.shape[split:], strict=True)):

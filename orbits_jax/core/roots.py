@@ -75,3 +75,30 @@ def implicit_root(equation: Callable[[Any, Array], tuple[Array, Array]], paramet
 
     attached: Callable[..., Array] = with_rule(lambda _, root: root, rule)
     return attached(parameters, root)
+
+
+def implicit_roots(
+    equations: Callable[[Any, Array], Array], inverse: Callable[[Any, Array], Array], parameters: Any, roots: Array
+) -> Array:
+    """The same for `n` unknowns. `inverse(parameters, x)` is that of the Jacobian of `equations` in `x`."""
+
+    def rule(primals: tuple[Any, Array], tangents: tuple[Any, Array]) -> tuple[Array, Array]:
+        roots = attached(*primals)
+        _, change = jax.jvp(lambda p: equations(p, roots), primals[:1], tangents[:1])
+        return roots, -(inverse(primals[0], roots) * change[None]).sum(axis=1)
+
+    attached: Callable[..., Array] = with_rule(lambda _, roots: roots, rule)
+    return attached(parameters, roots)
+
+
+def at_minimum(function: Callable[[Any, Array], Array], parameters: Any, place: Array, value: Array) -> Array:
+    """`value`, with the derivatives that the envelope theorem gives the least of `function(parameters, place)`.
+
+    Those of `place` count only from the second order on, so a flat minimum has a sound gradient.
+    """
+
+    def rule(primals: tuple[Any, Array, Array], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+        return attached(*primals), jax.jvp(lambda p: function(p, primals[1]), primals[:1], tangents[:1])[1]
+
+    attached: Callable[..., Array] = with_rule(lambda _, __, value: value, rule)
+    return attached(parameters, place, value)

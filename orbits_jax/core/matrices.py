@@ -1,0 +1,40 @@
+"""Small matrices, in operations that a kernel has."""
+
+import jax.numpy as jnp
+from jax import Array
+
+
+def folded(triangle: Array, row: Array) -> Array:
+    """The upper triangle `(n, n + 1)` of some equations and their right-hand side, with one more folded in by Givens."""
+    rows = []
+    for k, kept in enumerate(triangle):
+        square = kept[k] * kept[k] + row[0] * row[0]
+        per_size = 1 / jnp.sqrt(jnp.where(square == 0, 1, square))
+        cos, sin = jnp.where(square == 0, 1, kept[k] * per_size), row[0] * per_size
+        rows.append(jnp.pad(cos * kept[k:] + sin * row, (k, 0)))
+        row = (cos * row - sin * kept[k:])[1:]
+    return jnp.stack(rows)
+
+
+def back_substituted(triangle: Array, sides: Array) -> Array:
+    """`x` in `triangle[:, :n] @ x = sides`, which is `(n,)` or `(n, m)`."""
+    x: list[Array] = []
+    for k in range(len(triangle))[::-1]:
+        known = sum((weight * later for weight, later in zip(triangle[k, k + 1 :], x, strict=False)), 0 * sides[k])
+        x.insert(0, (sides[k] - known) * (1 / triangle[k, k]))
+    return jnp.stack(x)
+
+
+def product(a: Array, b: Array) -> Array:
+    """`a @ b` for small matrices, in full precision on every device."""
+    return (a[:, :, None] * b[None]).sum(axis=1)
+
+
+def inverse_near_identity(matrix: Array) -> Array:
+    """By Gauss and Jordan, with no search for pivots."""
+    eye = jnp.eye(len(matrix), dtype=matrix.dtype)
+    rows = list(jnp.hstack([matrix, eye]))
+    for k in range(len(rows)):
+        pivot = rows[k] * (1 / rows[k][k])
+        rows = [pivot if j == k else row - row[k] * pivot for j, row in enumerate(rows)]
+    return jnp.stack(rows)[:, len(rows) :]

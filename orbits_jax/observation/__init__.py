@@ -1,0 +1,1 @@
+"""Lines of sight, first orbits from three of them, and orbits fitted to many."""
