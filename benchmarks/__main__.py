@@ -3,7 +3,18 @@ import importlib
 
 from benchmarks.harness import apart, machine
 
-SUITES = ("propagate", "lambert", "accuracy", "cost", "files", "perturbed", "search", "survey", "transfers")
+SUITES = (
+    "propagate",
+    "lambert",
+    "accuracy",
+    "cost",
+    "files",
+    "perturbed",
+    "search",
+    "survey",
+    "transfers",
+    "encounters",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Run with nothing else running.")

@@ -53,19 +53,13 @@ def loaded(path):
 
 
 def ours(path):
-    command = [
-        sys.executable,
-        "-m",
-        "orbits_jax",
-        "propagate",
-        path,
-        "--to",
-        "2030-01-01",
-        "-o",
-        path.with_suffix(".parquet"),
-    ]
+    return command("propagate", path, "--to", "2030-01-01")
+
+
+def command(name, path, *flags):
+    words = [sys.executable, "-m", "orbits_jax", name, path, *flags, "-o", path.with_suffix(".parquet")]
     variables = os.environ | {"ORBITS_JAX_CACHE": str(path.parent)}
-    seconds, _ = timed(lambda: subprocess.run(command, check=True, env=variables))
+    seconds, _ = timed(lambda: subprocess.run(words, check=True, stdout=subprocess.DEVNULL, env=variables))
     return seconds, peak_bytes(resource.RUSAGE_CHILDREN) / 1e9
 
 

@@ -1,5 +1,6 @@
 """Optimal transfers: the time to a known optimum beside pykep with pygmo, and 100 random cases of each kind."""
 
+import time
 import warnings
 from collections import Counter
 
@@ -13,7 +14,7 @@ from orbits_jax.astro.units import AU_KM, DAY_S
 from orbits_jax.mission import MU_SUN
 from tests.transfers import EARTH_TO_MARS, MARS_MASS, flown
 
-VENUS_COST, SEEDS, MOST_TRIES = 5.937927384, range(5), 200
+VENUS_COST, SEEDS, MOST_SECONDS = 5.937927384, range(3), 20
 MARGINS = {"mars": 3e-3, "venus": 1e-6}
 
 
@@ -66,10 +67,17 @@ def pykep_try(name, solver):
 
 
 def theirs(name, solver):
-    """It restarts until it is at the optimum, which it is told."""
+    """It restarts until it is at the optimum, which it is told. The median time, and how short it fell."""
     short = pykep_try(name, solver)
-    runs = [timed(lambda k=k: any(short(1000 * k + n) < MARGINS[name] for n in range(MOST_TRIES))) for k in SEEDS]
-    return np.median([seconds if reached else np.inf for seconds, reached in runs])
+
+    def restarts(seed):
+        end, least = time.perf_counter() + MOST_SECONDS, np.inf
+        while least > MARGINS[name] and time.perf_counter() < end:
+            seed, least = seed + len(SEEDS), min(least, short(seed))
+        return least
+
+    seconds, least = np.median([timed(lambda k=k: restarts(k)) for k in SEEDS], axis=0)
+    return f"{solver} {seconds:.3g}" + (f", and still {least:.0e} short" if least > MARGINS[name] else "")
 
 
 def random_case(kind, seed):
@@ -93,7 +101,7 @@ def random_case(kind, seed):
 def main():
     heading("case", "ours, first (s)", "again (s)", "pykep and pygmo, median (s)")
     for name, solvers in ("mars", ("slsqp", "ipopt")), ("venus", ("cmaes", "sade")):
-        row(name, *apart(ours, name), ", ".join(f"{solver} {apart(theirs, name, solver):.3g}" for solver in solvers))
+        row(name, *apart(ours, name), "; ".join(apart(theirs, name, solver) for solver in solvers))
     heading("kind", "outcomes", "median (s)", "worst (s)", "worst miss, by SciPy")
     for kind in "impulsive", "low thrust":
         with pool(2) as workers:

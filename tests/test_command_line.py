@@ -290,3 +290,23 @@ def test_a_survey_is_ranked_and_keeps_its_bad_row(run, tmp_path):
         ranks = [['"near"', "1"], ['"far"', "2"], ['"\'=bad"', ""]]
         assert [row.split(",")[:2] for row in out.splitlines()[1:]] == [ranks[k] for k in order]
         assert code == 1 and "line 3, '=bad': BAD_INPUT" in err
+
+
+def test_approaches(run):
+    with open("near.csv", "w") as file:
+        r, v = mission.planet("earth").state(61_000.0)
+        rows = [
+            ("near", *(r + np.array([0, 0, 9e5])), *(v + np.array([5, 0, 0]))),
+            ("far", *3 * r, *v / 2),
+            ("bad", *r, *"???"),
+        ]
+        file.write("name,x,y,z,vx,vy,vz\n" + "".join(",".join(map(str, row)) + "\n" for row in rows))
+    command = "approaches near.csv --center sun --units km-s --frame ecliptic --epoch 61000 --from 2025-06-01 --to"
+    code, out, err = run(f"{command} 2026-01-01 --within 3ld")
+    _, near, bad = (line.split(",") for line in out.splitlines())
+    assert code == 1 and "two-body" in err and "line 4" in err and (bad[0], bad[-2:]) == ('"bad"', ["1", "4"])
+    assert near[0] == '"near"' and [float(near[k]) for k in (2, 4, 5)] == pytest.approx([61_000, 9e5, 5], rel=1e-4)
+    assert run(f"{command} 2026-01-01 --within 2ld -o none.parquet")[1].split()[-1] == "(km/s)"
+    for rest, words in ("2026-01-01 --within 0.05", "au, ld"), ("2020-01-01", "earlier"), ("2060-01-01", "ephemeris"):
+        code, _, err = run(f"{command} {rest}")
+        assert code == 2 and words in err

@@ -35,6 +35,12 @@ CALLS = {
     **{f"mission.{name}": (1.0, 2.5, 1.2) for name in ("hohmann", "plane_change")},
     "mission.bi_elliptic": (1.0, 2.5, 4.0, 1.2),
     "mission.edelbaum": (1.0, 2.5, 0.4, 0.1, 1.2),
+    "moid": (R, [-0.3, 0.9, 0.4], R2, [-0.8, -0.3, 0.1], 1.0),
+    "closest_approach": (R, V, R2, [0.8, -0.3, 0.1], 3.0, 1.0),
+    "b_plane": (R, V, 0.5),
+    "observe": (R, V, 0.3, R2, 1.0),
+    "gibbs": ([1.0, -0.5, 0.1], [1.0, 0.3, 0.1], [0.5, 0.9, 0.05], 1.0),
+    "to_ra_dec": (R,),
     "mission.mima": (R, V, 2.0, 0.5, 3.0),
 }
 STATIC = {"series.f_and_g": {"order": 5}, "series.fourier_bessel": {"terms": 5}}

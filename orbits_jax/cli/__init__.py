@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import jax
 
-from orbits_jax.cli import demo, porkchop, propagate, survey, tour
+from orbits_jax.cli import approaches, demo, porkchop, propagate, survey, tour
 from orbits_jax.cli.options import with_flags
 from orbits_jax.core.extras import MissingExtra
 from orbits_jax.core.version import VERSION
@@ -23,7 +23,7 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(prog="orbits-jax", description="Exact, fast, differentiable two-body orbits.")
     top.add_argument("--version", action="version", version=f"orbits-jax {VERSION}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in demo, propagate, porkchop, tour, survey:
+    for module in demo, propagate, porkchop, tour, survey, approaches:
         command = commands.add_parser(
             module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__
         )

@@ -10,10 +10,11 @@ from typing import Any
 from orbits_jax import io, mission
 from orbits_jax.astro.centers import CENTERS
 from orbits_jax.astro.frames import FRAMES
-from orbits_jax.astro.units import DAY_S, UNITS
+from orbits_jax.astro.units import DAY_S, LENGTHS, UNITS
 from orbits_jax.core.extras import require
 from orbits_jax.io.writing import whole_or_not_at_all
 
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _SECONDS = {
     "s|secs?|seconds?": 1,
     "mins?|minutes?": 60,
@@ -52,10 +53,19 @@ def with_flags(message: object) -> str:
 def seconds(flag: str, text: str) -> float:
     """A span such as 90min or -1.5y. A bare number is days."""
     for names, size in _SECONDS.items():
-        found = re.fullmatch(rf"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(?:{names})\s*", text.lower())
+        found = re.fullmatch(rf"\s*({_NUMBER})\s*(?:{names})\s*", text.lower())
         if found and abs(float(found[1]) * size) < float("inf"):
             return float(found[1]) * size
     raise ValueError(f"{flag} must be a number with s, min, h, d or y, such as 30d, not {text!r}")
+
+
+def kilometres(flag: str, text: str) -> float:
+    """A length such as 0.05au. An ld is the Moon's mean distance."""
+    sizes = LENGTHS | {"ld": 384_400.0}
+    found = re.fullmatch(rf"\s*({_NUMBER})\s*({'|'.join(sizes)})\s*", text.lower())
+    if not (found and 0 < float(found[1]) * sizes[found[2]] < 1e100):
+        raise ValueError(f"{flag} must be a number above zero with au, ld, km or m, such as 0.05au, not {text!r}")
+    return float(found[1]) * sizes[found[2]]
 
 
 def date_range(flag: str, text: str) -> tuple[float, float]:

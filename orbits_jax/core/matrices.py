@@ -5,7 +5,7 @@ from jax import Array
 
 
 def folded(triangle: Array, row: Array) -> Array:
-    """The upper triangle `(n, n + 1)` of some equations and their right-hand side, with one more folded in by Givens."""
+    """The upper triangle `(n, n + 1)` of equations and their right-hand side, with one more folded in by Givens."""
     rows = []
     for k, kept in enumerate(triangle):
         square = kept[k] * kept[k] + row[0] * row[0]

@@ -56,7 +56,7 @@ def _dips(a: Sample, b: Sample, step: Array) -> tuple[Array, Array]:
     rises = [step * x for x in (a.slope, a.slope + step / 4 * a.bend, b.slope - step / 4 * b.bend, b.slope)]
     rises.insert(2, 5 * (b.square - a.square) - sum(rises))
     slack = step * (a.slope_error + b.slope_error)
-    slacks = 0, slack, 5 * (_noise(a) + _noise(b)) + 2 * slack, slack, 0
+    slacks = 0 * slack, slack, 5 * (_noise(a) + _noise(b)) + 2 * slack, slack, 0 * slack
     down, up = ([way * x > limit for x, limit in zip(rises, slacks, strict=True)] for way in (-1, 1))
 
     def follows(first: list[Array], then: list[Array]) -> Array:
@@ -98,8 +98,8 @@ def march(
         least = select(found, Least(place, there.square), least)
         sound = jnp.isfinite(there.square + there.slope)
         trips = jnp.where(sound, jnp.where(found | (~back & (place >= end)), -1, state.trips - 1), 0)
-        moved = select(back, (state.place, here, shorter), (place, there, onward))
-        return _March(*moved[:2], jnp.maximum(moved[2], shortest), least, trips)
+        place, here, step = select(back, (state.place, here, shorter), (place, there, onward))
+        return _March(place, here, jnp.maximum(step, shortest), least, trips)
 
     zero = jnp.zeros_like(start)  # the first step has no length, so the loop holds the only copy of `sample_at`
     begun = _March(start, Sample(*[zero] * 8), zero, least, jnp.where(start <= end, jnp.int32(trips), -1))

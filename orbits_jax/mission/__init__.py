@@ -8,6 +8,7 @@ from orbits_jax.mission.bodies.body import MU_SUN, Body
 from orbits_jax.mission.bodies.catalogues import SmallBodies, small_bodies
 from orbits_jax.mission.bodies.conics import planet, small_body
 from orbits_jax.mission.bodies.spk import spk_body
+from orbits_jax.mission.passes import Approaches, approaches
 from orbits_jax.mission.problem import Problem, Tour
 from orbits_jax.mission.search.cube import Best
 from orbits_jax.mission.search.rounds import search
@@ -32,6 +33,7 @@ from orbits_jax.mission.transfers.survey import Survey, survey
 
 __all__ = [
     "MU_SUN",
+    "Approaches",
     "Best",
     "Body",
     "Burns",
@@ -46,6 +48,7 @@ __all__ = [
     "Spiral",
     "Survey",
     "Tour",
+    "approaches",
     "bi_elliptic",
     "capture_cost",
     "edelbaum",

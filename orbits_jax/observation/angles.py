@@ -1,7 +1,7 @@
 """Every orbit through three lines of sight.
 
 Given the middle range, three of the four outer angles fix the velocity, and the fourth is left as a miss. A walk
-out along the middle line tries Newton's method on that miss from each of about forty ranges, and never lets it stray
+out along the middle line tries Newton's method on that miss from each of about fifty ranges, and never lets it stray
 far. So it needs no series in the time, and loses no root to one.
 """
 
@@ -50,7 +50,7 @@ class _Lines(NamedTuple):
 
 
 def _each(function: Any, looks: Look) -> list[Any]:
-    both = jax.vmap(lambda dt, observer: function(looks._replace(dt=dt, observer=observer)))(looks.dt, looks.observer)
+    both = lax.map(lambda one: function(looks._replace(dt=one[0], observer=one[1])), (looks.dt, looks.observer))
     return [jax.tree.map(lambda x, k=k: x[k], both) for k in range(2)]
 
 
@@ -113,7 +113,7 @@ def _root_near(lines: _Lines, start: Array, width: Array) -> tuple[Array, Array]
         x = jnp.where(
             abs(x[0] + move - start) <= width, jnp.append(x[0] + move, velocity), jnp.append(x[0], x[1:] + settle)
         )
-        sound = done & linear.ahead & (doubt < jnp.minimum(1e3 * eps**0.5, 0.1) * x[0])
+        sound = done & linear.ahead & (doubt < eps**0.2 * x[0])
         return jnp.where(done | lost, _TRIPS, trips + 1), x, jnp.where(sound, doubt, jnp.nan)
 
     first = jnp.int32(0), jnp.append(start, _first_velocity(lines, r)), start + jnp.nan
@@ -122,17 +122,19 @@ def _root_near(lines: _Lines, start: Array, width: Array) -> tuple[Array, Array]
 
 
 def _roots(lines: _Lines, wanted: Array) -> Array:
-    """`(3, 4)`, the nearest first. Of more than three, the fastest go."""
+    """`(3, 4)`, the nearest first. Of more than three, those go that are the fastest or that hug the observer."""
+
+    def oddness(x: Array) -> Array:
+        return jnp.where(jnp.isnan(x[..., 0]), jnp.inf, Vector.of(x[..., 1:]).norm() + 0.1 / x[..., 0])
 
     def walk(last: tuple[Array, Array]) -> tuple[Array, Array]:
         start, found = last
         radius = Vector.of(lines.observers[1] + start * lines.directions[1]).norm()
-        stride = 0.003 + radius * (0.1 + 0.4 * radius / (radius + 20))
+        stride = jnp.minimum(3e-5 + 0.7 * start, 0.003 + radius * (0.1 + 0.4 * radius / (radius + 20)))
         x, doubt = _root_near(lines, start, 1.5 * stride)
         is_new = ~jnp.isnan(doubt) & ~(abs(found[:, 0] - x[0]) <= 10 * doubt + epsilon(x) ** 0.5 * x[0]).any()
-        speeds = jnp.where(jnp.isnan(found[:, 0]), jnp.inf, Vector.of(found[:, 1:]).norm())
-        worst = speeds == speeds.max()
-        worst &= (jnp.cumsum(worst) == 1) & is_new & (Vector.of(x[1:]).norm() < speeds.max())
+        odd = oddness(found)
+        worst = (odd == odd.max()) & (jnp.cumsum(odd == odd.max()) == 1) & is_new & (oddness(x) < odd.max())
         return start + stride, jnp.where(worst[:, None], x[None], found)
 
     nothing = jnp.full((_SLOTS, 4), jnp.nan, lines.times.dtype)

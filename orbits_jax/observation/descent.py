@@ -24,6 +24,17 @@ class Point(NamedTuple):
     units: Array  # (6,): the radius, and the speed or the circular speed
     nearness: Array
 
+    @property
+    def spread(self) -> Array:
+        """Of one point: a square root of its covariance, in its units."""
+        return back_substituted(self.triangle, jnp.eye(6, dtype=self.x.dtype))
+
+    @property
+    def looseness(self) -> Array:
+        """The sigma of the position over the radius or the range, or that of the velocity over its unit."""
+        of_r, of_v = jnp.sqrt((self.spread**2).reshape(2, 18).sum(axis=1))
+        return jnp.maximum(of_r * jnp.maximum(self.units[0] / self.nearness, 1), of_v)
+
 
 def _tried(tables: Tables, x: Array, model: Model, reach: Array) -> Point:
     radius = length_of(Vector.of(x[:3]))

@@ -10,7 +10,7 @@ from jax import Array, lax
 from orbits_jax.core.arguments import SCALAR, VECTOR, Kind, batch_function
 from orbits_jax.core.floats import is_positive
 from orbits_jax.core.masks import blank, shield
-from orbits_jax.core.matrices import back_substituted, inverse_near_identity, product
+from orbits_jax.core.matrices import inverse_near_identity, product
 from orbits_jax.core.roots import implicit_roots
 from orbits_jax.core.status import Status, status_of
 from orbits_jax.kernels import kernel
@@ -21,7 +21,7 @@ from orbits_jax.observation.starts import ASSUMED, Start, starts_of
 from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.sensitivities import transition_matrix
 
-_LOOSEST, _WORST, _RIVAL = 0.1, 10.0, 16.0  # a relative sigma; a mean residual, in sigmas; a difference in chi2
+_LOOSEST, _WORST, _RIVAL = 0.02, 10.0, 16.0  # a relative sigma; a mean residual, in sigmas; a difference in chi2
 _EACH, _VECTORS = Kind((None,)), Kind((None, 3))
 _SIGMAS = {kind: f"{kind[:-1]}_sigma" for kind in KINDS}
 
@@ -47,7 +47,7 @@ class Fit(NamedTuple):
 
 
 def _ends(tables: Tables, start: Start, model: Model, spares: int) -> tuple[Point, Array]:
-    """Of the descents from starts `(k, rows)`. The last `spares` are tried only where the others fail."""
+    """Of the descents from starts `(k, rows)`. The last `spares` are tried only where the others leave a doubt."""
 
     def tried(part: slice, wanted: Any) -> tuple[Point, Array]:
         x, epoch, reach = (x[part] for x in start)
@@ -56,7 +56,8 @@ def _ends(tables: Tables, start: Start, model: Model, spares: int) -> tuple[Poin
     first = ends, settled = tried(slice(-spares or None), True)
     if not spares:
         return first
-    failed = ~(settled & (ends.chi2 < 4 * count_of(tables)[None])).any(axis=0, keepdims=True)
+    tight = jax.vmap(jax.vmap(lambda end: end.looseness))(ends) < _LOOSEST / 20
+    failed = ~(settled & tight & (ends.chi2 < 2 * count_of(tables)[None])).any(axis=0, keepdims=True)
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), first, tried(slice(-spares, None), failed))
 
 
@@ -64,16 +65,13 @@ def _judged(ends: Point, settled: Array, epochs: Array, mu: Array, dof: Array) -
     """Of one row's best end: the state, its epoch, a basis in which its errors are about 1, and its status."""
     k = jnp.argmin(jnp.nan_to_num(ends.chi2 + jnp.where(settled, 0, 1e-3 * (1 + ends.chi2)), nan=jnp.inf))
     best = Point._make(x[k] for x in ends)
-    spread = back_substituted(best.triangle, jnp.eye(6, dtype=mu.dtype))
-    variances = (spread**2).reshape(2, 18).sum(axis=1)
-    tight = (variances.max() < _LOOSEST**2) & (jnp.sqrt(variances[0]) * best.units[0] < _LOOSEST * best.nearness)
     others = jnp.hstack(propagate(ends.x[:, :3], ends.x[:, 3:], epochs[k] - epochs, mu))
     apart = (product(best.triangle[:, :6], ((others - best.x[None]) / best.units[None]).T) ** 2).sum(axis=0)
-    rivalled = (settled & (ends.chi2 < best.chi2 + _RIVAL) & (apart > 4 * _RIVAL + best.chi2)).any()
+    rivalled = ((ends.chi2 < best.chi2 + _RIVAL) & (apart > 4 * _RIVAL + best.chi2)).any()
     fits = best.chi2 < _WORST**2 * jnp.maximum(dof, 1)
-    solvable = (dof >= 0) & ((tight & ~rivalled) | ~fits) & jnp.isfinite(best.chi2)
+    solvable = (dof >= 0) & (((best.looseness < _LOOSEST) & ~rivalled) | ~fits) & jnp.isfinite(best.chi2)
     status = status_of(valid=True, solvable=solvable, converged=settled[k] & fits)
-    return best.x, epochs[k], spread * best.units[:, None], status
+    return best.x, epochs[k], best.spread * best.units[:, None], status
 
 
 @kernel(tables=2, found=1, basis=2, model=0)
@@ -127,7 +125,7 @@ def _fitted(tables: Tables, valid: Array, mu: Array, slowness: Array | None, gue
 @batch_function(
     times=_EACH,
     mu=SCALAR,
-    observers=_VECTORS,
+    observers=VECTOR._replace(rows=False),
     directions=_VECTORS,
     ranges=_EACH,
     positions=_VECTORS,
@@ -158,7 +156,7 @@ def fit_orbit(
     is missing. Each kind needs its sigma, on each axis, which broadcasts against `times`. No guess of the state at
     time 0 is needed, except with ranges alone.
 
-    The status is `NO_SOLUTION` where the observations do not fix the orbit: its sigma is over a tenth of the radius,
+    The status is `NO_SOLUTION` where the observations do not fix the orbit: its sigma is over 2% of the radius,
     the range or the speed, or another orbit fits as well. It is `NOT_CONVERGED` where the search does not settle, or
     the residuals average over 10 sigmas; they and `chi2` are still given, to show why.
 
@@ -167,7 +165,7 @@ def fit_orbit(
     >>> print(oj.fit_orbit(times, 1.0, positions=seen, position_sigma=1e-3).v.round(6) + 0)
     [0.  1.1 0.2]
     """
-    given = {"directions": (directions, direction_sigma), "ranges": (ranges, range_sigma)}
+    given: dict[str, Any] = {"directions": (directions, direction_sigma), "ranges": (ranges, range_sigma)}
     given = {k: x for k, x in (given | {"positions": (positions, position_sigma)}).items() if x[0] is not None}
     _require_enough(given, observers, guess_r, guess_v)
     slowness, guess = slowness_of(light_speed), None
@@ -205,6 +203,8 @@ def _require_enough(given: dict[str, Any], observers: Any, guess_r: Any, guess_v
             raise TypeError(f"`{kind}=` needs `{_SIGMAS[kind]}=`, the error of one")
         if kind != "positions" and observers is None:
             raise TypeError(f"`{kind}=` needs `observers=`, the positions that they were taken from")
+        if kind != "positions" and observers.shape[-1:] != (3,):
+            raise ValueError(f"`observers` must have shape (..., n, 3), not {observers.shape}")
         if not values.shape[-1 if kind == "ranges" else -2]:
             raise ValueError(f"`{kind}` holds no observation")
     if (guess_r is None) != (guess_v is None) or (guess_r is None and set(given) == {"ranges"}):

@@ -13,7 +13,7 @@ from orbits_jax.observation.sight import length_of
 from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.lambert.transfers import lambert
 
-ASSUMED = 0.2, 2.0  # ranges, over the observer's radius
+ASSUMED = 0.1, 0.5, 1.2, 2.0, 4.0  # ranges, over the observer's radius
 
 
 class Start(NamedTuple):
@@ -47,7 +47,7 @@ def from_positions(used: Array, times: Array, r: Array, mu: Array) -> Start:
     later = _last_within(times, unit)
     ratio = (times[later] - times) / unit
     i = jnp.argmax(jnp.where(ratio > 0, jnp.minimum(ratio, 1 / ratio), 0))
-    span, normal = times[later[i]] - times[i], jnp.cross(*(x / abs(x).max() for x in (r[i], r[later[i]])))
+    span, normal = times[later[i]] - times[i], jnp.cross(r[i] / abs(r[i]).max(), r[later[i]])
     v = lambert(r[i], r[later[i]], span, mu, prograde=jnp.array([True, False]), normal=normal).v1
     return Start(jnp.hstack([jnp.stack([r[i]] * 2), v]), jnp.stack([times[i]] * 2), jnp.stack([span] * 2))
 
@@ -75,7 +75,7 @@ def from_directions(series: Series, mu: Array, slowness: Array | None) -> Start:
     ranges = length_of(Vector.of(observers[0])) * jnp.array(ASSUMED, unit.dtype)
     r = observers[near][None] + ranges[:, None, None] * directions[near][None]
     assumed = jnp.hstack([r[:, 1], (r[:, 2] - r[:, 0]) / (times[near[2]] - times[near[0]])])
-    when = jnp.vstack([jnp.repeat(when, 3, axis=0), times[near], times[near]])
+    when = jnp.vstack([jnp.repeat(when, 3, axis=0), *[times[near]] * len(ASSUMED)])
     return Start(jnp.vstack([exact.reshape(-1, 6), assumed]), when[:, 1], jnp.diff(when).max(axis=1))
 
 

@@ -20,12 +20,12 @@ from orbits_jax.mission.bodies.catalogues import SmallBodies, coasted, small_bod
 from orbits_jax.mission.bodies.conics import as_body
 from orbits_jax.mission.precision import as_dates, as_float64
 from orbits_jax.mission.progress import progress_bar
-from orbits_jax.mission.tables import table
+from orbits_jax.mission.tables import ROWS_SHOWN, table
 from orbits_jax.twobody.lambert.transfers import lambert
 from orbits_jax.twobody.state import State
 
 MOST_CELLS = 5_000_000
-_SOLVES_AT_ONCE, _ROWS_SHOWN = 2**23, 20
+_SOLVES_AT_ONCE = 2**23
 
 
 class Survey(NamedTuple):
@@ -54,11 +54,10 @@ class Survey(NamedTuple):
             if status == Status.OK
             else [str(name), Status(status).name]
             for name, cost, depart, days, c3, speed, _, status in zip(
-                *(x[:_ROWS_SHOWN] for x in self.ranked()), strict=True
+                *(x[:ROWS_SHOWN] for x in self.ranked()), strict=True
             )
         ]
-        text = table(["body", "cost (km/s)", "depart", "days", "C3 (km^2/s^2)", "arrival (km/s)"], rows)
-        return text + (f"\nand {len(self.cost) - len(rows):,} more" if len(self.cost) > len(rows) else "")
+        return table(["body", "cost (km/s)", "depart", "days", "C3 (km^2/s^2)", "arrival (km/s)"], rows, len(self.cost))
 
 
 class _Cells(NamedTuple):

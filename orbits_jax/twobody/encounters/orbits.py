@@ -93,7 +93,7 @@ def moid(r1: Array, v1: Array, r2: Array, v2: Array, mu: Array) -> tuple[Moid, A
     ok = orbits[0].scaled.valid & orbits[1].scaled.valid & ~orbits[0].straight & ~orbits[1].straight
     first, second = lax.stop_gradient([curve_of(orbit) for orbit in orbits])
     swap = first.beta > second.beta
-    found = _search(*select(swap, (second, first), (first, second)), ok)
+    found = _search(select(swap, second, first), select(swap, first, second), ok)
 
     now = jnp.stack([jnp.arctan2(orbit.nu[1], orbit.nu[0]) for orbit in orbits])
     nu = jnp.stack(select(swap, (found.nu2, found.nu1), (found.nu1, found.nu2)))

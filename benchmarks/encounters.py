@@ -1,0 +1,62 @@
+"""MOIDs beside adam_core and beside a dense search, `orbits-jax approaches`, and fits beside their covariances."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import orbits_jax as oj
+from benchmarks.files import ROWS, command, make_catalog
+from benchmarks.harness import apart, first_and_best, heading, pool, row
+from tests import pairs, sightings
+
+PAIRS, SEEDS, FITS = 300, 24, 10_000  # pairs for each seed of each family
+
+
+def moid_time(family, peer):
+    """In nanoseconds a pair."""
+    count = 10_000 if peer else 200_000
+    states = pairs.states_of(*pairs.FAMILIES[family](np.random.default_rng(0), count))
+    if not peer:
+        first, best = first_and_best(lambda: oj.moid(*states, 1.0))
+        return first, best / count * 1e9
+    from adam_core._rust.api import calculate_moid_batch_numpy
+
+    given = np.hstack(states[2:]), np.hstack(states[:2]), np.ones(count)
+    above = np.mean(~(calculate_moid_batch_numpy(*given)[0] < oj.moid(*states, 1.0).distance + 1e-6))
+    return first_and_best(lambda: calculate_moid_batch_numpy(*given))[1] / count * 1e9, f"{above:.1%}"
+
+
+def fits(span):
+    rng = np.random.default_rng(0)
+    truth, times = sightings.bodies(rng, FITS), rng.uniform(-span / 2, span / 2, (FITS, 24))
+    directions = sightings.noisy_directions(rng, truth, times)
+    first, best = first_and_best(lambda: sightings.fitted(times, directions), budget=0)
+    errors = sightings.squared_errors(sightings.fitted(times, directions), truth)
+    return first, FITS / best, len(errors), errors.mean(), stats.kstest(errors, "chi2", [6]).pvalue
+
+
+def main():
+    heading("moid", "first call (s)", "ns a pair", "adam_core", "where it is too high", "ratio")
+    for family in "near the Earth", "any":
+        ours, theirs = apart(moid_time, family, False), apart(moid_time, family, True)
+        row(family, *ours, *theirs, theirs[0] / ours[1])
+
+    heading("approaches", "seconds", "peak memory (GB)")
+    with tempfile.TemporaryDirectory() as folder:
+        apart(make_catalog, path := Path(folder, "MPCORB.DAT"), ROWS)
+        row(
+            f"{ROWS:,} orbits, ten years",
+            *apart(command, "approaches", path, "--from", "2026-01-01", "--to", "2036-01-01"),
+        )
+
+    heading("arc (days)", "first call (s)", "fits a second", "OK", "mean square error, of 6", "Kolmogorov's p")
+    for span in 1, 20:
+        row(round(span * 58.13), *apart(fits, span))
+
+    heading("family", "pairs", "most above the dense search", "most off its own two points")
+    with pool(2) as workers:
+        for family in pairs.FAMILIES:
+            above, off = np.hstack(list(workers.map(pairs.judged, [family] * SEEDS, range(SEEDS), [PAIRS] * SEEDS)))
+            row(family, len(above), f"{above.max():.0e}", f"{off.max():.0e}")
