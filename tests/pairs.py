@@ -36,6 +36,12 @@ def _symmetric(rng, n):
     return first, second
 
 
+def _aligned(rng, n):
+    """Round numbers, which put points on centres and axes."""
+    choices = [0.5, 1, 1.5, 2], [0, 0, 0.25, 0.5, 0.75], *[np.arange(3) * np.pi / 2] * 3
+    return tuple(np.transpose([rng.choice(values, n) for values in choices]) for _ in range(2))
+
+
 def _alike(orbits, rng, low, high):
     nudge = rng.normal(size=orbits.shape) * _small(rng, (len(orbits), 1), low, high)
     nudge[:, :2] *= np.transpose([orbits[:, 0], 1 - orbits[:, 1]])
@@ -51,6 +57,7 @@ FAMILIES = {
     "coplanar": lambda rng, n: (_any(rng, n, i=(0, 0)), _any(rng, n, i=(np.pi, np.pi))),
     "nearly coplanar": lambda rng, n: (_any(rng, n, i=(0, 0)), _any(rng, n, i=(0, 0.01))),
     "circles": lambda rng, n: (_any(rng, n, e=(0, 0)), _any(rng, n, e=(0, 1e-6))),
+    "aligned": _aligned,
     "tangent": _tangent,
     "symmetric": _symmetric,
     "nearly identical": lambda rng, n: _alike(_any(rng, n), rng, -9, -1),

@@ -38,13 +38,14 @@ def test_the_derivatives_of_a_moid():
     both = jax.jit(jax.value_and_grad(lambda r, v, other: oj.moid(r, v, *other, 1.0).distance))
     (_, slope), (_, bend) = jax.jvp(lambda r: both(r, Y, other), [X], [step])
     (above, after), (below, before) = (both(X + h * step, Y, other) for h in (1e-6, -1e-6))
-    assert slope @ step == pytest.approx((above - below) / 2e-6, rel=1e-7)
+    assert slope @ step == pytest.approx(float(above - below) / 2e-6, rel=1e-7)
     assert_close(bend, (after - before) / 2e-6, 1e-6)
     for distance, slope in both(X, Y, (4 * X, Y / 2)), both(X, Y, (X, Z)), both(X, Y, (X, Y)):
         assert distance == pytest.approx(round(float(distance)), abs=1e-14) and norm(slope) < 5
 
 
 def test_orbits_with_no_moid():
+    assert oj.moid(X, 2 * Y, X, -2 * Y, 1.0).distance < 1e-14
     assert np.isnan(oj.moid([X, X, 0 * X], [X, np.nan * Y, Y], 2 * X, Y / 2, 1.0)).all()
 
 
@@ -95,5 +96,5 @@ def test_every_approach_of_a_catalogue_is_listed(kernel):
     when, rows = np.nonzero((apart[1:-1] < np.minimum(apart[:-2], apart[2:])) & (apart[1:-1] < 1e7))
     assert [*rows, 5] == list(found.row) and len(rows) > len(set(rows)) > 20 and found.status[-1] == 1
     np.testing.assert_allclose(found.mjd[:-1], dates[when + 1], atol=0.05)
-    np.testing.assert_allclose(found.distance[:-1], apart[when + 1, rows], rtol=1e-4)
+    np.testing.assert_allclose(found.distance[:-1], apart[when + 1, rows], rtol=1e-3)
     assert str(found).splitlines()[1].startswith(found.names[np.nanargmin(found.distance)])

@@ -26,7 +26,7 @@ def test_light_time_and_range_rate_on_a_circle():
 
 
 def test_right_ascension_and_declination():
-    assert np.degrees(oj.to_ra_dec([[-1, -1, 2**0.5], [0, 0, -1e-200]])).T.tolist() == [[225, 45], [0, -90]]
+    np.testing.assert_allclose(np.degrees(oj.to_ra_dec([[-1, -1, 2**0.5], [0, 0, -1e-200]])), [[225, 0], [45, -90]])
     assert np.isnan(oj.from_ra_dec(1.0, 45.0)).all() and np.isnan(oj.to_ra_dec(0 * X)).all()
 
 
@@ -85,7 +85,7 @@ def test_sightings_that_fix_no_orbit_spoil_no_gradient():
         return jax.numpy.nansum(r), r
 
     (slope, r), (above, _), (below, _) = jax.grad(total, has_aux=True)(1.0), total(1 + 1e-6), total(1 - 1e-6)
-    assert np.isnan(r[1:]).all() and slope == pytest.approx((above - below) / 2e-6, rel=1e-4)
+    assert np.isnan(r[1:]).all() and slope == pytest.approx(float(above - below) / 2e-6, rel=1e-4)
 
 
 @pytest.mark.parametrize("span", [0.8, 15, 0.1, 0.003])
@@ -142,7 +142,7 @@ def test_a_fit_to_ranges_and_positions_and_its_gradient():
     assert norm(np.linalg.lstsq(slopes, weighted(x), rcond=None)[0]) < 1e-8 and found.dof == 42
     slope = jax.grad(lambda x: fit(x[0]).v[0] + 0 * jax.numpy.nansum(fit(x[1]).r))(np.array([positions, np.nan * step]))
     difference = fit(positions + 1e-6 * step).v[0] - fit(positions - 1e-6 * step).v[0]
-    assert np.sum(slope[0] * step) == pytest.approx(difference / 2e-6, rel=1e-5) and not slope[1].any()
+    assert np.sum(slope[0] * step) == pytest.approx(float(difference) / 2e-6, rel=1e-5) and not slope[1].any()
 
 
 @pytest.mark.parametrize(

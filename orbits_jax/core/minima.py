@@ -32,6 +32,11 @@ class Sample(NamedTuple):
 class Least(NamedTuple):
     place: Array
     square: Array
+    ceiling: Array  # the most that the square can be, given its rounding
+
+    @staticmethod
+    def none(below: Array) -> "Least":
+        return Least(below + jnp.inf, below, below)
 
 
 class _March(NamedTuple):
@@ -78,8 +83,8 @@ def march(
         there, step = _settled(sample_at(place), place), place - state.place
         level = (there.slope == 0) & (there.bend > 0)
         # Of samples that differ by rounding, the one with no slope is the best placed.
-        better = there.square + jnp.where(level, -1, 1) * _noise(there) < state.least.square
-        least = state.least if first else select(better, Least(place, there.square), state.least)
+        new = Least(place, there.square, there.square + jnp.where(level, 1, 3) * _noise(there))
+        least = state.least if first else select(new.ceiling < state.least.ceiling, new, state.least)
 
         spare = [jnp.sqrt(x.square) - jnp.sqrt(least.square) for x in (here, there)]
         speed = jnp.where(step <= here.stride * 1.001, here.speed, here.top_speed)
@@ -95,7 +100,7 @@ def march(
         onward = jnp.maximum(onward, spare[1] / there.top_speed)
         crossed = (here.slope < 0) & (there.slope > 0) & (step <= 2 * shortest)
         found = first & ~back & (step > 0) & (level | crossed) & (spare[1] < 0)
-        least = select(found, Least(place, there.square), least)
+        least = select(found, new, least)
         sound = jnp.isfinite(there.square + there.slope)
         trips = jnp.where(sound, jnp.where(found | (~back & (place >= end)), -1, state.trips - 1), 0)
         place, here, step = select(back, (state.place, here, shorter), (place, there, onward))
@@ -104,4 +109,4 @@ def march(
     zero = jnp.zeros_like(start)  # the first step has no length, so the loop holds the only copy of `sample_at`
     begun = _March(start, Sample(*[zero] * 8), zero, least, jnp.where(start <= end, jnp.int32(trips), -1))
     last = lax.while_loop(lambda state: state.trips > 0, advance, begun)
-    return select(last.trips < 0, last.least, Least(zero + jnp.nan, zero + jnp.nan))
+    return select(last.trips < 0, last.least, Least.none(zero + jnp.nan))

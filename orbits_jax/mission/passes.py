@@ -88,9 +88,7 @@ def _next(r: Array, v: Array, epoch_mjd: Array, after: Array, watch: _Watch) -> 
         sample = sample_of(states(t), mu, fastest, abs(t) + abs(epoch_mjd) * DAY_S)
         return sample._replace(stride=jnp.minimum(sample.stride, _LONGEST_STRIDE))
 
-    t, square = march(
-        sample_at, after, watch.last_mjd * DAY_S, Least(after + jnp.inf, watch.within**2), _TRIPS, first=True
-    )
+    t, square, _ = march(sample_at, after, watch.last_mjd * DAY_S, Least.none(watch.within**2), _TRIPS, first=True)
     velocities = states(t).v
     return (t, jnp.sqrt(square), Vector.of(velocities[0] - velocities[1]).norm()), ~jnp.isnan(t)
 

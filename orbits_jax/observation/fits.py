@@ -69,7 +69,7 @@ def _judged(ends: Point, settled: Array, epochs: Array, mu: Array, dof: Array) -
     apart = (product(best.triangle[:, :6], ((others - best.x[None]) / best.units[None]).T) ** 2).sum(axis=0)
     rivalled = ((ends.chi2 < best.chi2 + _RIVAL) & (apart > 4 * _RIVAL + best.chi2)).any()
     fits = best.chi2 < _WORST**2 * jnp.maximum(dof, 1)
-    solvable = (dof >= 0) & (((best.looseness < _LOOSEST) & ~rivalled) | ~fits) & jnp.isfinite(best.chi2)
+    solvable = (dof >= 0) & (best.looseness < _LOOSEST) & ~(rivalled & fits) & jnp.isfinite(best.chi2)
     status = status_of(valid=True, solvable=solvable, converged=settled[k] & fits)
     return best.x, epochs[k], best.spread * best.units[:, None], status
 

@@ -104,7 +104,7 @@ def closest_approach(r1: Array, v1: Array, r2: Array, v2: Array, dt: Array, mu: 
     def sample_at(t: Array) -> Sample:
         return sample_of(propagate(r, v, t, zero + 1), zero + 1, fastest, t)
 
-    time, square = march(sample_at, zero, jnp.where(ok, end, -1), Least(zero, zero + jnp.inf), 2000 * MOST_TURNS)
+    time, square, _ = march(sample_at, zero, jnp.where(ok, end, -1), Least.none(zero + jnp.inf), 2000 * MOST_TURNS)
     inside = implicit_root(_closing, pair, time * sign(span) / rate)
     t = jnp.where(time == 0, 0, jnp.where(time == end, dt, inside))
     offset, velocity, _ = _apart(pair, t)

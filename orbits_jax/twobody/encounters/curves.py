@@ -52,7 +52,7 @@ def _foot(beta: Array, x: Array, y: Array) -> tuple[Array, Array]:
     It is the one positive root of a quartic. Beyond an ellipse's centre, the point is mirrored to this side.
     """
     far = (beta > 0) & (2 * beta * x < beta - 1)
-    x = jnp.where(far, 1 - 1 / beta - x, x)
+    x, y = jnp.where(far, 1 - 1 / beta - x, x), jnp.maximum(y, epsilon(y) / 8)  # a circle's centre has a foot too
     quartic, cubic, linear = y * beta * beta, 1 - beta + beta * (1 + beta) * x, 1 - beta + (1 + beta) * x
 
     def evaluate(t: Array) -> Trial[Array]:

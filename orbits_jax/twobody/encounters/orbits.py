@@ -45,10 +45,10 @@ def _search(sharp: Curve, round_: Curve, wanted: Array) -> Moid:
         start, end = jnp.maximum(start, low), jnp.minimum(end, high)
         end = jnp.where(wanted & (start < end), end, -jnp.inf)
         least = march(lambda nu: gap(curve, round_.beta, side, nu)[0], start, end, known[0], _TRIPS)
-        return (least, jnp.where(least.square == known[0].square, known[1], side)), None
+        return (least, jnp.where(least.ceiling == known[0].ceiling, known[1], side)), None
 
     zero = jnp.zeros_like(first)
-    ((nu, square), side), _ = lax.scan(part, (Least(zero, zero + jnp.inf), zero), jnp.arange(3, dtype=zero.dtype))
+    ((nu, square, _), side), _ = lax.scan(part, (Least.none(zero + jnp.inf), zero), jnp.arange(3, dtype=zero.dtype))
     cos, sin = gap(curve, round_.beta, side, nu)[1]
     distance = jnp.where(whole | (abs(nu) < widest), jnp.sqrt(square) * round_.q, jnp.nan)
     return Moid(distance, nu, 2 * jnp.arctan2(sin, cos))
@@ -86,7 +86,7 @@ def moid(r1: Array, v1: Array, r2: Array, v2: Array, mu: Array) -> tuple[Moid, A
     is equally near, they are one point of it. A fall along a straight line is NaN, and so are two open orbits that
     draw nearer without end.
 
-    >>> print(f"{oj.moid([1, 0, 0], [0, 1, 0], [0, 0, 1.5], [0.9, 0, 0], 1.0).distance:.4f}")
+    >>> print(f"{oj.moid([1, 0, 0], [0, 1, 0], [1.5, 0, 0], [0, 0, 0.9], 1.0).distance:.4f}")
     0.5000
     """
     orbits = [orbit_of(r, v, mu) for r, v in ((r1, v1), (r2, v2))]
