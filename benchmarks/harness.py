@@ -15,7 +15,8 @@ os.environ["ORBITS_JAX_CACHE"] = ""  # so that a first call is one
 
 
 def pool(workers=1):
-    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+    """A worker first calls `machine`, and so has imported the settings above."""
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=machine)
 
 
 def apart(function, *arguments):

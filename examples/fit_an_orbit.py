@@ -1,4 +1,4 @@
-"""Fit a state to noisy positions by Gauss-Newton, with the transition matrix as the Jacobian."""
+"""Fit a satellite's orbit to the directions and ranges that a turning station measures, with some of them missing."""
 
 import jax
 import numpy as np
@@ -6,18 +6,16 @@ import numpy as np
 import orbits_jax as oj
 
 jax.config.update("jax_enable_x64", True)
-MU, NOISE_KM = 398_600.4418, 0.1
-truth = np.hstack(oj.from_keplerian([12_000, 0.4, 1.0, 0.5, 2.0, 0.3], MU))
+MU, rng = 398_600.4418, np.random.default_rng(0)
+truth = oj.from_keplerian([26_000, 0.4, 1.0, 0.5, 2.0, 0.3], MU)
 times = np.linspace(0, 20_000, 41)
-seen = oj.propagate(truth[:3], truth[3:], times, MU).r + NOISE_KM * np.random.default_rng(0).normal(size=(41, 3))
+station = 6378 * oj.from_ra_dec(3 + 7.292e-5 * times, 0.3)
+seen = oj.observe(*truth, times, station, MU)
+directions, ranges = seen.direction + 1e-5 * rng.normal(size=(41, 3)), np.array(seen.range + 0.01 * rng.normal(size=41))
+ranges[10:30] = np.nan
 
-x = np.hstack([seen[0], oj.lambert(seen[0], seen[2], times[2], MU).v1])
-for _ in range(5):
-    residual = np.ravel(seen - oj.propagate(x[:3], x[3:], times, MU).r)
-    jacobian = oj.transition_matrix(x[:3], x[3:], times, MU)[:, :3].reshape(-1, 6)
-    x += np.linalg.lstsq(jacobian, residual)[0]
-    print(f"rms {residual.std():.4f} km")
-
-sigma = NOISE_KM * np.sqrt(np.diag(np.linalg.inv(jacobian.T @ jacobian)))
-print("errors, in standard deviations:", ((x - truth) / sigma).round(2))
-assert np.all(abs(x - truth) < 4 * sigma)
+measured = {"directions": directions, "direction_sigma": 1e-5, "ranges": ranges, "range_sigma": 0.01}
+fit = oj.fit_orbit(times, MU, observers=station, **measured)
+errors = (np.hstack([fit.r, fit.v]) - np.hstack(truth)) / np.sqrt(np.diag(fit.covariance))
+print(f"chi-squared is {fit.chi2:.0f} for {fit.dof} degrees of freedom; the errors, in sigmas:", errors.round(2))
+assert np.all(abs(errors) < 4)
