@@ -20,6 +20,16 @@ def test_no_moid_is_above_a_dense_search(family):
     assert above.max() < 1e-12 and off_its_points.max() < 1e-11
 
 
+def test_the_lower_of_twin_minima_is_found():
+    """Of 100,000 nearly tangent pairs, a change of the march's path must change no answer."""
+    states = pairs.states_of(*pairs.FAMILIES["tangent"](np.random.default_rng(5), 100_000))
+    backward = (
+        [x * way for x, way in zip(states, [1, -1, 1, 1], strict=True)],
+        [x * way for x, way in zip(states, [1, 1, 1, -1], strict=True)],
+    )
+    assert np.ptp([oj.moid(*x, 1.0).distance for x in (states, *backward)], axis=0).max() < 1e-11
+
+
 def test_moids_of_wisniowski_and_rickman_in_both_precisions():
     first = np.array([[2.036, 0.164, 0, 0, np.radians(250.227)]])
     others = np.array(

@@ -16,6 +16,9 @@ from orbits_jax.core.vector import select
 from orbits_jax.kernels.floats import epsilon
 
 
+_STEEP = 3
+
+
 class Sample(NamedTuple):
     """The square of a distance at one place, and what is known of the way ahead."""
 
@@ -70,6 +73,13 @@ def _dips(a: Sample, b: Sample, step: Array) -> tuple[Array, Array]:
     return follows(down, up), ~follows(up, down)
 
 
+def _steepness(a: Sample, b: Sample, step: Array) -> Array:
+    """The rise over a step, in units of what its lower end foretells. Where that is large, twin minima can hide."""
+    low = select(a.square < b.square, a, b)
+    foretold = step * (abs(low.slope) + abs(low.bend) * step / 2) + _noise(a) + _noise(b)
+    return abs(b.square - a.square) / foretold
+
+
 def march(
     sample_at: Callable[[Array], Sample], start: Array, end: Array, least: Least, trips: int, *, first: bool = False
 ) -> Least:
@@ -90,10 +100,12 @@ def march(
         speed = jnp.where(step <= here.stride * 1.001, here.speed, here.top_speed)
         dips, once = _dips(here, there, step)
         shortest = 8 * epsilon(place) * abs(place)
-        back = dips & (spare[0] + spare[1] < speed * step) & (step > 2 * shortest)
+        steepness = _steepness(here, there, step)
+        back = (dips | (steepness > _STEEP)) & (spare[0] + spare[1] < speed * step) & (step > 2 * shortest)
 
         newton = -there.slope / jnp.where(there.bend > 0, there.bend, jnp.nan)
         shorter = jnp.where(once & (-0.9 * step < newton) & (newton < 0), step + newton, step / 2)
+        shorter = jnp.where(dips, shorter, step * jnp.clip(jnp.sqrt(_STEEP / 2 / steepness), 1e-3, 0.5))
         onward = jnp.where(
             (newton > 0) & (newton < there.stride) & (spare[1] < there.speed * newton), newton, there.stride
         )

@@ -16,7 +16,7 @@ from orbits_jax.core.vector import Vector
 from orbits_jax.kernels.floats import epsilon
 from orbits_jax.twobody.orbit import Orbit
 
-_STRIDE = pi / 8  # on a circle
+_STRIDE = pi / 6  # on a circle
 
 
 class Curve(NamedTuple):
@@ -60,7 +60,8 @@ def _foot(beta: Array, x: Array, y: Array) -> tuple[Array, Array]:
         slope, half_bend = (4 * quartic * t + 3 * cubic) * t * t + linear, (6 * quartic * t + 3 * cubic) * t
         move = -value * slope / jnp.maximum(slope * slope - value * half_bend, slope * slope / 2)
         move = jnp.where(slope > 0, move, jnp.where(value > 0, -t, t + 1))
-        return Trial(move, abs(move) <= epsilon(t) ** (1 / 3) / 4 * (t + epsilon(t)), t + move)
+        near = abs(move) <= epsilon(t) ** (1 / 3) / 4 * (t + epsilon(t))
+        return Trial(move, near | (abs(value) <= 8 * epsilon(t) * t), jnp.where(near, t + move, t))
 
     per_cubic, widest = 1 / (abs(cubic) + quartic + epsilon(x)), jnp.minimum(1 / jnp.sqrt(abs(beta)), 1 / epsilon(x))
     guess = jnp.sqrt(two_thirds_power(y * per_cubic + epsilon(x) ** 2) + jnp.maximum(-linear, 0) * per_cubic)
