@@ -24,8 +24,7 @@ def moid_time(family, peer):
     from adam_core._rust.api import calculate_moid_batch_numpy
 
     given = np.hstack(states[2:]), np.hstack(states[:2]), np.ones(count)
-    above = np.mean(~(calculate_moid_batch_numpy(*given)[0] < oj.moid(*states, 1.0).distance + 1e-6))
-    return first_and_best(lambda: calculate_moid_batch_numpy(*given))[1] / count * 1e9, f"{above:.1%}"
+    return first_and_best(lambda: calculate_moid_batch_numpy(*given))[1] / count * 1e9
 
 
 def fits(span):
@@ -34,14 +33,14 @@ def fits(span):
     directions = sightings.noisy_directions(rng, truth, times)
     first, best = first_and_best(lambda: sightings.fitted(times, directions), budget=0)
     errors = sightings.squared_errors(sightings.fitted(times, directions), truth)
-    return first, FITS / best, len(errors), errors.mean(), stats.kstest(errors, "chi2", [6]).pvalue
+    return first, FITS / best, len(errors), errors.mean(), stats.kstest(errors, "chi2", [6]).pvalue, np.sum(errors > 50)
 
 
 def main():
-    heading("moid", "first call (s)", "ns a pair", "adam_core", "where it is too high", "ratio")
+    heading("moid", "first call (s)", "ns a pair", "adam_core", "ratio")
     for family in "near the Earth", "any":
         ours, theirs = apart(moid_time, family, False), apart(moid_time, family, True)
-        row(family, *ours, *theirs, theirs[0] / ours[1])
+        row(family, *ours, theirs, theirs / ours[1])
 
     heading("approaches", "seconds", "peak memory (GB)")
     with tempfile.TemporaryDirectory() as folder:
@@ -51,8 +50,10 @@ def main():
             *apart(command, "approaches", path, "--from", "2026-01-01", "--to", "2036-01-01"),
         )
 
-    heading("arc (days)", "first call (s)", "fits a second", "OK", "mean square error, of 6", "Kolmogorov's p")
-    for span in 1, 20:
+    heading(
+        "arc (days)", "first call (s)", "fits a second", "OK", "mean square error, of 6", "Kolmogorov's p", "over 50"
+    )
+    for span in 0.3, 1, 20:
         row(round(span * 58.13), *apart(fits, span))
 
     heading("family", "pairs", "most above the dense search", "most off its own two points")

@@ -24,7 +24,7 @@ from orbits_jax.twobody.encounters.orbits import moid
 from orbits_jax.twobody.events import propagate_by_angle
 from orbits_jax.twobody.state import State
 
-_ROWS, _SAMPLES, _TRIPS = 4096, 2**15, 5_000_000
+_ROWS, _SAMPLES, _TRIPS = 4096, 2**14, 5_000_000
 _LONGEST_STRIDE = 2 * DAY_S  # the Earth's centre swings about once a month
 
 
@@ -94,9 +94,12 @@ def _next(r: Array, v: Array, epoch_mjd: Array, after: Array, watch: _Watch) -> 
 
 
 def _in_batches(function: Any, *columns: np.ndarray) -> np.ndarray:
-    """All of one size, so that nothing compiles twice."""
-    starts = range(0, len(columns[0]), _ROWS)
-    parts = [function(*(np.resize(x[k : k + _ROWS], (_ROWS, *x.shape[1:])) for x in columns)) for k in starts]
+    """All of one size, so that nothing compiles twice. The rows of NaN that fill them cost nothing."""
+
+    def filled(x: np.ndarray) -> np.ndarray:
+        return np.concatenate([x, np.full((_ROWS - len(x), *x.shape[1:]), np.nan)])
+
+    parts = [function(*(filled(x[k : k + _ROWS]) for x in columns)) for k in range(0, len(columns[0]), _ROWS)]
     return np.hstack([np.zeros((3, 0)), *map(np.array, parts)])[:, : len(columns[0])]
 
 
