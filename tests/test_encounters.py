@@ -93,17 +93,17 @@ def test_the_b_plane_is_where_the_asymptote_is():
     assert (straight.b_t[0], straight.b_r[0]) == pytest.approx((-3, -4)) and np.isnan(straight.b_t[1:]).all()
 
 
-@pytest.mark.parametrize("kernel", [False, True])
+@pytest.mark.parametrize("kernel", [None, "moon"])
 def test_every_approach_of_a_catalogue_is_listed(kernel):
-    earth, rng = mission.spk_body(DE421, "earth") if kernel else mission.planet("earth"), np.random.default_rng(0)
+    earth, rng = mission.spk_body(DE421, kernel) if kernel else mission.planet("earth"), np.random.default_rng(0)
     epochs, dates = rng.uniform(60_000, 61_000, 30), np.arange(60_000, 61_000, 0.05)
     r, v = earth.state(epochs)
     r, v = np.array(r + 4e6 * rng.normal(size=(30, 3))), v + rng.normal(size=(30, 3)) * np.logspace(-1, 1, 30)[:, None]
     r[5], r[6] = np.nan, 9 * r[6]
     bodies = mission.SmallBodies(np.arange(30).astype(str), epochs, r, np.array(v), np.int32(np.arange(30) == 5))
-    found = mission.approaches(earth, bodies, 60_000, 61_000, 1e7)
+    found = mission.approaches(earth, bodies, 60_000, 61_000, 4e7)
     apart = np.array(jnp.linalg.norm(bodies.state(dates[:, None]).r - earth.state(dates).r[:, None], axis=-1))
-    when, rows = np.nonzero((apart[1:-1] < np.minimum(apart[:-2], apart[2:])) & (apart[1:-1] < 1e7))
+    when, rows = np.nonzero((apart[1:-1] < np.minimum(apart[:-2], apart[2:])) & (apart[1:-1] < 4e7))
     assert [*rows, 5] == list(found.row) and len(rows) > len(set(rows)) > 20 and found.status[-1] == 1
     np.testing.assert_allclose(found.mjd[:-1], dates[when + 1], atol=0.05)
     np.testing.assert_allclose(found.distance[:-1], apart[when + 1, rows], rtol=1e-3)

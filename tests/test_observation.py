@@ -119,6 +119,14 @@ def test_the_statuses_of_fits():
     assert 0 < single.mean() < 0.7 and squared_errors(fit, truth)[1:].max() < 40
 
 
+def test_positions_that_are_turns_apart_and_a_far_epoch():
+    (r, v), passes = state(0.01, 1.0, 2), np.add.outer([0, 6.5, 46, 93], [0, 0.06, 0.13]).ravel()
+    times, epoch = np.array([passes, 8.1 * np.arange(12), passes]), np.array([1e6, 1e6, 0])
+    seen = oj.propagate(r, v, times, 1.0).r
+    fit = oj.fit_orbit(times + 1e6, 1.0, epoch=epoch, positions=seen, position_sigma=1e-4)
+    assert fit.status.tolist() == [0, 0, 2] and abs(fit.v[:2] - v).max() < 1e-9
+
+
 def test_a_fit_to_ranges_and_positions_and_its_gradient():
     rng, (r, v), times = np.random.default_rng(0), state(0.4, 1.0, 2), np.linspace(3, 30, 12)
     positions = oj.propagate(r, v, times, 1.0).r + 1e-3 * rng.normal(size=(12, 3))

@@ -18,7 +18,7 @@ _TWO_BODY = "motion is two-body, about the Sun alone: the planets' pull can move
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = f"The {_TWO_BODY}. Dates are TDB."
-    parser.add_argument("--body", default="earth", help="a planet; default earth")
+    parser.add_argument("--body", default="earth", help="a planet, or any body of --kernel; default earth")
     parser.add_argument("--from", metavar="WHEN", dest="first", required=True, help="the first date")
     parser.add_argument("--to", metavar="WHEN", dest="last", required=True, help="the last date")
     parser.add_argument("--within", metavar="LENGTH", default="0.05au", help="in au, ld, km or m; default 0.05au")

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-time", metavar="SPAN", help="the longest that the tour may take, as 8y")
     parser.add_argument("--max-launch", metavar="KM_S", type=float, help="the highest excess speed at launch")
     parser.add_argument("--free-launch", metavar="KM_S", type=float, default=0.0, help="so much of it costs nothing")
-    parser.add_argument("--capture", metavar="KM,E", help="end on an orbit of this periapsis and eccentricity")
+    parser.add_argument("--capture", metavar="KM,E", help="end on an orbit of this least radius and eccentricity")
     parser.add_argument("--max-revs", metavar="N", type=int, default=0, help="whole revolutions that an arc may make")
     parser.add_argument("--at-bodies", action="store_true", help="burn only at the bodies, and not once on each leg")
     parser.add_argument("--seconds", type=float, help="search for this long; by default for 5 rounds")
@@ -31,13 +31,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="PICTURE", help=".png, .pdf, .svg or .jpg; by default BODY-BODY.png")
 
 
-def _capture(text: str | None) -> tuple[float, float] | None:
+def _capture(text: str | None, body: mission.Body) -> tuple[float, float] | None:
     if text is None:
         return None
     try:
         periapsis, e = map(float, text.split(","))
     except ValueError:
         raise ValueError(f"--capture must be a periapsis in km and an e, such as 108950,0.98, not {text!r}") from None
+    if periapsis < body.radius:
+        raise ValueError(f"--capture counts from the centre, and the radius of {body.name} is {body.radius:,.0f} km")
     return periapsis, e
 
 
@@ -72,7 +74,11 @@ def run(options: argparse.Namespace) -> int:
     if longest and longest < (least := sum(low for low, _ in legs)):
         raise ValueError(f"--max-time is less than the {least:.0f} days that the legs take at least: give --legs")
     fastest = _FASTEST_LAUNCH if options.max_launch is None else as_positive("max_launch", options.max_launch)
-    wishes = {"free_launch": options.free_launch, "capture": _capture(options.capture), "max_revs": options.max_revs}
+    wishes = {
+        "free_launch": options.free_launch,
+        "capture": _capture(options.capture, bodies[-1]),
+        "max_revs": options.max_revs,
+    }
     if options.at_bodies:
         model, ranges, wishes["max_launch"] = mission.mga, [launch, *legs], options.max_launch
     else:

@@ -15,7 +15,6 @@ from jax import Array, lax
 from orbits_jax.core.vector import select
 from orbits_jax.kernels.floats import epsilon
 
-
 _STEEP = 3
 
 

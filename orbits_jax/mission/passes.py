@@ -10,12 +10,13 @@ from jax import Array
 from orbits_jax.astro.dates import day_of
 from orbits_jax.astro.units import AU_KM, DAY_S
 from orbits_jax.core.minima import Least, Sample, march
+from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.core.vector import Vector
 from orbits_jax.io.catalog import Catalog
 from orbits_jax.kernels import kernel
 from orbits_jax.mission.bodies.body import MU_SUN, Body, Ephemeris, ephemeris_of, state_at
-from orbits_jax.mission.bodies.catalogues import SmallBodies, coasted, small_bodies
+from orbits_jax.mission.bodies.catalogues import SmallBodies, as_small_bodies, coasted
 from orbits_jax.mission.bodies.conics import as_body
 from orbits_jax.mission.precision import as_dates, as_positive
 from orbits_jax.mission.tables import ROWS_SHOWN, table
@@ -57,6 +58,7 @@ class _Watch(NamedTuple):
     last_mjd: Any
     within: Any
     top_speed: Any
+    stride: Any  # over which its acceleration turns little
     conic: State
     margin: Any  # how far the body strays from that conic
 
@@ -68,8 +70,13 @@ def _watch(body: Body, first: float, last: float, within: float) -> _Watch:
     angles = np.arctan2(np.cross(conic.r, r) @ pole / np.linalg.norm(pole), r @ conic.r)
     strayed = np.linalg.norm(propagate_by_angle(*conic, angles, MU_SUN).r - r, axis=1).max()
     fastest = max(np.linalg.norm(v, axis=1).max(), top_speed(conic.r, conic.v, jnp.float64(MU_SUN)))
+    step = min(300.0, (last - first) * DAY_S / 4)
+    inner = np.clip(dates, first + 2 * step / DAY_S, last - 2 * step / DAY_S)
+    changes = np.diff([body.state(inner + k * step / DAY_S).v for k in (-1, 0, 1)], axis=0)
+    turning = np.max(np.linalg.norm(changes[1] - changes[0], axis=1) / np.linalg.norm(changes[0], axis=1)) / step
+    stride = np.fmin(np.maximum(0.4 / (turning + 1e-300), 60), _LONGEST_STRIDE)
     margin = np.nan_to_num(1.2 * strayed, nan=np.inf)
-    return _Watch(ephemeris_of(body), first, last, within, 1.05 * float(fastest), conic, margin)
+    return _Watch(ephemeris_of(body), first, last, within, 1.05 * float(fastest), stride, conic, margin)
 
 
 @jax.jit
@@ -78,18 +85,22 @@ def _next(r: Array, v: Array, epoch_mjd: Array, after: Array, watch: _Watch) -> 
     """Times are seconds from MJD 0, and infinite where there is no further approach."""
     fastest, mu = top_speed(r, v, jnp.float64(MU_SUN)) + watch.top_speed, jnp.float64(MU_SUN)
 
-    def states(t: Array) -> State:
-        # A planet's elements drift, so its true velocity is not quite its conic's.
+    def rate_of(function: Any) -> Any:
+        return lambda mjd: jax.jvp(function, [mjd], [jnp.float64(1 / DAY_S)])
+
+    def states(t: Array) -> tuple[State, Array]:
+        # A planet's elements drift and a moon has its planet, so these rates are not those of a conic.
         mjd = jnp.clip(t / DAY_S, watch.first_mjd, watch.last_mjd)
-        planet = jax.jvp(lambda mjd: state_at(watch.ephemeris, mjd).r, [mjd], [jnp.float64(1 / DAY_S)])
-        return State(*map(jnp.stack, zip(coasted(r, v, epoch_mjd, mjd), planet, strict=True)))
+        planet, (_, acceleration) = rate_of(rate_of(lambda mjd: state_at(watch.ephemeris, mjd).r))(mjd)
+        return State(*map(jnp.stack, zip(coasted(r, v, epoch_mjd, mjd), planet, strict=True))), acceleration
 
     def sample_at(t: Array) -> Sample:
-        sample = sample_of(states(t), mu, fastest, abs(t) + abs(epoch_mjd) * DAY_S)
-        return sample._replace(stride=jnp.minimum(sample.stride, _LONGEST_STRIDE))
+        both, acceleration = states(t)
+        sample = sample_of(both, mu, fastest, abs(t) + abs(epoch_mjd) * DAY_S, acceleration)
+        return sample._replace(stride=jnp.minimum(sample.stride, watch.stride))
 
     t, square, _ = march(sample_at, after, watch.last_mjd * DAY_S, Least.none(watch.within**2), _TRIPS, first=True)
-    velocities = states(t).v
+    velocities = states(t)[0].v
     return (t, jnp.sqrt(square), Vector.of(velocities[0] - velocities[1]).norm()), ~jnp.isnan(t)
 
 
@@ -112,12 +123,14 @@ def approaches(
     epochs or after a close pass, the less it means. Those whose MOID rules out an approach are not followed. It works
     a chunk at a time, so it does not go under `jit` or `grad`.
     """
-    bodies = bodies if isinstance(bodies, SmallBodies) else small_bodies(bodies)
+    bodies = as_small_bodies(bodies)
     first, last = as_dates("first_mjd", first_mjd), as_dates("last_mjd", last_mjd)
     if np.ndim(first) or np.ndim(last) or not 0 < last - first < np.inf:
         raise ValueError("the first and the last date must be one each, and the first must be the earlier")
     (body := as_body(body)).check_dates(np.array([first, last]))
-    watch = _watch(body, float(first), float(last), as_positive("within", within))
+    if (within := as_positive("within", within)) < 10:
+        note(f"the limit is a distance of {within:g} km, not au")
+    watch = _watch(body, float(first), float(last), within)
     nearest = _in_batches(lambda r, v: moid(r, v, *watch.conic, MU_SUN), bodies.r, bodies.v)[0]
     failed, found = bodies.status.copy(), [np.zeros((4, 0))]
     rows = np.flatnonzero(~(nearest > watch.within + watch.margin) & (failed == Status.OK))

@@ -13,10 +13,11 @@ from orbits_jax.core.masks import blank, shield
 from orbits_jax.core.matrices import inverse_near_identity, product
 from orbits_jax.core.roots import implicit_roots
 from orbits_jax.core.status import Status, status_of
+from orbits_jax.core.vector import Vector
 from orbits_jax.kernels import kernel
 from orbits_jax.observation.descent import Point, descend
 from orbits_jax.observation.series import KINDS, Comparison, Model, Tables, count_of, gathered, table_of
-from orbits_jax.observation.sight import slowness_of
+from orbits_jax.observation.sight import length_of, slowness_of
 from orbits_jax.observation.starts import ASSUMED, Start, starts_of
 from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.sensitivities import transition_matrix
@@ -35,7 +36,7 @@ class Residuals(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """The state at time 0, and its covariance `(..., 6, 6)`. Unless `status` is `OK`, those are NaN."""
+    """The state at the epoch, and its covariance `(..., 6, 6)`. Unless `status` is `OK`, those are NaN."""
 
     r: Array
     v: Array
@@ -69,9 +70,12 @@ def _judged(ends: Point, settled: Array, epochs: Array, mu: Array, dof: Array) -
     apart = (product(best.triangle[:, :6], ((others - best.x[None]) / best.units[None]).T) ** 2).sum(axis=0)
     rivalled = ((ends.chi2 < best.chi2 + _RIVAL) & (apart > 4 * _RIVAL + best.chi2)).any()
     fits = best.chi2 < _WORST**2 * jnp.maximum(dof, 1)
-    solvable = (dof >= 0) & (best.looseness < _LOOSEST) & ~(rivalled & fits) & jnp.isfinite(best.chi2)
+    flight, basis = (best.x[:3], best.x[3:], -epochs[k], mu), best.spread * best.units[:, None]
+    moved = product(transition_matrix(*flight)[:3], basis) / length_of(Vector.of(propagate(*flight).r))
+    tight = (best.looseness < _LOOSEST) & ((moved**2).sum() < _LOOSEST**2)
+    solvable = (dof >= 0) & tight & ~(rivalled & fits) & jnp.isfinite(best.chi2)
     status = status_of(valid=True, solvable=solvable, converged=settled[k] & fits)
-    return best.x, epochs[k], best.spread * best.units[:, None], status
+    return best.x, epochs[k], basis, status
 
 
 @kernel(tables=2, found=1, basis=2, model=0)
@@ -125,6 +129,7 @@ def _fitted(tables: Tables, valid: Array, mu: Array, slowness: Array | None, gue
 @batch_function(
     times=_EACH,
     mu=SCALAR,
+    epoch=SCALAR,
     observers=VECTOR._replace(rows=False),
     directions=_VECTORS,
     ranges=_EACH,
@@ -138,6 +143,7 @@ def fit_orbit(
     times: Array,
     mu: Array,
     *,
+    epoch: Array | None = None,
     observers: Array | None = None,
     directions: Array | None = None,
     ranges: Array | None = None,
@@ -149,14 +155,15 @@ def fit_orbit(
     guess_r: Array | None = None,
     guess_v: Array | None = None,
 ) -> Fit:
-    """The state at time 0 that best fits `n` observations, by weighted least squares, for each of many bodies.
+    """The state at `epoch` that best fits `n` observations, by weighted least squares, for each of many bodies.
 
-    `times` is `(..., n)`, in any order. Give any of `directions` `(..., n, 3)` and `ranges` `(..., n)`, as `observe`
+    `times` is `(..., n)`, in any order, and `epoch` is by default 0: give one near them.
+    Give any of `directions` `(..., n, 3)` and `ranges` `(..., n)`, as `observe`
     has them from the `observers` `(..., n, 3)`, and of `positions` `(..., n, 3)` from the centre. NaN marks one that
-    is missing. Each kind needs its sigma, on each axis, which broadcasts against `times`. No guess of the state at
-    time 0 is needed, except with ranges alone.
+    is missing. Each kind needs its sigma, on each axis, which broadcasts against `times`. A guess of the state at
+    the epoch is needed with ranges alone, and where no part of the arc shorter than a turn fixes the orbit roughly.
 
-    The status is `NO_SOLUTION` where the observations do not fix the orbit: its sigma is over 2% of the radius,
+    The status is `NO_SOLUTION` where the observations do not fix the state: its sigma is over 2% of the radius,
     the range or the speed, or another orbit fits as well. It is `NOT_CONVERGED` where the search does not settle, or
     the residuals average over 10 sigmas; they and `chi2` are still given, to show why.
 
@@ -168,6 +175,7 @@ def fit_orbit(
     given: dict[str, Any] = {"directions": (directions, direction_sigma), "ranges": (ranges, range_sigma)}
     given = {k: x for k, x in (given | {"positions": (positions, position_sigma)}).items() if x[0] is not None}
     _require_enough(given, observers, guess_r, guess_v)
+    times = times if epoch is None else times - epoch[..., None]
     slowness, guess = slowness_of(light_speed), None
     if guess_r is not None and guess_v is not None:
         guess = jnp.concatenate(jnp.broadcast_arrays(guess_r, guess_v), axis=-1)

@@ -41,15 +41,17 @@ def _time_unit(r: Array, mu: Array) -> Array:
 
 
 def from_positions(used: Array, times: Array, r: Array, mu: Array) -> Start:
-    """Lambert's arc, both ways round, between two that are about a radian apart."""
+    """Lambert's arcs, both ways round, between two that are about a radian apart, or else as few turns as may be."""
     times, r = _sorted(used, times, r)
     unit = _time_unit(r, mu)
     later = _last_within(times, unit)
     ratio = (times[later] - times) / unit
-    i = jnp.argmax(jnp.where(ratio > 0, jnp.minimum(ratio, 1 / ratio), 0))
+    i = jnp.argmax(jnp.where(ratio > 0, jnp.minimum(ratio, jnp.where(ratio < 2.5, 1, 0.01) / ratio), 0))
     span, normal = times[later[i]] - times[i], jnp.cross(r[i] / abs(r[i]).max(), r[later[i]])
-    v = lambert(r[i], r[later[i]], span, mu, prograde=jnp.array([True, False]), normal=normal).v1
-    return Start(jnp.hstack([jnp.stack([r[i]] * 2), v]), jnp.stack([times[i]] * 2), jnp.stack([span] * 2))
+    k = jnp.arange(14)  # the direct arc, and both arcs of three counts of turns
+    revs = jnp.where(k < 2, 0, jnp.maximum(jnp.floor(ratio[i] / (2 * jnp.pi)), 2).astype(k.dtype) + (k - 2) // 4 - 1)
+    v = lambert(r[i], r[later[i]], span, mu, revs=revs, prograde=k % 2 == 0, long_period=k % 4 > 1, normal=normal).v1
+    return Start(jnp.hstack([jnp.broadcast_to(r[i], v.shape), v]), *(jnp.full(len(k), x) for x in (times[i], span)))
 
 
 def from_directions(series: Series, mu: Array, slowness: Array | None) -> Start:

@@ -71,3 +71,9 @@ def small_bodies(catalog: Catalog) -> SmallBodies:
     status = np.where((status == Status.OK) & ~sound, Status.BAD_INPUT, status).astype(np.int32)
     r[status != Status.OK] = v[status != Status.OK] = np.nan
     return SmallBodies(np.asarray(catalog.names), epoch.astype(float), r, v, status)
+
+
+def as_small_bodies(bodies: SmallBodies | Catalog) -> SmallBodies:
+    if not isinstance(bodies, SmallBodies | Catalog):
+        raise TypeError(f"`bodies` must be a Catalog, or `small_bodies` of one, not {type(bodies).__name__}")
+    return bodies if isinstance(bodies, SmallBodies) else small_bodies(bodies)

@@ -16,7 +16,7 @@ from orbits_jax.core.vector import Vector, select
 from orbits_jax.io.catalog import Catalog
 from orbits_jax.kernels import kernel
 from orbits_jax.mission.bodies.body import MU_SUN, Body
-from orbits_jax.mission.bodies.catalogues import SmallBodies, coasted, small_bodies
+from orbits_jax.mission.bodies.catalogues import SmallBodies, as_small_bodies, coasted
 from orbits_jax.mission.bodies.conics import as_body
 from orbits_jax.mission.precision import as_dates, as_float64
 from orbits_jax.mission.progress import progress_bar
@@ -124,7 +124,7 @@ def survey(
     default on a terminal. It works a chunk at a time, so it does not go under `jit` or `grad`.
     """
     require_count("max_revs", max_revs, 0)
-    bodies = bodies if isinstance(bodies, SmallBodies) else small_bodies(bodies)
+    bodies = as_small_bodies(bodies)
     cells = jax.device_put(_cells(as_body(origin), depart_mjd, flight_days, max_revs))
     rows = np.clip(_SOLVES_AT_ONCE // len(cells.days), 64, 2**16) if jax.default_backend() == "cpu" else 2**16
     found = np.empty((6, len(bodies)))

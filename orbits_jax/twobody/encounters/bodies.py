@@ -51,10 +51,16 @@ def _relative(both: State, mu: Array) -> tuple[Vector, Vector, Vector]:
     return r, v, pull
 
 
-def sample_of(both: State, mu: Array, fastest: Array, time: Array) -> Sample:
-    """What a march in time needs of two stacked states, whose relative speed is never above `fastest`."""
+def sample_of(both: State, mu: Array, fastest: Array, time: Array, second: Array | None = None) -> Sample:
+    """What a march in time needs of two stacked states, whose relative speed is never above `fastest`.
+
+    `second` is the acceleration of the second, if it is not on a conic.
+    """
     (r, v, pull), radius, speed = _relative(both, mu), Vector.of(both.r).norm(), Vector.of(both.v).norm()
     stride = _STRIDE * (radius / jnp.sqrt(speed * speed + 2 * mu / radius)).min()
+    pulls = (mu / radius / radius).sum()
+    if second is not None:
+        pull, pulls = Vector.of(both.r[0] * (-mu / radius[0] ** 3) - second), pulls + Vector.of(second).norm()
     share = 4 * epsilon(mu) * (1 + abs(time) / stride)
     error, closing = share * radius.max(), v.norm()
     return Sample(
@@ -64,7 +70,7 @@ def sample_of(both: State, mu: Array, fastest: Array, time: Array) -> Sample:
         error=error,
         slope_error=2 * (error * closing + share * speed.max() * r.norm()),
         stride=stride,
-        speed=jnp.minimum(closing + 3 * stride * (mu / radius / radius).sum(), fastest),
+        speed=jnp.minimum(closing + 3 * stride * pulls, fastest),
         top_speed=fastest,
     )
 

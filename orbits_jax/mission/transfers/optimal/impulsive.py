@@ -119,9 +119,12 @@ def impulsive_transfer(
     larger, scale = _magnified(ends)
     plan, cause, miss = _best(larger, most)
     if plan is None:
-        note(f"no impulsive transfer was found: {(cause := f'{cause}; {missed_by(miss := miss / scale)}')}")
+        cause = f"{cause}; {missed_by(miss := miss / scale)}"
+        note(f"no impulsive transfer was found: {cause}")
         status, none = Status.NOT_CONVERGED if "optimiser" in cause else Status.NO_SOLUTION, np.zeros((0, 3))
         return ImpulsiveTransfer(none[:, 0], none, np.nan, none, none, none[:, 0], status, cause, miss, ends.orbits)
+    if plan.cost > 100:
+        note(f"the burns are {plan.cost:,.0f} times the circular speed: is `tof` in the unit of time that `mu` has?")
     times, r, primer = history_of(larger, plan)
     if scale > 1:
         plan = on_target(ends, plan._replace(dv=plan.dv / scale))

@@ -133,7 +133,8 @@ def low_thrust_transfer(
     attempt, flight, flies = _best(ends, climb, revs, segments)
     if not flies:
         (status, cause), none = _cause(climb, attempt), np.zeros((0, 3))
-        note(f"no low-thrust transfer was found: {(cause := f'{cause}; {missed_by(flight.miss)}')}")
+        cause = f"{cause}; {missed_by(flight.miss)}"
+        note(f"no low-thrust transfer was found: {cause}")
         empty, verdict = none[:, 0], (status, cause, flight.miss, ends.orbits)
         return LowThrustTransfer(empty, none, np.nan, empty, None, attempt.revs, none, empty, *verdict)
     times, masses = flight.times / ends.tof * ends.given_tof, mass * flight.masses
