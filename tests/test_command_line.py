@@ -276,7 +276,7 @@ def test_a_tour_is_found_within_its_limits_and_drawn(run, tmp_path, monkeypatch)
     leave, reach = (float(line.split()[-2]) for line in out.splitlines()[1:3])
     assert (code, err) == (0, "") and "2020-07" in out and reach - leave == pytest.approx(190, abs=2e-3)
     assert (tmp_path / "earth-mars.png").stat().st_size > 10_000
-    for flags in "--legs 1:2,3:4", "--capture 7", "--max-time 1d", "--max-launch -1":
+    for flags in "--legs 1:2,3:4", "--capture 7", "--capture 400,0.9", "--max-time 1d", "--max-launch -1":
         code, _, err = run(f"tour earth mars --launch 2020-01-01:2021-01-01 {flags}")
         assert code == 2 and flags.split()[0] in err
 
