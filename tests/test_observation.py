@@ -153,6 +153,16 @@ def test_a_fit_to_ranges_and_positions_and_its_gradient():
     assert np.sum(slope[0] * step) == pytest.approx(float(difference) / 2e-6, rel=1e-5) and not slope[1].any()
 
 
+def test_a_fit_and_its_first_orbits_lower_for_a_tpu():
+    def fit(times, directions):
+        return oj.fit_orbit(times, 1.0, directions=directions, observers=directions, direction_sigma=1e-5)
+
+    given = np.ones((2, 5), np.float32), np.ones((2, 5, 3), np.float32)
+    text = jax.export.export(jax.jit(fit), platforms=["tpu"])(*given).mlir_module()
+    assert "custom_call" not in text and [line for line in text.splitlines() if "xf64" in line] == []
+    assert jax.eval_shape(fit, *(x[:0] for x in given)).covariance.shape == (0, 6, 6)
+
+
 @pytest.mark.parametrize(
     ("given", "words"),
     [

@@ -138,7 +138,7 @@ def _roots(lines: _Lines, wanted: Array) -> Array:
         return start + stride, jnp.where(worst[:, None], x[None], found)
 
     nothing = jnp.full((_SLOTS, 4), jnp.nan, lines.times.dtype)
-    start = jnp.where(wanted, 0, jnp.inf).astype(nothing.dtype)
+    start = jnp.where(wanted, jnp.zeros_like(nothing[0, 0]), jnp.inf)
     found = list(lax.while_loop(lambda last: last[0] < _FARTHEST, walk, (start, nothing))[1])
     for k in 0, 1, 0:
         found[k : k + 2] = select(found[k + 1][0] < found[k][0], found[k : k + 2][::-1], found[k : k + 2])

@@ -77,7 +77,9 @@ def descend(tables: Tables, x: Array, model: Model, reach: Array) -> tuple[tuple
             (best.triangle[:, 6] ** 2).sum() / (1 + best.chi2 / count),
             abs(step / best.units).max() < eps,
         )
-        settled = promise < jnp.where(rounded, 10, jnp.where(whole, jnp.where(pays, 1e-8, 1e-4), 0.1))
+        settled = (
+            (promise < 1e-8) | (~pays & (promise < 1e-4)) | (~whole & (promise < 0.1)) | (rounded & (promise < 10))
+        )
         moves_on = settled | rounded | (last.age >= jnp.where(whole, 4, 1) * _PATIENCE)
         ended = (moves_on & whole) | (best.chi2 == jnp.inf)
         wider = jnp.maximum(_GROWTH * last.reach, jnp.where(gaps > last.reach, gaps, jnp.inf).min())

@@ -46,7 +46,7 @@ def from_positions(used: Array, times: Array, r: Array, mu: Array) -> Start:
     unit = _time_unit(r, mu)
     later = _last_within(times, unit)
     ratio = (times[later] - times) / unit
-    i = jnp.argmax(jnp.where(ratio > 0, jnp.minimum(ratio, jnp.where(ratio < 2.5, 1, 0.01) / ratio), 0))
+    i = jnp.argmax(jnp.where(ratio > 0, jnp.minimum(ratio, 1 / jnp.where(ratio < 2.5, ratio, 100 * ratio)), 0))
     span, normal = times[later[i]] - times[i], jnp.cross(r[i] / abs(r[i]).max(), r[later[i]])
     k = jnp.arange(14)  # the direct arc, and both arcs of three counts of turns
     revs = jnp.where(k < 2, 0, jnp.maximum(jnp.floor(ratio[i] / (2 * jnp.pi)), 2).astype(k.dtype) + (k - 2) // 4 - 1)
