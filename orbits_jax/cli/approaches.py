@@ -1,7 +1,6 @@
 """List when the bodies of a catalogue file pass near a planet."""
 
 import argparse
-import sys
 
 import numpy as np
 
@@ -57,6 +56,4 @@ def run(options: argparse.Namespace) -> int:
     note(f"the {_TWO_BODY}")
     if body.name == "earth" and not options.kernel and np.any(found.distance < 1e6):
         note("earth is the Earth-Moon barycentre, from elements that are good to about 20,000 km; see --kernel")
-    if lost := np.sum(found.status != 0) - bad_rows.failed:
-        print(f"orbits-jax: {lost:,} bodies could not be followed, and are NaN", file=sys.stderr)
-    return bad_rows.finish("are NaN") or int(lost > 0)
+    return bad_rows.finish_table(found.status, "could not be followed")

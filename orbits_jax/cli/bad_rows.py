@@ -40,3 +40,9 @@ class BadRows:
             unlisted = f"; the first {REPORTED_ROWS} are listed" if self.failed > REPORTED_ROWS else ""
             print(f"orbits-jax: {self.failed:,} of the file's rows failed and {fate}{unlisted}", file=sys.stderr)
         return int(self.failed > 0)
+
+    def finish_table(self, status: np.ndarray, trouble: str) -> int:
+        """The exit code, for a table that holds the bad rows, and perhaps sound bodies that had some `trouble`."""
+        if others := np.sum(status != Status.OK) - self.failed:
+            print(f"orbits-jax: {others:,} bodies {trouble}, and are NaN", file=sys.stderr)
+        return self.finish("are NaN") or int(others > 0)

@@ -1,7 +1,6 @@
 """Rank the bodies of a catalogue file by the cheapest direct transfer to each."""
 
 import argparse
-import sys
 
 import numpy as np
 
@@ -68,6 +67,4 @@ def run(options: argparse.Namespace) -> int:
         print(found)
     if len(flight) > 1 and found.flight_days[order[0]] in flight[[0, -1]]:
         note("the cheapest transfer is on the edge of --flight: a wider range may give less")
-    if unreached := np.sum(found.status != 0) - bad_rows.failed:
-        print(f"orbits-jax: {unreached:,} bodies have no transfer on this grid, and are NaN", file=sys.stderr)
-    return bad_rows.finish("are NaN") or int(unreached > 0)
+    return bad_rows.finish_table(found.status, "have no transfer on this grid")

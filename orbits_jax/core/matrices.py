@@ -5,12 +5,14 @@ from jax import Array
 
 
 def folded(triangle: Array, row: Array) -> Array:
-    """The upper triangle `(n, n + 1)` of equations and their right-hand side, with one more folded in by Givens."""
+    """The upper triangle `(n, n + 1)` of equations and their right-hand side, with one more folded in by Givens.
+
+    Its diagonal must hold no zero.
+    """
     rows = []
     for k, kept in enumerate(triangle):
-        square = kept[k] * kept[k] + row[0] * row[0]
-        per_size = 1 / jnp.sqrt(jnp.where(square == 0, 1, square))
-        cos, sin = jnp.where(square == 0, 1, kept[k] * per_size), row[0] * per_size
+        per_size = 1 / jnp.sqrt(kept[k] * kept[k] + row[0] * row[0])
+        cos, sin = kept[k] * per_size, row[0] * per_size
         rows.append(jnp.pad(cos * kept[k:] + sin * row, (k, 0)))
         row = (cos * row - sin * kept[k:])[1:]
     return jnp.stack(rows)

@@ -1,5 +1,6 @@
 """Which bodies of a catalogue pass near a planet, and when."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
@@ -63,6 +64,7 @@ class _Watch(NamedTuple):
     margin: Any  # how far the body strays from that conic
 
 
+@lru_cache(maxsize=1)  # a file comes a chunk at a time, each with the same body and dates
 def _watch(body: Body, first: float, last: float, within: float) -> _Watch:
     dates = np.linspace(first, last, _SAMPLES)
     (r, v), conic = jax.device_get((body.state(dates), body.state(dates[_SAMPLES // 2])))

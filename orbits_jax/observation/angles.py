@@ -70,13 +70,18 @@ class _Linear(NamedTuple):
         return jnp.vstack([to_range, self.to_velocity + self.by_range[:, None] * to_range[None]])
 
 
+def _to_velocity(slopes: Array) -> Array:
+    """From the misses' slopes by the velocity, `(4, 3)`: the inverse of the first three, and zeros for the last."""
+    a, b, c, _ = map(Vector.of, slopes)
+    return jnp.stack([x.array() for x in (b.cross(c), c.cross(a), a.cross(b), a * 0)], axis=1) / a.dot(b.cross(c))
+
+
 def _linear(lines: _Lines, x: Array) -> _Linear:
     (first, by_first), (last, by_last) = _each(offset_with_slopes, lines.looks(x))
     rows = jnp.stack(lines.misses(by_first, by_last))
     by_range = (rows[:, :3] * lines.directions[1][None]).sum(axis=1)
     by_range += 0 if lines.slowness is None else rows[:, 6] * lines.slowness
-    a, b, c, _ = map(Vector.of, rows[:, 3:6])
-    inverse = jnp.stack([x.array() for x in (b.cross(c), c.cross(a), a.cross(b), a * 0)], axis=1) / a.dot(b.cross(c))
+    inverse = _to_velocity(rows[:, 3:6])
     to_miss = jnp.eye(4, dtype=x.dtype)[3] - (rows[3, 3:6, None] * inverse).sum(axis=0)
     ahead = (first.dot(Vector.of(lines.directions[0])) > 0) & (last.dot(Vector.of(lines.directions[2])) > 0)
     misses, follows = jnp.stack(lines.misses(first, last)), -(inverse * by_range[None]).sum(axis=1)
@@ -90,8 +95,8 @@ def _first_velocity(lines: _Lines, r: Array) -> Array:
     f, g = jnp.cos(turn), jnp.sin(turn) / turn * lines.times
     at_rest = lines.misses(*(Vector.of(f[k] * r - lines.observers[2 * k]) for k in range(2)))
     axes = Vector.of(jnp.eye(3, dtype=r.dtype))
-    a, b, c, _ = map(Vector.of, lines.misses(axes * g[0], axes * g[1]))
-    return ((b.cross(c) * at_rest[0] + c.cross(a) * at_rest[1] + a.cross(b) * at_rest[2]) / -a.dot(b.cross(c))).array()
+    slopes = jnp.stack(lines.misses(axes * g[0], axes * g[1]))
+    return -(_to_velocity(slopes) * jnp.stack(at_rest)[None]).sum(axis=1)
 
 
 def _root_near(lines: _Lines, start: Array, width: Array) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from orbits_jax.core.arguments import SCALAR, VECTOR, Kind, real_array
+from orbits_jax.core.notes import note
 from orbits_jax.core.wrapped import unit_of
 from orbits_jax.mission.precision import require_64_bits
 from orbits_jax.twobody.state import State
@@ -75,5 +76,8 @@ def ends_of(start: Any, end: Any, tof: Any, mu: Any) -> Ends:
     return Ends(first, last, tof * speed / length, length, speed, tof)
 
 
-def missed_by(miss: np.ndarray) -> str:
-    return f"it misses the end by {miss[0]:.3g} in position and {miss[1]:.3g} in velocity"
+def reported(kind: str, cause: str, miss: np.ndarray) -> str:
+    """Warn that there is no transfer, and give the cause with the miss that remains."""
+    cause = f"{cause}; it misses the end by {miss[0]:.3g} in position and {miss[1]:.3g} in velocity"
+    note(f"no {kind} transfer was found: {cause}")
+    return cause

@@ -8,7 +8,7 @@ from orbits_jax.core.arguments import require_count
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.mission.tables import table
-from orbits_jax.mission.transfers.optimal.ends import Ends, Orbits, ends_of, missed_by
+from orbits_jax.mission.transfers.optimal.ends import Ends, Orbits, ends_of, reported
 from orbits_jax.mission.transfers.optimal.guesses import Plan, guesses
 from orbits_jax.mission.transfers.optimal.impulses import end_of, history_of, miss_of, on_target, refined, tidied
 from orbits_jax.twobody.state import State
@@ -51,9 +51,11 @@ def _improved(ends: Ends, guess: Plan, most: int) -> tuple[Plan, str]:
     if failure:  # where the times hardly matter, IPOPT strays; the guess has nearly the best of them
         plan, failure = refined(ends, guess, 1e-3)
     for _ in range(0 if failure else most):
+        if len(plan.times) >= most:
+            break
         times, _, primer = history_of(ends, plan)
         lengths = np.linalg.norm(primer, axis=1)
-        if len(plan.times) >= most or not lengths.max() > _PAYS:
+        if not lengths.max() > _PAYS:
             break
         peak, place = lengths.argmax(), np.searchsorted(plan.times, times[lengths.argmax()])
         extra = 1e-4 * plan.cost * primer[peak]
@@ -66,11 +68,12 @@ def _improved(ends: Ends, guess: Plan, most: int) -> tuple[Plan, str]:
     return plan, failure
 
 
-def _best(ends: Ends, most: int) -> tuple[Plan | None, str, np.ndarray]:
-    """Without a plan, the cause and the miss are those of the last try."""
+def _best(ends: Ends, most: int) -> tuple[Plan, Status, str, np.ndarray]:
+    """Unless it is `OK`, the status, the cause and the miss are those of the last try."""
     if ends.is_reached(miss := miss_of(ends, _COAST), 1e-3 * TOLERANCE):
-        return _COAST, "", miss
-    found, cause, tried = list[Plan](), "no Lambert arc joins the two orbits", list[Plan]()
+        return _COAST, Status.OK, "", miss
+    found, tried = list[Plan](), list[Plan]()
+    status, cause = Status.NO_SOLUTION, "no Lambert arc joins the two orbits"
     for guess in (tidied(ends, guess, 1e-5 * min(ends.tof, 1)) for guess in guesses(ends, max(most, 2))):
         if len(tried) >= _REFINED or any(guess.cost > 1.03 * plan.cost for plan in found):
             break
@@ -80,18 +83,21 @@ def _best(ends: Ends, most: int) -> tuple[Plan | None, str, np.ndarray]:
         plan, failure = _improved(ends, guess, most)
         miss = miss_of(ends, plan)
         if len(plan.times) > most:
-            cause = f"it needs {len(plan.times)} impulses, and `impulses=` allows {most}"
+            status, cause = Status.NO_SOLUTION, f"it needs {len(plan.times)} impulses, and `impulses=` allows {most}"
             miss = miss_of(ends, Plan(plan.times[:most], plan.dv[:most]))
         elif failure or not ends.is_reached(miss, TOLERANCE):
-            cause = f"the optimiser stopped early ({failure or 'its answer does not fly'})"
+            status, cause = (
+                Status.NOT_CONVERGED,
+                f"the optimiser stopped early ({failure or 'its answer does not fly'})",
+            )
         else:
             found.append(plan)
     if not found:
-        return None, cause, miss
+        return _COAST, status, cause, miss
     plan = min(found, key=lambda plan: plan.cost * (1 + 1e-8 * len(plan.times)))
     if len(tried[0].times) <= most and tried[0].cost < plan.cost * (1 - 1e-4):
         note(f"a transfer of about {tried[0].cost * ends.speed:.6g} was seen, but the optimiser did not settle on it")
-    return plan, "", miss_of(ends, plan)
+    return plan, Status.OK, "", miss_of(ends, plan)
 
 
 def _magnified(ends: Ends) -> tuple[Ends, float]:
@@ -117,11 +123,10 @@ def impulsive_transfer(
     require_count("impulses", most := _ENOUGH if impulses is None else impulses, 1)
     ends = ends_of(start, end, tof, mu)
     larger, scale = _magnified(ends)
-    plan, cause, miss = _best(larger, most)
-    if plan is None:
-        cause = f"{cause}; {missed_by(miss := miss / scale)}"
-        note(f"no impulsive transfer was found: {cause}")
-        status, none = Status.NOT_CONVERGED if "optimiser" in cause else Status.NO_SOLUTION, np.zeros((0, 3))
+    plan, status, cause, miss = _best(larger, most)
+    if status != Status.OK:
+        miss, none = miss / scale, np.zeros((0, 3))
+        cause = reported("impulsive", cause, miss)
         return ImpulsiveTransfer(none[:, 0], none, np.nan, none, none, none[:, 0], status, cause, miss, ends.orbits)
     if plan.cost > 100:
         note(f"the burns are {plan.cost:,.0f} times the circular speed: is `tof` in the unit of time that `mu` has?")

@@ -10,7 +10,7 @@ from orbits_jax.core.arguments import require_count
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.mission.tables import table
-from orbits_jax.mission.transfers.optimal.ends import Ends, Orbits, ends_of, missed_by, one_value
+from orbits_jax.mission.transfers.optimal.ends import Ends, Orbits, ends_of, one_value, reported
 from orbits_jax.mission.transfers.optimal.meshes import Attempt, coarse_attempts, finer_attempts
 from orbits_jax.mission.transfers.optimal.spirals import DIRECTION, MOST_SPENT, SIZE, TIME, Climb, climb_of
 from orbits_jax.perturbed.accelerations import Acceleration
@@ -123,8 +123,9 @@ def low_thrust_transfer(
     """
     for name, count, least in ("revs", revs, 0), ("segments", segments, 2):
         require_count(name, least if count is None else count, least)
-    ends, craft = ends_of(start, end, tof, mu), {"start_mass": start_mass, "max_thrust": max_thrust}
-    mass, force, speed = (float(one_value(*x, mu)) for x in (*craft.items(), ("exhaust_speed", exhaust_speed)))
+    ends = ends_of(start, end, tof, mu)
+    craft = {"start_mass": start_mass, "max_thrust": max_thrust, "exhaust_speed": exhaust_speed}
+    mass, force, speed = (float(one_value(name, value, mu)) for name, value in craft.items())
     climb = climb_of(ends, force / mass * ends.duration / ends.speed, speed / ends.speed)
     if (turns := climb.natural_revs() if revs is None else revs) > MOST_REVS:
         raise ValueError(f"that is about {turns:,.0f} revolutions, and the limit is {MOST_REVS}: see `edelbaum`")
@@ -133,9 +134,7 @@ def low_thrust_transfer(
     attempt, flight, flies = _best(ends, climb, revs, segments)
     if not flies:
         (status, cause), none = _cause(climb, attempt), np.zeros((0, 3))
-        cause = f"{cause}; {missed_by(flight.miss)}"
-        note(f"no low-thrust transfer was found: {cause}")
-        empty, verdict = none[:, 0], (status, cause, flight.miss, ends.orbits)
+        empty, verdict = none[:, 0], (status, reported("low-thrust", cause, flight.miss), flight.miss, ends.orbits)
         return LowThrustTransfer(empty, none, np.nan, empty, None, attempt.revs, none, empty, *verdict)
     times, masses = flight.times / ends.tof * ends.given_tof, mass * flight.masses
     engine = perturbed.thrust(times, force * flight.throttles / masses[:-1, None], exhaust_speed=speed)
