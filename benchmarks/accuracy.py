@@ -5,7 +5,7 @@ import numpy as np
 import orbits_jax as oj
 from benchmarks import peers, workloads
 from benchmarks.harness import heading, row
-from tests import oracle
+from tests.support import oracle
 
 COUNT = 300
 

@@ -9,7 +9,7 @@ from scipy import stats
 import orbits_jax as oj
 from benchmarks.files import ROWS, command, make_catalog
 from benchmarks.harness import apart, first_and_best, heading, pool, row
-from tests import pairs, sightings
+from tests.support import observations, orbit_pairs
 
 PAIRS, SEEDS, FITS = 300, 24, 10_000  # pairs for each seed of each family
 
@@ -17,7 +17,7 @@ PAIRS, SEEDS, FITS = 300, 24, 10_000  # pairs for each seed of each family
 def moid_time(family, peer):
     """In nanoseconds a pair."""
     count = 10_000 if peer else 200_000
-    states = pairs.states_of(*pairs.FAMILIES[family](np.random.default_rng(0), count))
+    states = orbit_pairs.states_of(*orbit_pairs.FAMILIES[family](np.random.default_rng(0), count))
     if not peer:
         first, best = first_and_best(lambda: oj.moid(*states, 1.0))
         return first, best / count * 1e9
@@ -29,10 +29,10 @@ def moid_time(family, peer):
 
 def fits(span):
     rng = np.random.default_rng(0)
-    truth, times = sightings.bodies(rng, FITS), rng.uniform(-span / 2, span / 2, (FITS, 24))
-    directions = sightings.noisy_directions(rng, truth, times)
-    first, best = first_and_best(lambda: sightings.fitted(times, directions), budget=0)
-    errors = sightings.squared_errors(sightings.fitted(times, directions), truth)
+    truth, times = observations.bodies(rng, FITS), rng.uniform(-span / 2, span / 2, (FITS, 24))
+    directions = observations.noisy_directions(rng, truth, times)
+    first, best = first_and_best(lambda: observations.fitted(times, directions), budget=0)
+    errors = observations.squared_errors(observations.fitted(times, directions), truth)
     return first, FITS / best, len(errors), errors.mean(), stats.kstest(errors, "chi2", [6]).pvalue, np.sum(errors > 50)
 
 
@@ -58,6 +58,8 @@ def main():
 
     heading("family", "pairs", "most above the dense search", "most off its own two points")
     with pool(2) as workers:
-        for family in pairs.FAMILIES:
-            above, off = np.hstack(list(workers.map(pairs.judged, [family] * SEEDS, range(SEEDS), [PAIRS] * SEEDS)))
+        for family in orbit_pairs.FAMILIES:
+            above, off = np.hstack(
+                list(workers.map(orbit_pairs.judged, [family] * SEEDS, range(SEEDS), [PAIRS] * SEEDS))
+            )
             row(family, len(above), f"{above.max():.0e}", f"{off.max():.0e}")

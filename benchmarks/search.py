@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks import peers
 from benchmarks.harness import apart, heading, row, timed
 from orbits_jax import mission
-from orbits_jax.mission.search import rounds
+from orbits_jax.mission.search import driver
 
 SEEDS, MARGIN, SECONDS = range(5), 0.005, 600
 # The means of 100 runs of coordinated retry, in millions, from its benchmarks/benchmark_gtop.md of July 2026.
@@ -28,8 +28,8 @@ def gym(name):
 
 def race(kind, name, record):
     """The first seed is run twice, so that its first time has the compiling in it."""
-    (problem, by_peer), cubes, cube_of = kind(name), [], rounds.cube_of
-    rounds.cube_of = lambda *arguments: cubes.append(cube_of(*arguments)) or cubes[-1]  # they count evaluations
+    (problem, by_peer), cubes, cube_of = kind(name), [], driver.cube_of
+    driver.cube_of = lambda *arguments: cubes.append(cube_of(*arguments)) or cubes[-1]  # they count evaluations
     options = {"target": record + MARGIN * abs(record), "seconds": SECONDS, "progress": False}
     first, *runs = (timed(lambda k=k: mission.search(problem, k, **options)) for k in (SEEDS[0], *SEEDS))
     seconds, counts = [run[0] for run in runs], np.median([(c.values, c.gradients) for c in cubes[1:]], axis=0) / 1e6

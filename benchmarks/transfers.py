@@ -12,7 +12,7 @@ from benchmarks.harness import apart, heading, pool, row, timed
 from orbits_jax import mission
 from orbits_jax.astro.units import AU_KM, DAY_S
 from orbits_jax.mission import MU_SUN
-from tests.transfers import EARTH_TO_MARS, MARS_MASS, flown
+from tests.support.transfers import EARTH_TO_MARS, MARS_MASS, flown
 
 VENUS_COST, SEEDS, MOST_SECONDS = 5.937927384, range(3), 20
 MARGINS = {"mars": 3e-3, "venus": 1e-6}

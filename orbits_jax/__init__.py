@@ -2,10 +2,11 @@
 
 from orbits_jax.core.status import Status, check
 from orbits_jax.core.universal import stumpff, universal_functions
-from orbits_jax.observation.angles import orbits_from_angles
-from orbits_jax.observation.fits import Fit, Residuals, fit_orbit
-from orbits_jax.observation.positions import gibbs
-from orbits_jax.observation.sight import RaDec, Sighting, from_ra_dec, observe, to_ra_dec
+from orbits_jax.core.version import VERSION
+from orbits_jax.observation.angles_only import orbits_from_angles
+from orbits_jax.observation.gibbs_method import gibbs
+from orbits_jax.observation.line_of_sight import RaDec, Sighting, from_ra_dec, observe, to_ra_dec
+from orbits_jax.observation.orbit_determination import Fit, Residuals, fit_orbit
 from orbits_jax.twobody import integrals, series
 from orbits_jax.twobody.anomalies import (
     eccentric_to_mean,
@@ -27,8 +28,8 @@ from orbits_jax.twobody.elements import (
     to_elements,
     to_keplerian,
 )
-from orbits_jax.twobody.encounters.bodies import Approach, BPlane, b_plane, closest_approach
-from orbits_jax.twobody.encounters.orbits import Moid, moid
+from orbits_jax.twobody.encounters.close_approach import Approach, BPlane, b_plane, closest_approach
+from orbits_jax.twobody.encounters.moid import Moid, moid
 from orbits_jax.twobody.equinoctial import Equinoctial, from_equinoctial, to_equinoctial
 from orbits_jax.twobody.events import propagate_by_angle, time_to_anomaly, time_to_periapsis, time_to_radius
 from orbits_jax.twobody.geometry import (
@@ -59,6 +60,8 @@ from orbits_jax.twobody.lambert.transfers import (
 )
 from orbits_jax.twobody.sensitivities import propagate_covariance, transition_matrix
 from orbits_jax.twobody.state import State
+
+__version__ = VERSION
 
 __all__ = [
     "Approach",

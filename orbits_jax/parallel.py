@@ -14,7 +14,7 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from orbits_jax.core.arguments import require_count
-from orbits_jax.core.wrapped import plain
+from orbits_jax.core.quantities import plain
 
 __all__ = ["batched", "join"]
 

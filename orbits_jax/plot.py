@@ -6,9 +6,9 @@ import numpy as np
 
 from orbits_jax.astro.dates import as_datetime, day_of
 from orbits_jax.astro.units import AU_KM, DAY_S, UNITS, size_of
+from orbits_jax.bodies.body import MU_SUN
 from orbits_jax.core.extras import optional
 from orbits_jax.io.catalog import Catalog
-from orbits_jax.mission.bodies.body import MU_SUN
 from orbits_jax.mission.problem import Tour
 from orbits_jax.mission.transfers.optimal.impulsive import ImpulsiveTransfer
 from orbits_jax.mission.transfers.optimal.low_thrust import LowThrustTransfer

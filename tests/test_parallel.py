@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from samples import assert_close, batch
 
 import orbits_jax as oj
 from orbits_jax import parallel
+
+from support.samples import assert_close, batch
 
 
 @pytest.mark.parametrize("count", [0, 1, 7])

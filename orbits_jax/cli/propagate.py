@@ -12,12 +12,12 @@ import numpy as np
 from orbits_jax import io, perturbed, plot
 from orbits_jax.cli import hosts
 from orbits_jax.cli.bad_rows import BadRows
-from orbits_jax.cli.forces import Wishes
 from orbits_jax.cli.options import add_reading, check_output, check_picture, reader, save_picture, seconds
 from orbits_jax.cli.schedule import Schedule, moved
 from orbits_jax.core.extras import optional
 from orbits_jax.io.dates import mjd_of
 from orbits_jax.io.writing import write_to
+from orbits_jax.perturbed.forces.environment import Wishes
 
 tqdm = optional("tqdm", "files")
 

@@ -5,10 +5,10 @@ import argparse
 import numpy as np
 
 from orbits_jax import mission, plot
+from orbits_jax.astro.arguments import as_positive
 from orbits_jax.cli.options import add_kernel, body_named, check_picture, date_range, day_range, days, save_picture
 from orbits_jax.core.extras import require
 from orbits_jax.core.notes import note
-from orbits_jax.mission.precision import as_positive
 from orbits_jax.mission.tours import bounds
 
 _FASTEST_LAUNCH = 17.0  # km/s, which leaves the solar system from the Earth

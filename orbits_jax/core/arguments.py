@@ -4,17 +4,28 @@ import inspect
 import warnings
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, ParamSpec, Protocol, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from orbits_jax.core.wrapped import in_order_of, plain, require_same_rows, unit_of
+from orbits_jax.core.quantities import in_order_of, plain, require_same_rows, unit_of
 from orbits_jax.kernels import kernel
 
+P = ParamSpec("P")
 T = TypeVar("T")
+
+
+class SupportsArray(Protocol):
+    """An array of JAX, NumPy, pandas or the like."""
+
+    def __array__(self) -> Any: ...
+
+
+# What a user may pass for an array. `Sequence` would admit a string.
+ArrayLike: TypeAlias = SupportsArray | float | list[Any] | tuple[Any, ...] | range
 
 
 class Kind(NamedTuple):
@@ -128,7 +139,7 @@ def ranks_of(kinds: dict[str, Kind]) -> dict[str, int]:
     return {name: len(kind.shape) for name, kind in kinds.items()}
 
 
-def batch_function(**kinds: Kind) -> Callable[[Callable[..., T]], Callable[..., T]]:
+def batch_function(**kinds: Kind) -> Callable[[Callable[P, T]], Callable[P, T]]:
     """Make a public, jitted function of one whose arguments are batches of the given kinds.
 
     The function gets JAX arrays in one precision, whose batch axes broadcast. An argument with no kind is static.

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from orbits_jax.core.derivative_rules import with_rule
+from orbits_jax.core.failed_rows import blank
 from orbits_jax.core.floats import is_positive
-from orbits_jax.core.masks import blank
-from orbits_jax.core.rules import with_rule
 from orbits_jax.kernels.floats import bits_of, from_bits
 
 T = TypeVar("T")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from orbits_jax.astro.instants import as_mjd
+from orbits_jax.astro.date_objects import as_mjd
 from orbits_jax.astro.units import UNITS
-from orbits_jax.core.wrapped import plain
+from orbits_jax.core.quantities import plain
 from orbits_jax.io.arrow import pa, pc
 from orbits_jax.io.catalog import COLUMNS, Catalog, FileError
 

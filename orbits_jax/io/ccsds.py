@@ -10,13 +10,13 @@ from orbits_jax.astro.date_text import Convention
 from orbits_jax.astro.frames import FRAMES
 from orbits_jax.astro.time_scales import SCALES
 from orbits_jax.io import xml_text
+from orbits_jax.io.aliases import center_named, frame_named
 from orbits_jax.io.arrow import Column, pa, pc
 from orbits_jax.io.catalog import Facts, FileError, Records
 from orbits_jax.io.columns import STATE, marks_of_unit
 from orbits_jax.io.dates import dates
 from orbits_jax.io.numbers import numbers
 from orbits_jax.io.source import Source
-from orbits_jax.io.spelling import center_named, frame_named
 from orbits_jax.io.text import numbered
 
 STATE_KEYS = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from orbits_jax.astro.time_scales import SCALES
 from orbits_jax.astro.units import LENGTHS
-from orbits_jax.io.spelling import unit_named
+from orbits_jax.io.aliases import unit_named
 
 MAX_COLUMNS = 1000
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from orbits_jax.astro.date_objects import as_mjd, mjd_of_datetimes
 from orbits_jax.astro.date_text import Convention, mjd_of_texts
 from orbits_jax.astro.dates import calendar_mjd
-from orbits_jax.astro.instants import as_mjd, mjd_of_datetimes
 from orbits_jax.astro.time_scales import to_tdb
 from orbits_jax.io.arrow import Column, matches, pa, pc
 from orbits_jax.io.catalog import FileError

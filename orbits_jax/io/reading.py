@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 
 from orbits_jax.astro.centers import CENTERS
+from orbits_jax.astro.date_objects import as_mjd
 from orbits_jax.astro.frames import FRAMES
-from orbits_jax.astro.instants import as_mjd
 from orbits_jax.astro.units import UNITS
-from orbits_jax.core.wrapped import plain
+from orbits_jax.core.quantities import plain
 from orbits_jax.io import formats
+from orbits_jax.io.aliases import one_of
 from orbits_jax.io.arrow import pa
 from orbits_jax.io.catalog import PER_ROW, Catalog, Facts, FileError, Records
 from orbits_jax.io.columnar import arrow_columns
-from orbits_jax.io.settling import settled
+from orbits_jax.io.conversion import settled
 from orbits_jax.io.source import Source
-from orbits_jax.io.spelling import one_of
 from orbits_jax.io.text import MAX_LINE_BYTES, is_encoding
 
 Path = str | os.PathLike[str]

@@ -11,6 +11,7 @@ from orbits_jax.astro.dates import digits_mjd
 from orbits_jax.astro.time_scales import SCALES
 from orbits_jax.core.notes import note
 from orbits_jax.io import formats
+from orbits_jax.io.aliases import center_named, frame_named, spelled
 from orbits_jax.io.arrow import Column, is_text, matches, pa, pc
 from orbits_jax.io.catalog import Dialect, Facts, FileError, Records
 from orbits_jax.io.columns import (
@@ -25,10 +26,9 @@ from orbits_jax.io.columns import (
     meaning_of,
     spelled_out,
 )
+from orbits_jax.io.date_warnings import may_hold_dates, note_odd_counts
 from orbits_jax.io.dates import dates
-from orbits_jax.io.doubts import may_hold_dates, note_odd_counts
 from orbits_jax.io.numbers import decimal_mark, numbers
-from orbits_jax.io.spelling import center_named, frame_named, spelled
 
 Cells = Callable[[int], Column]  # some rows of the column that has this index
 

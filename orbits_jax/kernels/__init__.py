@@ -1,8 +1,8 @@
 """From a JAX function of one row to a batch: derivative rules, the CPU compiler and the XLA path."""
 
 from orbits_jax.kernels.adjoints import with_adjoint
-from orbits_jax.kernels.cpu.disk import folder as cache_folder
 from orbits_jax.kernels.decorator import Solution, kernel, solver
+from orbits_jax.kernels.disk_cache import folder as cache_folder
 from orbits_jax.kernels.lowering import describe_path
 
 __all__ = ["Solution", "cache_folder", "describe_path", "kernel", "solver", "with_adjoint"]

@@ -3,15 +3,15 @@
 It needs JAX's 64-bit mode. `spk_body` and progress bars need the extra `mission`.
 """
 
+from orbits_jax.bodies.body import MU_SUN, Body
+from orbits_jax.bodies.catalogues import SmallBodies, small_bodies
+from orbits_jax.bodies.conics import planet, small_body
+from orbits_jax.bodies.spk import spk_body
 from orbits_jax.mission import problems
-from orbits_jax.mission.bodies.body import MU_SUN, Body
-from orbits_jax.mission.bodies.catalogues import SmallBodies, small_bodies
-from orbits_jax.mission.bodies.conics import planet, small_body
-from orbits_jax.mission.bodies.spk import spk_body
-from orbits_jax.mission.passes import Approaches, approaches
+from orbits_jax.mission.close_approaches import Approaches, approaches
 from orbits_jax.mission.problem import Problem, Tour
-from orbits_jax.mission.search.cube import Best
-from orbits_jax.mission.search.rounds import search
+from orbits_jax.mission.search.driver import search
+from orbits_jax.mission.search.objective import Best
 from orbits_jax.mission.tours.flybys import PoweredFlyby, capture_cost, flyby, flyby_cost, powered_flyby
 from orbits_jax.mission.tours.models import mga, mga_1dsm
 from orbits_jax.mission.transfers.closed_forms import (
@@ -26,9 +26,9 @@ from orbits_jax.mission.transfers.closed_forms import (
 )
 from orbits_jax.mission.transfers.optimal.impulsive import ImpulsiveTransfer, impulsive_transfer
 from orbits_jax.mission.transfers.optimal.low_thrust import LowThrustTransfer, low_thrust_transfer
+from orbits_jax.mission.transfers.patched_conics import Patch, enter_sphere, leave_sphere, sphere_of_influence
 from orbits_jax.mission.transfers.porkchop import Porkchop, porkchop
 from orbits_jax.mission.transfers.sims_flanagan import sims_flanagan
-from orbits_jax.mission.transfers.spheres import Patch, enter_sphere, leave_sphere, sphere_of_influence
 from orbits_jax.mission.transfers.survey import Survey, survey
 
 __all__ = [

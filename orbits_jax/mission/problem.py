@@ -7,9 +7,9 @@ import jax
 import numpy as np
 from jax import Array
 
+from orbits_jax.astro.arguments import as_float64
 from orbits_jax.astro.dates import day_of
-from orbits_jax.core.wrapped import plain
-from orbits_jax.mission.precision import as_float64
+from orbits_jax.core.quantities import plain
 
 
 class Tour(NamedTuple):

@@ -3,8 +3,8 @@
 from math import pi, radians
 
 from orbits_jax.astro.units import AU_KM
-from orbits_jax.mission.bodies.body import Body
-from orbits_jax.mission.bodies.conics import small_body
+from orbits_jax.bodies.body import Body
+from orbits_jax.bodies.conics import small_body
 from orbits_jax.mission.problem import Problem
 from orbits_jax.mission.tours.gtop import gtop
 from orbits_jax.mission.tours.models import mga, mga_1dsm

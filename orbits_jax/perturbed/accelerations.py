@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from orbits_jax.core.arguments import real_array
-from orbits_jax.perturbed.functions import held, traced
+from orbits_jax.perturbed.user_functions import held, traced
 
 Function = Callable[[Any, Any, Any], Any]
 STATE_SHAPES = (), (3,), (3,)

@@ -9,10 +9,10 @@ from jax import Array
 
 from orbits_jax.core.arguments import SCALAR, VECTOR, Kind, batch_function, real_array, require_count
 from orbits_jax.perturbed.accelerations import STATE_SHAPES, Function, forces_in, known
-from orbits_jax.perturbed.flights import Arrival, Rows, flown
-from orbits_jax.perturbed.functions import held, traced
-from orbits_jax.perturbed.methods import METHODS
-from orbits_jax.perturbed.model import MAX_STEPS
+from orbits_jax.perturbed.integrator.arcs import Arrival, Rows, flown
+from orbits_jax.perturbed.integrator.methods import METHODS
+from orbits_jax.perturbed.integrator.model import MAX_STEPS
+from orbits_jax.perturbed.user_functions import held, traced
 
 
 class Trajectory(NamedTuple):

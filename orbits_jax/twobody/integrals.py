@@ -11,8 +11,8 @@ from jax import Array, lax
 
 from orbits_jax.core.arguments import SCALAR, row_function
 from orbits_jax.core.floats import sign
-from orbits_jax.core.inverse import anomaly_of
 from orbits_jax.core.universal import with_energy_slopes
+from orbits_jax.core.universal_arctangent import anomaly_of
 from orbits_jax.twobody.kepler import equation as kepler
 from orbits_jax.twobody.kepler.propagation import Start, coefficients_of, propagator, takes_a_flight
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from orbits_jax.core.floats import safe_sqrt
-from orbits_jax.core.inverse import anomaly_of
+from orbits_jax.core.universal_arctangent import anomaly_of
 from orbits_jax.core.vector import Vector
 from orbits_jax.kernels.floats import epsilon
 from orbits_jax.twobody.state import Canonical, canonical

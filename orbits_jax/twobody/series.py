@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from orbits_jax.core.arguments import SCALAR, VECTOR, require_count, row_function
-from orbits_jax.core.inverse import anomaly_of
+from orbits_jax.core.universal_arctangent import anomaly_of
 from orbits_jax.kernels import kernel
 from orbits_jax.twobody.kepler.propagation import LagrangeCoefficients
 from orbits_jax.twobody.orbit import orbit_of

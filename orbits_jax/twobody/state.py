@@ -7,7 +7,7 @@ from jax import Array
 
 from orbits_jax.core.arguments import SCALAR, VECTOR, row_function
 from orbits_jax.core.floats import is_positive, reciprocal
-from orbits_jax.core.units import natural_units
+from orbits_jax.core.scaling import natural_units
 from orbits_jax.core.vector import Vector
 
 takes_a_state = row_function(r=VECTOR, v=VECTOR, mu=SCALAR)

@@ -7,10 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import lax
-from paths import is_fused, lowered, on
 
 from orbits_jax.kernels import Solution, describe_path, kernel, solver
-from orbits_jax.kernels.cpu import compiler, host, module, targets
+from orbits_jax.kernels.cpu import host, module, targets
+
+from support.backends import is_fused, lowered, on
 
 RNG = np.random.default_rng(0)
 X, N = RNG.normal(size=(37, 6)), RNG.integers(-9, 9, 37)
@@ -122,7 +123,7 @@ def test_xla_answers_if_the_compiler_fails(caplog, monkeypatch):
 
 @pytest.mark.parametrize(
     ("owner", "name", "value", "reason"),
-    [(host, "KNOWN_FFI_VERSIONS", [], "FFI is unknown"), (compiler, "importlib", None, "llvmlite does not load")],
+    [(host, "KNOWN_FFI_VERSIONS", [], "FFI is unknown"), (engine, "importlib", None, "llvmlite does not load")],
 )
 def test_xla_answers_where_kernels_cannot_run(owner, name, value, reason, caplog, monkeypatch):
     monkeypatch.setattr(owner, name, value)

@@ -5,10 +5,11 @@ import mpmath as mp
 import numpy as np
 import pytest
 from jax import lax
-from paths import on
 
 from orbits_jax.kernels import kernel
-from orbits_jax.kernels.cpu.elementary import FUNCTIONS
+from orbits_jax.kernels.compiler.elementary import FUNCTIONS
+
+from support.backends import on
 
 precisions = pytest.mark.parametrize("dtype", [np.float64, np.float32])
 

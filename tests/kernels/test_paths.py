@@ -4,11 +4,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from paths import on
-from samples import batch, state, widest_anomaly
 
 import orbits_jax as oj
 from orbits_jax.mission import problems
+
+from support.backends import on
+from support.samples import batch, state, widest_anomaly
 
 ROWS = 300
 

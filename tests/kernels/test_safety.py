@@ -8,13 +8,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from guarded import Caller
 from jax import lax
 
 import orbits_jax as oj
-from orbits_jax.kernels.cpu import compiler, disk, host, module, targets
+from orbits_jax.kernels import disk_cache
+from orbits_jax.kernels.cpu import engine, host, module, targets
 from orbits_jax.kernels.cpu.host import Machine
 from orbits_jax.kernels.program import Program, Row
+
+from support.guarded_memory import Caller
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX's permissions")
 
@@ -88,7 +90,7 @@ MACHINES = {
 @pytest.mark.parametrize("name", MACHINES)
 def test_the_code_compiles_for_other_machines(name):
     """On Windows, llvmlite asks for ELF objects too."""
-    (machine, magic, lanes), llvm = MACHINES[name], compiler.load_llvm()
+    (machine, magic, lanes), llvm = MACHINES[name], engine.load_llvm()
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     try:
@@ -104,19 +106,19 @@ def test_the_code_compiles_for_other_machines(name):
     text = module.kernel_text(program, tuple(range(6)), [False] * 8, machine)
     assert f"<{lanes} x double>" in text and ("madvise(" in runtime) == ("linux" in machine.triple)
     assert ("@sched_yield" in runtime) != ("windows" in machine.triple)
-    assert all(compiler.compiled(llvm, machine, code).startswith(magic) for code in (runtime, text))
+    assert all(engine.compiled(llvm, machine, code).startswith(magic) for code in (runtime, text))
 
 
 @pytest.fixture
 def compiles(tmp_path, monkeypatch):
     """A function that links the runtime as a new process would, and says whether it had to compile it."""
     monkeypatch.setenv("ORBITS_JAX_CACHE", str(tmp_path))
-    texts, compiled = [], compiler.compiled
-    monkeypatch.setattr(compiler, "compiled", lambda *x: texts.append(x) or compiled(*x))
+    texts, compiled = [], engine.compiled
+    monkeypatch.setattr(engine, "compiled", lambda *x: texts.append(x) or compiled(*x))
 
     def compiles():
         texts.clear()
-        compiler.Engine()
+        engine.Engine()
         return bool(texts)
 
     return compiles
@@ -126,7 +128,7 @@ def test_damaged_code_is_compiled_again(compiles, tmp_path):
     assert compiles() and not compiles()
     (path,) = (tmp_path / "kernels").iterdir()
     good = path.read_bytes()
-    disk.save("another", good[32:])
+    disk_cache.save("another", good[32:])
     for damaged in (
         b"",
         good[:-1],
@@ -161,11 +163,11 @@ def test_a_cache_that_is_off_or_unusable_or_open_to_others_is_left_alone(compile
 
 def test_the_cache_drops_its_oldest_files(tmp_path, monkeypatch):
     monkeypatch.setenv("ORBITS_JAX_CACHE", str(tmp_path))
-    monkeypatch.setattr(disk, "MOST_BYTES", 300)
+    monkeypatch.setattr(disk_cache, "MOST_BYTES", 300)
     for age, key in enumerate("abc"):
-        disk.save(key, bytes(100))
+        disk_cache.save(key, bytes(100))
         os.utime(tmp_path / "kernels" / key, (age, age))
-    assert [disk.load(key) for key in "abc"] == [None, bytes(100), bytes(100)]
+    assert [disk_cache.load(key) for key in "abc"] == [None, bytes(100), bytes(100)]
 
 
 def test_an_exported_program_needs_no_kernel():

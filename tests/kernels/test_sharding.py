@@ -7,11 +7,12 @@ import sys
 import jax
 import numpy as np
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
-from paths import is_fused, lowered
-from samples import batch
 
 import orbits_jax as oj
 from orbits_jax import parallel
+
+from support.backends import is_fused, lowered
+from support.samples import batch
 
 
 def test_four_devices_give_the_values_and_gradients_of_one():

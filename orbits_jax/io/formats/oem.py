@@ -19,10 +19,10 @@ from orbits_jax.astro.frames import FRAMES, rotated
 from orbits_jax.astro.units import DAY_S, size_of
 from orbits_jax.core.notes import note
 from orbits_jax.io import ccsds
+from orbits_jax.io.aliases import center_named
 from orbits_jax.io.batches import Batch
 from orbits_jax.io.catalog import CHUNK_ROWS, COLUMNS, FileError, Records
 from orbits_jax.io.source import Source
-from orbits_jax.io.spelling import center_named
 
 ENDING = ".oem"
 MAX_NAME, MAX_STATES = 240, 10_000_000  # a line has at most 254 characters; a body's states wait in memory

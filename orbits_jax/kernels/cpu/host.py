@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import jax
 
-from orbits_jax.kernels.cpu.lanes import Unsupported
+from orbits_jax.kernels.compiler.lanes import Unsupported
 
 # `runtime.ll` lays out XLA's structures as these versions do. Check it against the header before adding one.
 KNOWN_FFI_VERSIONS = [(0, minor) for minor in range(1, 6)]

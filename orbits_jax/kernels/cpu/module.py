@@ -5,9 +5,9 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-from orbits_jax.kernels.cpu import memory, translate
+from orbits_jax.kernels.compiler import memory, translate
+from orbits_jax.kernels.compiler.lanes import Lanes
 from orbits_jax.kernels.cpu.host import Machine
-from orbits_jax.kernels.cpu.lanes import Lanes
 from orbits_jax.kernels.program import Indices, Program, inner_jaxprs, picked
 
 HANDLER = "orbits_jax_handler"  # a name that the kernel's own replaces

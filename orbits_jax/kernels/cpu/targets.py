@@ -9,9 +9,9 @@ from math import prod
 
 import jax
 
+from orbits_jax.kernels.compiler.lanes import Unsupported
 from orbits_jax.kernels.cpu import module
-from orbits_jax.kernels.cpu.compiler import Engine
-from orbits_jax.kernels.cpu.lanes import Unsupported
+from orbits_jax.kernels.cpu.engine import Engine
 from orbits_jax.kernels.program import Indices, Program
 
 # An argument that happens to be shared is read in place if it has more numbers than this. A smaller one is copied

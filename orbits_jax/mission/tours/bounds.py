@@ -7,7 +7,7 @@ from math import pi
 import numpy as np
 
 from orbits_jax.astro.units import DAY_S
-from orbits_jax.mission.bodies.body import MU_SUN, Body
+from orbits_jax.bodies.body import MU_SUN, Body
 
 Range = tuple[float, float]
 

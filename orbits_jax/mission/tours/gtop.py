@@ -11,16 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from orbits_jax.astro.arguments import require_64_bits
 from orbits_jax.astro.units import DAY_S
-from orbits_jax.core.masks import shield
+from orbits_jax.core.failed_rows import shield
 from orbits_jax.core.vector import Vector
-from orbits_jax.mission.precision import require_64_bits
 from orbits_jax.mission.problem import Problem
-from orbits_jax.mission.tours.events import Events, Legs, at_bodies, in_deep_space, on_sphere
 from orbits_jax.mission.tours.flybys import flyby, powered_flyby
 from orbits_jax.mission.tours.gtop_bodies import AU_KM, MJD2000, MU_SUN, PLANETS, body_named
-from orbits_jax.mission.tours.priced import Model, Softener, TourProblem, all_burns
 from orbits_jax.mission.tours.route import Route, route_of
+from orbits_jax.mission.tours.tour_problem import Model, Softener, TourProblem, all_burns
+from orbits_jax.mission.tours.trajectories import Events, Legs, at_bodies, in_deep_space, on_sphere
 from orbits_jax.twobody.events import time_to_radius
 from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.state import State

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from orbits_jax.astro.units import DAY_S
-from orbits_jax.mission.bodies.body import Body, MovingBody
-from orbits_jax.mission.bodies.conics import Conic
-from orbits_jax.mission.bodies.planets import CENTURY_DAYS
+from orbits_jax.bodies.body import Body, MovingBody
+from orbits_jax.bodies.conics import Conic
+from orbits_jax.bodies.planets import CENTURY_DAYS
 
 MU_SUN, AU_KM = 132_712_428_000.0, 149_597_870.66
 MJD2000 = 51_544.0

@@ -8,17 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from orbits_jax.astro.instants import as_mjd
+from orbits_jax.astro.arguments import UNITS, as_positive
+from orbits_jax.astro.date_objects import as_mjd
+from orbits_jax.bodies.body import Body
+from orbits_jax.bodies.conics import as_body
 from orbits_jax.core.arguments import require_count
-from orbits_jax.core.wrapped import plain
-from orbits_jax.mission.bodies.body import Body
-from orbits_jax.mission.bodies.conics import as_body
-from orbits_jax.mission.precision import UNITS, as_positive
+from orbits_jax.core.quantities import plain
 from orbits_jax.mission.problem import Problem
-from orbits_jax.mission.tours.events import Events, Legs, at_bodies, in_deep_space, on_sphere
 from orbits_jax.mission.tours.flybys import flyby_cost
-from orbits_jax.mission.tours.priced import Model, TourProblem
 from orbits_jax.mission.tours.route import Route, route_of
+from orbits_jax.mission.tours.tour_problem import Model, TourProblem
+from orbits_jax.mission.tours.trajectories import Events, Legs, at_bodies, in_deep_space, on_sphere
 
 MOST_REVS = 10  # `mga` compares every arc into a flyby with every arc out
 

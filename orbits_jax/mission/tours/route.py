@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from orbits_jax.bodies.body import MU_SUN, Body, Ephemeris, ephemeris_of, state_at
+from orbits_jax.bodies.conics import Conic
 from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.core.vector import Vector
-from orbits_jax.mission.bodies.body import MU_SUN, Body, Ephemeris, ephemeris_of, state_at
-from orbits_jax.mission.bodies.conics import Conic
 from orbits_jax.mission.tours.flybys import capture_cost
 from orbits_jax.twobody.state import State
 

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from orbits_jax.astro.arguments import as_dates
 from orbits_jax.astro.units import DAY_S
+from orbits_jax.bodies.body import MU_SUN, Body
+from orbits_jax.bodies.conics import as_body
 from orbits_jax.core.arguments import VECTOR, row_function
 from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.core.vector import Vector
-from orbits_jax.mission.bodies.body import MU_SUN, Body
-from orbits_jax.mission.bodies.conics import as_body
-from orbits_jax.mission.precision import as_dates
 from orbits_jax.twobody.lambert.transfers import lambert
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array, lax
 
 from orbits_jax.core.arguments import SCALAR, VECTOR, Kind, batch_function
+from orbits_jax.core.failed_rows import blank
 from orbits_jax.core.floats import all_finite, is_positive, safe_sqrt
-from orbits_jax.core.masks import blank
 from orbits_jax.core.vector import Vector
 from orbits_jax.kernels import kernel
 from orbits_jax.twobody.kepler.propagation import propagate

@@ -8,19 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from orbits_jax.astro.arguments import as_dates, as_float64
 from orbits_jax.astro.dates import day_of
 from orbits_jax.astro.units import DAY_S
+from orbits_jax.bodies.body import MU_SUN, Body
+from orbits_jax.bodies.catalogues import SmallBodies, as_small_bodies, coasted
+from orbits_jax.bodies.conics import as_body
 from orbits_jax.core.arguments import require_count
 from orbits_jax.core.status import Status
 from orbits_jax.core.vector import Vector, select
 from orbits_jax.io.catalog import Catalog
 from orbits_jax.kernels import kernel
-from orbits_jax.mission.bodies.body import MU_SUN, Body
-from orbits_jax.mission.bodies.catalogues import SmallBodies, as_small_bodies, coasted
-from orbits_jax.mission.bodies.conics import as_body
-from orbits_jax.mission.precision import as_dates, as_float64
 from orbits_jax.mission.progress import progress_bar
-from orbits_jax.mission.tables import ROWS_SHOWN, table
+from orbits_jax.mission.text_tables import ROWS_SHOWN, table
 from orbits_jax.twobody.lambert.transfers import lambert
 from orbits_jax.twobody.state import State
 

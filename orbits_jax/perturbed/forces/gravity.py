@@ -12,7 +12,7 @@ from jax import Array, lax
 from orbits_jax.core.arguments import real_array
 from orbits_jax.core.vector import Vector
 from orbits_jax.perturbed.accelerations import Acceleration, Force, number
-from orbits_jax.perturbed.functions import held, traced
+from orbits_jax.perturbed.user_functions import held, traced
 
 
 class Gravity(NamedTuple):

@@ -20,7 +20,7 @@ from orbits_jax.core.floats import is_positive, reciprocal, sign
 from orbits_jax.core.roots import Trial, find_root
 from orbits_jax.core.universal import SERIES_LIMIT, angle_rate, universals
 from orbits_jax.kernels.floats import epsilon, polynomial
-from orbits_jax.twobody.kepler.starter import first_guess
+from orbits_jax.twobody.kepler.initial_guess import first_guess
 
 # A move of fourth order that is this small, against the distance over which the radius changes,
 # leaves an error of 1e-9 or less. `_trial` removes that without another evaluation.

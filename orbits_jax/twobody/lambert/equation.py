@@ -11,8 +11,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from orbits_jax.core.inverse import anomaly_of
-from orbits_jax.core.rules import with_rule
+from orbits_jax.core.derivative_rules import with_rule
+from orbits_jax.core.universal_arctangent import anomaly_of
 from orbits_jax.kernels.floats import epsilon
 
 # Where |alpha| is below this, the time's derivatives come from its series about the parabola.

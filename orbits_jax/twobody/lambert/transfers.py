@@ -11,7 +11,7 @@ from orbits_jax.core.arguments import OPTION, SCALAR, VECTOR, batch_function, ra
 from orbits_jax.core.floats import is_positive
 from orbits_jax.core.status import status_of
 from orbits_jax.kernels import Solution, solver
-from orbits_jax.twobody.lambert import search
+from orbits_jax.twobody.lambert import iteration
 from orbits_jax.twobody.lambert.triangle import Triangle, triangle_of, velocities
 
 
@@ -38,12 +38,12 @@ def _side(triangle: Triangle, long_period: Array | bool) -> Array:
 
 def _root(triangle: Triangle, side: Array, tof: Array) -> tuple[Array, Array]:
     time = tof * triangle.rate
-    return search.solve(triangle.curve, side, time, triangle.solvable & is_positive(time))
+    return iteration.solve(triangle.curve, side, time, triangle.solvable & is_positive(time))
 
 
 def _formula(root: Array, tof: Array, long_period: Array, **plane: Any) -> Transfer:
     triangle = triangle_of(**plane)
-    x = search.x_at_root(triangle.curve, _side(triangle, long_period), tof * triangle.rate, root)
+    x = iteration.x_at_root(triangle.curve, _side(triangle, long_period), tof * triangle.rate, root)
     return Transfer(*velocities(triangle, x))
 
 
@@ -59,14 +59,14 @@ def _transfer(
 
 def _least_formula(bottom: Array, **plane: Any) -> Array:
     triangle = triangle_of(**plane)
-    return jnp.where(triangle.curve.revs == 0, 0, search.least_time(triangle.curve, bottom) / triangle.rate)
+    return jnp.where(triangle.curve.revs == 0, 0, iteration.least_time(triangle.curve, bottom) / triangle.rate)
 
 
 @solver(_least_formula, **ranks_of(_TRANSFER))
 def _least_time(r1: Array, r2: Array, mu: Array, revs: Array, prograde: Any, normal: Any) -> Solution[Array]:
     plane: dict[str, Any] = {"r1": r1, "r2": r2, "mu": mu, "revs": revs, "prograde": prograde, "normal": normal}
     triangle = triangle_of(**plane)
-    bottom = jnp.where(revs == 0, 0, search.find_bottom(triangle.curve, triangle.solvable & (revs > 0)))
+    bottom = jnp.where(revs == 0, 0, iteration.find_bottom(triangle.curve, triangle.solvable & (revs > 0)))
     return Solution(_least_formula(bottom, **plane), jnp.where(triangle.solvable, bottom, jnp.nan))
 
 
@@ -178,6 +178,6 @@ def max_revolutions(
     # The least time for M revolutions lies between M pi and (M + 1) pi.
     revs = jnp.where(triangle.straight, 0, jnp.floor(time / pi))
     curve = triangle.curve._replace(revs=revs)
-    bottom = search.find_bottom(curve, wanted & (revs > 0))
-    too_many = (revs > 0) & ~search.suffices(time, search.least_time(curve, bottom))
+    bottom = iteration.find_bottom(curve, wanted & (revs > 0))
+    too_many = (revs > 0) & ~iteration.suffices(time, iteration.least_time(curve, bottom))
     return jnp.where(wanted, jnp.where(too_many, revs - 1, revs), -1).astype(jnp.int32), True

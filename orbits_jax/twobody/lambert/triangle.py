@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from orbits_jax.core.floats import is_positive
-from orbits_jax.core.units import Units, natural_units
+from orbits_jax.core.scaling import Units, natural_units
 from orbits_jax.core.vector import Vector, select
 from orbits_jax.kernels.floats import epsilon
 from orbits_jax.twobody.lambert.equation import Curve, plus, y_of

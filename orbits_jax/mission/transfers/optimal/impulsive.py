@@ -7,10 +7,17 @@ import numpy as np
 from orbits_jax.core.arguments import require_count
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
-from orbits_jax.mission.tables import table
-from orbits_jax.mission.transfers.optimal.ends import Ends, Orbits, ends_of, reported
-from orbits_jax.mission.transfers.optimal.guesses import Plan, guesses
-from orbits_jax.mission.transfers.optimal.impulses import end_of, history_of, miss_of, on_target, refined, tidied
+from orbits_jax.mission.text_tables import table
+from orbits_jax.mission.transfers.optimal.boundary_conditions import Ends, Orbits, ends_of, reported
+from orbits_jax.mission.transfers.optimal.impulsive_guesses import Plan, guesses
+from orbits_jax.mission.transfers.optimal.impulsive_stages import (
+    end_of,
+    history_of,
+    miss_of,
+    on_target,
+    refined,
+    tidied,
+)
 from orbits_jax.twobody.state import State
 
 TOLERANCE = 1e-9  # of the miss

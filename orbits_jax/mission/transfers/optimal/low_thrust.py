@@ -9,10 +9,10 @@ from orbits_jax import perturbed
 from orbits_jax.core.arguments import require_count
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
-from orbits_jax.mission.tables import table
-from orbits_jax.mission.transfers.optimal.ends import Ends, Orbits, ends_of, one_value, reported
-from orbits_jax.mission.transfers.optimal.meshes import Attempt, coarse_attempts, finer_attempts
-from orbits_jax.mission.transfers.optimal.spirals import DIRECTION, MOST_SPENT, SIZE, TIME, Climb, climb_of
+from orbits_jax.mission.text_tables import table
+from orbits_jax.mission.transfers.optimal.boundary_conditions import Ends, Orbits, ends_of, one_value, reported
+from orbits_jax.mission.transfers.optimal.low_thrust_meshes import Attempt, coarse_attempts, finer_attempts
+from orbits_jax.mission.transfers.optimal.low_thrust_stages import DIRECTION, MOST_SPENT, SIZE, TIME, Climb, climb_of
 from orbits_jax.perturbed.accelerations import Acceleration
 from orbits_jax.twobody.state import State
 

@@ -1,0 +1,41 @@
+"""Missions need float64, since a float32 date resolves only minutes."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from orbits_jax.astro.date_objects import as_mjd
+from orbits_jax.core.arguments import SCALAR, Kind, has_64_bits, real_array
+
+UNITS = "km3 / s2"  # a quantity that is made of these is taken as it is
+
+
+def require_64_bits() -> None:
+    if not has_64_bits():
+        raise RuntimeError(
+            "orbits_jax.mission needs JAX's 64-bit mode, since a float32 date resolves only minutes: call "
+            'jax.config.update("jax_enable_x64", True) first, or set JAX_ENABLE_X64=1'
+        )
+
+
+def as_float64(name: str, values: Any, kind: Kind = SCALAR) -> Array:
+    require_64_bits()
+    return jnp.asarray(real_array(name, values, kind, UNITS), jnp.float64)
+
+
+def as_positive(name: str, value: Any) -> float:
+    """One setting, such as a limit."""
+    number = real_array(name, value, SCALAR, UNITS)
+    if np.ndim(number) or not number > 0:
+        raise ValueError(f"`{name}=` must be a number above zero, not {value}")
+    return float(number)
+
+
+def as_dates(name: str, when: Any) -> Array:
+    """The MJD of dates of any kind, or of numbers that are being traced."""
+    require_64_bits()
+    is_traced = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(when))
+    return jnp.asarray(when if is_traced else as_mjd(name, when), jnp.float64)

@@ -1,0 +1,95 @@
+"""Dates as Python programs hold them, to Modified Julian Dates in TDB. Their packages are not imported."""
+
+import datetime
+import numbers
+import re
+from typing import Any
+
+import numpy as np
+
+from orbits_jax.astro.date_text import Convention, mjd_of_texts
+from orbits_jax.astro.dates import MJD_ZERO, MJD_ZERO_DAY, day_of, note_if_jd
+from orbits_jax.astro.time_scales import to_tdb
+from orbits_jax.core.notes import note
+from orbits_jax.core.quantities import is_maskable, plain
+
+
+def mjd_of_datetimes(instants: np.ndarray, scale: str) -> np.ndarray:
+    """Of an array of `datetime64`, in any unit. NaT gives NaN."""
+    days = instants.astype("datetime64[D]")
+    day, seconds = (days - MJD_ZERO_DAY) / np.timedelta64(1, "D"), (instants - days) / np.timedelta64(1, "s")
+    return to_tdb(np.ravel(day), np.ravel(seconds), scale).reshape(instants.shape)
+
+
+def _of_texts(texts: list[str]) -> np.ndarray:
+    mjd = mjd_of_texts(texts, Convention())
+    for text, value in zip(texts, mjd, strict=True):
+        if np.isnan(value):
+            raise ValueError(f"{text!r} is not a date such as 2030-01-31, '2030-01-31T12:00 UTC', an MJD or a JD")
+        if re.fullmatch(r"(19|20|21)\d\d", text):
+            note(f"{text} is read as an MJD, {day_of(value)}; for the year, write {text}-01-01")
+    return mjd
+
+
+def _has_zone(array: Any) -> bool:
+    """NumPy gets a column of pandas, polars or pyarrow that has a zone in UTC, and is not told so."""
+    kind = getattr(array, "dtype", None) or getattr(array, "type", None)
+    kind = getattr(kind, "pyarrow_dtype", kind)
+    return getattr(kind, "tz", None) is not None or getattr(kind, "time_zone", None) is not None
+
+
+def _of_one(name: str, item: Any, jds: bool) -> Any:
+    if item is None or item is np.ma.masked or type(item).__name__ in ("NaTType", "NAType"):
+        return np.nan
+    if isinstance(item, datetime.datetime) and (offset := item.utcoffset()) is not None:
+        return mjd_of_datetimes(np.array(item.replace(tzinfo=None), "M8[us]") - np.timedelta64(offset), "utc")
+    if isinstance(item, datetime.date):
+        return mjd_of_datetimes(np.array(item, "M8[us]"), "tdb")
+    if isinstance(item, numbers.Number) and not isinstance(item, complex | np.timedelta64):
+        return as_mjd(name, float(item), jds=jds)  # type: ignore[arg-type]
+    if isinstance(item, str | bytes | np.generic) or hasattr(item, "ymdhms") or hasattr(item, "tdb_fraction"):
+        return as_mjd(name, item, jds=jds)
+    raise TypeError(f"`{name}` must be a date, not {type(item).__name__}")
+
+
+def as_mjd(name: str, when: Any, *, jds: bool = False) -> np.ndarray:
+    """Any date, or array of dates, as MJD. With no zone or scale of its own it is TDB, and a missing one is NaN.
+
+    A number is an MJD. One as large as a JD is taken for that with `jds`, and otherwise gets a note.
+    """
+    if hasattr(when, "as_py"):
+        when = when.as_py()
+    if hasattr(type(when), "jd1") and hasattr(when, "ymdhms"):  # astropy's Time, and not its TimeDelta
+        return np.asarray(plain(name, when.tdb.jd1 - MJD_ZERO) + plain(name, when.tdb.jd2))
+    if hasattr(when, "tdb_fraction"):  # skyfield's
+        return np.asarray(when.whole - MJD_ZERO + when.tdb_fraction)
+    if _has_zone(when):
+        return mjd_of_datetimes(np.asarray(when, "M8[us]"), "utc")
+    if isinstance(when, list | tuple) and (kinds := {*map(type, when)}) != {str} and not kinds <= {float, int}:
+        return np.array([np.nan if item is None else as_mjd(name, item, jds=jds) for item in when])
+    if is_maskable(when) and np.any(when.mask):
+        mjd, shown = np.full(when.shape, np.nan), ~np.asarray(when.mask)
+        mjd[shown] = as_mjd(name, np.asarray(plain(name, when, system="d"))[shown], jds=jds)
+        return mjd
+    array = np.asarray(plain(name, when, system="d"))
+    if array.dtype.kind == "M":
+        return mjd_of_datetimes(array, "tdb")
+    if array.dtype.kind in "iuf":
+        if jds:
+            return _of_numbers(array.astype(float))
+        note_if_jd(f"`{name}`", array)
+        return array.astype(float)
+    if array.dtype.kind in "UST" or (array.dtype == object and {*map(type, array.flat)} == {str}):
+        texts = [x.decode(errors="replace") if isinstance(x, bytes) else x for x in array.ravel().tolist()]
+        return _of_texts(texts).reshape(array.shape)
+    if array.dtype == object:
+        return np.array([_of_one(name, item, jds) for item in array.flat], float).reshape(array.shape)
+    raise TypeError(f"`{name}` must be a date, not {array.dtype}")
+
+
+def _of_numbers(array: np.ndarray) -> np.ndarray:
+    """As their text would be read, where that is more than a count of days."""
+    mjd = Convention().mjd(array)
+    odd = np.isinf(array) | ~(Convention().is_count(array) | np.isnan(array)) | np.isin(array, range(1900, 2200))
+    mjd[odd] = _of_texts([repr(x).removesuffix(".0") for x in array[odd].tolist()])
+    return mjd

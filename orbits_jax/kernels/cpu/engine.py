@@ -1,0 +1,77 @@
+"""llvmlite: from LLVM's text to machine code in this process."""
+
+import hashlib
+import importlib
+import re
+from typing import Any
+
+from orbits_jax.kernels import disk_cache
+from orbits_jax.kernels.compiler.lanes import Unsupported
+from orbits_jax.kernels.cpu import host, module
+
+# The text is already flat and free of repeats. LLVM's usual passes would take longer, and gain nothing.
+PASSES = ("sroa", "sccp", "simplify_cfg", "aggressive_dce")
+
+
+def load_llvm() -> Any:
+    try:
+        llvm = importlib.import_module("llvmlite.binding")
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+    except Exception as error:  # its library can fail to load in many ways
+        raise Unsupported(f"llvmlite does not load ({error})") from error
+    return llvm
+
+
+def _target(llvm: Any, machine: host.Machine) -> Any:
+    return llvm.Target.from_triple(machine.triple).create_target_machine(machine.cpu, machine.features, jit=True)
+
+
+def compiled(llvm: Any, machine: host.Machine, text: str) -> bytes:
+    """The object file of `text`."""
+    target = _target(llvm, machine)
+    with llvm.create_context() as context, llvm.parse_assembly(text, context) as code:
+        code.triple, code.data_layout = machine.triple, str(target.target_data)
+        code.verify()
+        passes = llvm.create_new_module_pass_manager()
+        for name in PASSES:
+            getattr(passes, f"add_{name}_pass")()
+        passes.run(code, llvm.create_pass_builder(target, llvm.create_pipeline_tuning_options()))
+        return target.emit_object(code)
+
+
+class Engine:
+    """The runtime and every kernel so far. They stay loaded, since XLA may call them until the process ends."""
+
+    def __init__(self) -> None:
+        version, self.llvm = host.ffi_version(), load_llvm()
+        self.machine = host.this_machine(self.llvm)
+        try:
+            self.llvm.check_jit_execution()
+        except OSError as error:
+            raise Unsupported("this process may not run code that it makes") from error
+        self._linker = self.llvm.create_mcjit_compiler(self.llvm.parse_assembly(""), _target(self.llvm, self.machine))
+        self._link(module.runtime_text(self.machine, version), "orbits_jax_run")
+
+    def key_of(self, text: str) -> str:
+        """A name for all that the machine code depends on."""
+        facts = self.machine, self.llvm.llvm_version_info, importlib.import_module("llvmlite").__version__, PASSES
+        return hashlib.sha256(f"{facts}{text}".encode()).hexdigest()[:32]
+
+    def _link(self, text: str, symbol: str) -> int:
+        # LLVM would end the process at a function that it cannot find. On Windows it calls one for a large frame.
+        needed = re.findall(r"^declare \S+ @(?!llvm\.|orbits_jax)(\w+)", text, re.MULTILINE)
+        for name in needed + ["__chkstk"] * ("windows" in self.machine.triple):
+            if not self.llvm.address_of_symbol(name):
+                raise Unsupported(f"the system's function {name} is not found")
+        key = self.key_of(text)
+        if (code := disk_cache.load(key)) is None:
+            code = compiled(self.llvm, self.machine, text)
+            disk_cache.save(key, code)
+        self._linker.add_object_file(self.llvm.ObjectFileRef.from_data(code))
+        self._linker.finalize_object()
+        return self._linker.get_function_address(symbol)
+
+    def handler(self, text: str, name: str) -> int:
+        """The address of a kernel's handler, linked under a name that no other has."""
+        return self._link(text.replace(module.HANDLER, name), name)

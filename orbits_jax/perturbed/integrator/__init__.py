@@ -1,0 +1,1 @@
+"""The numerical integrator: its methods, step-size control, event location and adjoint."""
