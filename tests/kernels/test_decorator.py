@@ -9,7 +9,7 @@ import pytest
 from jax import lax
 
 from orbits_jax.kernels import Solution, describe_path, kernel, solver
-from orbits_jax.kernels.cpu import host, module, targets
+from orbits_jax.kernels.cpu import engine, host, module, targets
 
 from support.backends import is_fused, lowered, on
 

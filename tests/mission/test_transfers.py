@@ -7,7 +7,7 @@ from numpy.linalg import norm
 
 import orbits_jax as oj
 from orbits_jax import io, mission, perturbed, plot
-from orbits_jax.mission.transfers.optimal import low_thrust_meshes
+from orbits_jax.mission.transfers.optimal import low_thrust_meshes, multiple_shooting
 
 from support.samples import assert_close
 from support.transfers import EARTH_TO_MARS, MARS_MASS, flown
