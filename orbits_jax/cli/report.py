@@ -10,7 +10,7 @@ import numpy as np
 from orbits_jax.astro.dates import as_datetime
 from orbits_jax.cli.options import check_output
 from orbits_jax.io.arrow import csv, pa, parquet
-from orbits_jax.io.delimited import guarded
+from orbits_jax.io.parsing.delimited import guarded
 from orbits_jax.io.writing import whole_or_not_at_all
 
 

@@ -12,8 +12,8 @@ from orbits_jax import parallel, perturbed
 from orbits_jax.astro.units import DAY_S, size_of
 from orbits_jax.core.status import Status
 from orbits_jax.io import Catalog
-from orbits_jax.io.catalog import CHUNK_ROWS
 from orbits_jax.io.padding import in_fixed_sizes
+from orbits_jax.io.schema import CHUNK_ROWS
 from orbits_jax.perturbed.forces.environment import Field, Wishes, field_of
 from orbits_jax.twobody.kepler.propagation import propagate
 

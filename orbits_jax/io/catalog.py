@@ -7,11 +7,11 @@ import numpy as np
 
 from orbits_jax.astro.date_text import Convention
 from orbits_jax.io.arrow import Column, pa
+from orbits_jax.io.schema import CHUNK_ROWS as CHUNK_ROWS
 
 # The columns of every file that `write` makes.
 COLUMNS = ("name", "epoch_mjd", "x", "y", "z", "vx", "vy", "vz", "status", "mu", "units", "frame")
 PER_ROW = ("names", "epoch_mjd", "r", "v", "status", "lines", "faults")  # of a catalogue's fields
-CHUNK_ROWS = 65_536
 
 
 class FileError(ValueError):

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orbits_jax.io import delimited
 from orbits_jax.io.arrow import matches
 from orbits_jax.io.astropy_header import loaded, units_in, word_in
 from orbits_jax.io.catalog import FileError, Records
+from orbits_jax.io.parsing import delimited
 from orbits_jax.io.source import Source
 
 

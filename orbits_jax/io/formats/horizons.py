@@ -8,10 +8,10 @@ import numpy as np
 from orbits_jax.astro.centers import SYSTEMS
 from orbits_jax.astro.dates import MJD_ZERO
 from orbits_jax.astro.units import DAY_S, per_day, size_of
-from orbits_jax.io import delimited
 from orbits_jax.io.arrow import matches, pa, pc, replaced
 from orbits_jax.io.catalog import Dialect, Facts, FileError, Records
 from orbits_jax.io.columns import ANGLES, key_of
+from orbits_jax.io.parsing import delimited
 from orbits_jax.io.source import Source
 from orbits_jax.io.table import Table
 from orbits_jax.io.text import Lines, line_blocks

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator
 from typing import IO
 
-from orbits_jax.io import delimited
 from orbits_jax.io.arrow import csv, matches, pa
 from orbits_jax.io.batches import Batch, each_behind
 from orbits_jax.io.catalog import COLUMNS, FileError, Records
-from orbits_jax.io.delimited import MAX_CELL_LINES, guarded
+from orbits_jax.io.parsing import delimited
+from orbits_jax.io.parsing.delimited import MAX_CELL_LINES, guarded
 from orbits_jax.io.source import Source
 
 TURN, ENDING = -1, ".csv"

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from orbits_jax.io import delimited
 from orbits_jax.io.catalog import Records
+from orbits_jax.io.parsing import delimited
 from orbits_jax.io.source import Source
 
 TURN = 2
