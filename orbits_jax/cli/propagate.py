@@ -9,15 +9,14 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from orbits_jax import io, perturbed, plot
-from orbits_jax.cli import hosts
+from orbits_jax import io, plot
+from orbits_jax.cli import hosts, perturbations
 from orbits_jax.cli.bad_rows import BadRows
 from orbits_jax.cli.options import add_reading, check_output, check_picture, reader, save_picture, seconds
-from orbits_jax.cli.schedule import Schedule, moved
+from orbits_jax.cli.schedule import Schedule, propagated
 from orbits_jax.core.extras import optional
 from orbits_jax.io.dates import mjd_of
 from orbits_jax.io.writing import write_to
-from orbits_jax.perturbed.forces.environment import Wishes
 
 tqdm = optional("tqdm", "files")
 
@@ -35,17 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     end.add_argument("--by", metavar="SPAN", help="move every body by this long, backward if it is negative")
     parser.add_argument("--step", metavar="SPAN", help="give an ephemeris: a row at the epoch, each step, and the end")
     add_reading(parser)
-    degrees = range(2, len(perturbed.EARTH.j) + 2)
-    parser.add_argument(
-        "--zonal", metavar="DEGREE", type=int, choices=degrees, help="add the Earth's J2 up to this degree"
-    )
-    parser.add_argument("--spk", metavar="KERNEL", help="add other bodies' pulls, from an SPK kernel such as DE440")
-    parser.add_argument(
-        "--bodies",
-        metavar="A,B",
-        help="which, of sun, moon, planets or their names; by default the planets about the Sun, "
-        "and the Sun and the Moon about the Earth",
-    )
+    perturbations.add_arguments(parser)
     parser.add_argument(
         "-o", "--output", metavar="OUT", help=".csv, .parquet, .npz or .oem; otherwise CSV on standard output"
     )
@@ -102,8 +91,7 @@ def _count_rows(chunks: Iterator[io.Catalog], schedule: Schedule) -> int:
 
 def run(options: argparse.Namespace) -> int:
     schedule = _schedule(options)
-    if options.spk == "" or (options.bodies is not None and options.spk is None):
-        raise ValueError("other bodies need --spk KERNEL, a file that has their positions")
+    perturbations.check(options)
     check_output(options)
     picture = options.plot if options.plot != "" else str(Path(options.output or "orbits").with_suffix(".png"))
     if picture:
@@ -121,7 +109,8 @@ def run(options: argparse.Namespace) -> int:
 
         def results() -> Iterator[io.Catalog]:
             for catalog in read(progress=None if total else advance):
-                for chunk in moved(catalog, schedule, Wishes(options.zonal, options.spk, options.bodies), devices):
+                forces = perturbations.force_model_for(catalog, options)
+                for chunk in propagated(catalog, schedule, forces, devices):
                     yield watcher.see(bad_rows.see(chunk)) if is_writer else chunk
                     if total:
                         advance(watcher.rows / total)

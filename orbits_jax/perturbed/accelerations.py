@@ -1,110 +1,178 @@
-"""Accelerations beyond the point mass: functions of `(t, r, v)` for one state, which add."""
+"""Perturbing accelerations: functions of `(t, r, v)` for one state, which can be added together."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from orbits_jax.core.arguments import real_array
+from orbits_jax.core.arguments import ArrayLike, real_array
 from orbits_jax.perturbed.user_functions import held, traced
 
-Function = Callable[[Any, Any, Any], Any]
+# A function of the time, the position and the velocity of one body, and the shapes of those three arguments.
+StateFunction: TypeAlias = Callable[[Array, Array, Array], ArrayLike]
 STATE_SHAPES = (), (3,), (3,)
 
 
-class Force:
-    """One term of an acceleration, as a pytree. It is smooth within each of its phases.
+class Force(ABC):
+    """One term of a perturbing acceleration, as a pytree.
 
-    A force that switches has `switching_times`, and then its phase is how many of those have passed; or it has an
-    `edge`, and then its phase is the sign of that. A step never crosses either, so its phase stays fixed.
+    A force may be discontinuous, but it is smooth within each of its phases. If it switches at known times, it has
+    `switching_times`, and its phase is the number of those that have passed. If it switches on a surface, such as
+    the boundary of a shadow, it has an `edge`, and its phase is the sign of that function. An integration step
+    never crosses either, so the phase is constant during a step.
     """
 
+    @abstractmethod
     def during(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
-        raise NotImplementedError
+        """The acceleration in the given phase, which is None for a force that never switches."""
 
     def switching_times(self) -> Array | None:
+        """The sorted times at which the force is discontinuous, if there are any."""
         return None
 
     def edge(self, t: Array, r: Array, v: Array) -> Array | None:
+        """The switching function, whose sign changes where the force is discontinuous, if there is one."""
         return None
 
     def ground(self) -> Any:
-        """The distance from the centre within which a flight has surely hit the planet."""
+        """The distance from the centre below which a trajectory has certainly hit the central body."""
         return 0.0
 
-    def fixed(self, dtype: Any) -> Force:
-        """The same force, with the user's functions `traced`."""
+    def with_traced_functions(self, dtype: Any) -> Force:
+        """The same force, with each of the user's functions replaced by its trace in this precision."""
         return self
 
     def __call__(self, t: Any, r: Any, v: Any) -> Array:
         t, r, v = (jnp.asarray(x) * 1.0 for x in (t, r, v))
-        t, times, edge = t.astype(r.dtype), self.switching_times(), self.edge(t, r, v)
-        return self.during(edge if times is None else jnp.searchsorted(times, t, "right"), t, r, v)
+        t = t.astype(r.dtype)
+        times = self.switching_times()
+        edge = self.edge(t, r, v)
+        phase = edge if times is None else jnp.searchsorted(times, t, "right")
+        return self.during(phase, t, r, v)
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class _Plain(Force):
+class _UserForce(Force):
+    """A user's own function of `(t, r, v)`."""
+
     function: Any
 
     def during(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
         return self.function(t, r, v)
 
-    def fixed(self, dtype: Any) -> Force:
-        return _Plain(traced("acceleration", self.function, dtype, STATE_SHAPES, (3,)))
+    def with_traced_functions(self, dtype: Any) -> Force:
+        return _UserForce(traced("acceleration", self.function, dtype, STATE_SHAPES, (3,)))
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Acceleration:
-    """A sum of functions, as a pytree: parameters in it can be differentiated, mapped over, or changed for free.
+    """A perturbing acceleration: a sum of force models and of your own functions of `(t, r, v)`.
 
-    `Acceleration.of(drag, k)` stands for `drag(k, t, r, v)`. It adds to another, or to a plain function.
+    `zonal`, `drag`, `third_body`, `radiation` and `thrust` each return one. Add it with `+` to another or to a plain
+    function, or add several with `sum`. Call it with a time, a position and a velocity to evaluate it at one state.
+
+    It is a JAX pytree, so its parameters can be differentiated, mapped over with `jax.vmap`, and given new values
+    without compiling again.
+
+    Attributes:
+        terms: The functions that are summed. Each takes a time `()`, a position `(3,)` and a velocity `(3,)`, and
+            returns an acceleration `(3,)` in length / time^2.
+
+    Example:
+        >>> from orbits_jax import perturbed
+        >>> total = perturbed.zonal(*perturbed.EARTH) + (lambda t, r, v: np.array([0, 0, 1e-5]))
+        >>> print(f"{total(0, [0, 0, 7000], [7.5, 0, 0])[2]:.3e} km/s^2")
+        3.184e-05 km/s^2
     """
 
-    terms: tuple[Any, ...]
+    terms: tuple[StateFunction, ...]
 
     @staticmethod
-    def of(function: Callable[..., Any], *parameters: Any) -> Acceleration:
+    def of(function: Callable[..., ArrayLike], *parameters: Any) -> Acceleration:
+        """Make an acceleration of your own function, with its parameters held as data.
+
+        A new value of a parameter reuses the compiled code, whereas a new value of a Python number that the function
+        closes over compiles again.
+
+        Args:
+            function: A JAX function that is called as `function(*parameters, t, r, v)` for one state, and returns
+                an acceleration `(3,)` in length / time^2.
+            *parameters: Its leading arguments: numbers, arrays or pytrees of those.
+
+        Returns:
+            The `Acceleration` that has this one term.
+
+        Raises:
+            TypeError: If `function` is not callable.
+
+        Example:
+            >>> from orbits_jax import perturbed
+            >>> damping = perturbed.Acceleration.of(lambda k, t, r, v: -k * v, 0.5)
+            >>> print(damping(0.0, np.array([1.0, 0, 0]), np.array([2.0, 4.0, 6.0])))
+            [-1. -2. -3.]
+        """
         return Acceleration((held("acceleration", function, *parameters),))
 
-    def __call__(self, t: Any, r: Any, v: Any) -> Array:
-        first, *others = (jnp.asarray(term(t, r, v)) for term in self.terms)
+    def __call__(self, t: ArrayLike, r: ArrayLike, v: ArrayLike) -> Array:
+        """Evaluate the acceleration at one state.
+
+        Args:
+            t: Time since the start of the propagation, one number.
+            r: Position, `(3,)`.
+            v: Velocity, `(3,)`.
+
+        Returns:
+            The sum of the terms, `(3,)`, in length / time^2.
+        """
+        state: tuple[Any, ...] = (t, r, v)  # the library's forces take lists too
+        first, *others = (jnp.asarray(term(*state)) for term in self.terms)
         return sum(others, first)
 
-    def __add__(self, other: Function) -> Acceleration:
+    def __add__(self, other: StateFunction) -> Acceleration:
         return Acceleration((self, Acceleration.of(other)))
 
-    def __radd__(self, other: Function | int) -> Acceleration:
-        return self if isinstance(other, int) and other == 0 else self + other  # type: ignore[operator]  # as in `sum`
+    def __radd__(self, other: StateFunction | Literal[0]) -> Acceleration:
+        if isinstance(other, int) and other == 0:  # `sum` starts from 0
+            return self
+        return self + cast(StateFunction, other)
 
 
-def forces_in(acceleration: Any) -> Iterator[Force]:
+def forces_in(acceleration: StateFunction) -> Iterator[Force]:
+    """The terms of an acceleration, with nested sums flattened."""
     if isinstance(acceleration, Acceleration):
         for term in acceleration.terms:
             yield from forces_in(term)
+    elif isinstance(acceleration, Force):
+        yield acceleration
     else:
-        yield acceleration if isinstance(acceleration, Force) else _Plain(held("acceleration", acceleration))
+        yield _UserForce(held("acceleration", acceleration))
 
 
-def known(x: Any) -> np.ndarray | None:
-    """The numbers of `x`, unless they are being traced."""
+def concrete_value(x: Any) -> np.ndarray | None:
+    """The value of `x` as a NumPy array, or None if JAX is tracing it."""
     return None if isinstance(x, jax.core.Tracer) else np.asarray(x)
 
 
-def number(name: str, value: Any, *, positive: bool = False, signed: bool = True) -> Any:
-    """A force's parameter. One that is being traced cannot be checked, and where it is NaN so is the flight."""
-    value = real_array(name, value)
-    if np.ndim(value):
-        raise ValueError(f"`{name}` must be one number, not of shape {np.shape(value)}; use `vmap` for several")
-    if (plain := known(value)) is not None and not (np.isfinite(plain) and (plain > 0 or not positive)):
-        raise ValueError(f"`{name}` must be finite{' and above zero' * positive}, not {plain}")
-    if plain is not None and plain < 0 and not signed:
-        raise ValueError(f"`{name}` must be zero or more, not {plain}")
-    return value
+def scalar_parameter(name: str, value: ArrayLike, *, positive: bool = False, signed: bool = True) -> Any:
+    """Check a force's parameter. A traced value cannot be checked, and if it is NaN then so is the trajectory."""
+    parameter = real_array(name, value)
+    if np.ndim(parameter):
+        raise ValueError(f"`{name}` must be one number, not of shape {np.shape(parameter)}; use `vmap` for several")
+    concrete = concrete_value(parameter)
+    if concrete is None:
+        return parameter
+    if not np.isfinite(concrete) or (positive and concrete <= 0):
+        wanted = "finite and above zero" if positive else "finite"
+        raise ValueError(f"`{name}` must be {wanted}, not {concrete}")
+    if concrete < 0 and not signed:
+        raise ValueError(f"`{name}` must be zero or more, not {concrete}")
+    return parameter

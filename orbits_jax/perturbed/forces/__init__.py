@@ -1,1 +1,1 @@
-"""The forces that come with the library."""
+"""The force models that come with the library."""

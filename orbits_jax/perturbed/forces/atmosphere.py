@@ -1,4 +1,6 @@
-"""Drag, and the air that makes it."""
+"""Atmospheric drag, and an exponential model of the atmosphere's density."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,42 +10,62 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.core.vector import Vector
-from orbits_jax.perturbed.accelerations import Acceleration, Force, number
+from orbits_jax.perturbed.accelerations import Acceleration, Force, scalar_parameter
 from orbits_jax.perturbed.user_functions import held, traced
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class _Exponential:
+class _ExponentialAtmosphere:
     radius: Array
     base_altitude: Array
     base_density: Array
     scale_height: Array
 
-    def __call__(self, r: Any) -> Array:
+    def __call__(self, r: ArrayLike) -> Array:
         r = jnp.asarray(r) * 1.0
         if r.shape[-1:] != (3,):
             raise ValueError(f"`r` must be a position, of shape (..., 3), not {r.shape}")
         radius, base_altitude, base_density, scale_height = (jnp.asarray(x, r.dtype) for x in jax.tree.leaves(self))
-        return base_density * jnp.exp((base_altitude - (Vector.of(r).norm() - radius)) * (1 / scale_height))
+        altitude = Vector.of(r).norm() - radius
+        return base_density * jnp.exp((base_altitude - altitude) * (1 / scale_height))
 
 
 def exponential_atmosphere(
-    radius: Any, base_altitude: Any, base_density: Any, scale_height: Any
-) -> Callable[[Any], Array]:
-    """`density(r)` at a position: `base_density` at `base_altitude` above a sphere, falling by e each `scale_height`.
+    radius: ArrayLike, base_altitude: ArrayLike, base_density: ArrayLike, scale_height: ArrayLike
+) -> Callable[[ArrayLike], Array]:
+    """An exponential atmosphere above a spherical body, as a density function for `drag`.
 
-    >>> from orbits_jax import perturbed
-    >>> print(f"{perturbed.exponential_atmosphere(6378, 120, 24.4, 9.5)([6507.5, 0, 0]):.3f}")  # 24.4 / e
-    8.976
+    The density is `base_density * exp(-(altitude - base_altitude) / scale_height)`. Each argument is one number.
+
+    Args:
+        radius: Radius of the body, from which altitude is measured, in the unit of length. A trajectory under `drag`
+            that falls below it has hit the body, and is NaN with the status `NOT_CONVERGED`.
+        base_altitude: Reference altitude, in the unit of length.
+        base_density: Density at the reference altitude, in mass / length^3. 1 kg/m^3 is 1e9 kg/km^3.
+        scale_height: The rise in altitude over which the density falls by a factor of e, in the unit of length.
+
+    Returns:
+        A function `density(r)`, which takes positions `(..., 3)` and returns densities `(...)`.
+
+    Raises:
+        ValueError: If an argument is not one finite number, `radius` or `scale_height` is not positive, or
+            `base_density` is negative.
+
+    Example:
+        >>> from orbits_jax import perturbed
+        >>> density = perturbed.exponential_atmosphere(6378, 120, 24.4, 9.5)
+        >>> print(f"{density([6507.5, 0, 0]):.3f} kg/km^3")  # one scale height above the base: 24.4 / e
+        8.976 kg/km^3
     """
-    return _Exponential(
-        number("radius", radius, positive=True),
-        number("base_altitude", base_altitude),
-        number("base_density", base_density, signed=False),
-        number("scale_height", scale_height, positive=True),
+    return _ExponentialAtmosphere(
+        scalar_parameter("radius", radius, positive=True),
+        scalar_parameter("base_altitude", base_altitude),
+        scalar_parameter("base_density", base_density, signed=False),
+        scalar_parameter("scale_height", scale_height, positive=True),
     )
 
 
@@ -56,28 +78,45 @@ class _Drag(Force):
 
     def during(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
         ballistic, density, spin = (jnp.asarray(x, r.dtype) for x in (self.ballistic, self.density(r), self.spin))
-        (x, y, _), (vx, vy, vz) = Vector.of(r), Vector.of(v)
-        wind = Vector(vx + spin * y, vy - spin * x, vz)
-        return (wind * (-ballistic / 2 * density * safe_sqrt(wind.squared()))).array()
+        x, y, _ = Vector.of(r)
+        vx, vy, vz = Vector.of(v)
+        relative = Vector(vx + spin * y, vy - spin * x, vz)  # the velocity relative to the rotating atmosphere
+        return (relative * (-ballistic / 2 * density * safe_sqrt(relative.squared()))).array()
 
     def ground(self) -> Any:
-        return self.density.radius if isinstance(self.density, _Exponential) else 0.0
+        return self.density.radius if isinstance(self.density, _ExponentialAtmosphere) else 0.0
 
-    def fixed(self, dtype: Any) -> Force:
-        if isinstance(self.density, _Exponential):
+    def with_traced_functions(self, dtype: Any) -> Force:
+        if isinstance(self.density, _ExponentialAtmosphere):
             return self
         return replace(self, density=traced("density", self.density, dtype, [(3,)], ()))
 
 
-def drag(ballistic: Any, density: Callable[[Any], Any], *, spin: Any = 0) -> Acceleration:
-    """`-ballistic density(r) |w| w / 2`, where `w` is the velocity through air that turns about z at the rate `spin`.
+def drag(ballistic: ArrayLike, density: Callable[[Array], ArrayLike], *, spin: ArrayLike = 0) -> Acceleration:
+    """Atmospheric drag, in an atmosphere that rotates with the central body.
 
-    `ballistic` is `Cd A / m`, and `density` takes the position `(3,)`. In km and kg, 1 m^2/kg is 1e-6 and
-    1 kg/m^3 is 1e9.
+    The acceleration is `-ballistic * density(r) * |w| * w / 2`, where `w` is the velocity relative to the atmosphere.
 
-    >>> from orbits_jax import perturbed
-    >>> print(f"{perturbed.drag(2e-8, lambda r: 1e-3)(0, [7000, 0, 0], [0, 8, 0])[1]:.1e}")
-    -6.4e-10
+    Args:
+        ballistic: Drag coefficient times area over mass, `Cd A / m`, as one number in length^2 / mass. This is the
+            reciprocal of Vallado's ballistic coefficient. 1 m^2/kg is 1e-6 km^2/kg.
+        density: A JAX function that takes one position `(3,)` and returns the density there, in mass / length^3,
+            such as the result of `exponential_atmosphere`. 1 kg/m^3 is 1e9 kg/km^3.
+        spin: Rotation rate of the atmosphere about the z axis, as one number in radians per unit of time. The
+            Earth's is 7.292e-5 rad/s.
+
+    Returns:
+        An `Acceleration`, in length / time^2.
+
+    Raises:
+        ValueError: If `ballistic` or `spin` is not one finite number, or `ballistic` is negative.
+        TypeError: If `density` is not callable.
+
+    Example:
+        >>> from orbits_jax import perturbed
+        >>> drag = perturbed.drag(2e-8, lambda r: 1e-3)
+        >>> print(f"{drag(0, [7000, 0, 0], [0, 8, 0])[1]:.1e} km/s^2")
+        -6.4e-10 km/s^2
     """
-    ballistic = number("ballistic", ballistic, signed=False)
-    return Acceleration((_Drag(ballistic, held("density", density), number("spin", spin)),))
+    ballistic = scalar_parameter("ballistic", ballistic, signed=False)
+    return Acceleration((_Drag(ballistic, held("density", density), scalar_parameter("spin", spin)),))

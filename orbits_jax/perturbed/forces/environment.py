@@ -1,6 +1,7 @@
-"""The accelerations that flags ask for, in a catalogue's units and frame."""
+"""A force model of the Earth's zonal harmonics and of third bodies from an SPK kernel, in given units and frame."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from enum import Enum
 from functools import cache
 from typing import NamedTuple
 
@@ -8,91 +9,151 @@ import jax
 import numpy as np
 from jax import Array
 
-from orbits_jax import perturbed
 from orbits_jax.astro.centers import CENTERS, SYSTEMS, center_with, mu_of
 from orbits_jax.astro.frames import FRAMES, rotated
 from orbits_jax.astro.units import per_day, size_of
 from orbits_jax.bodies.body import Body
 from orbits_jax.bodies.spk import spk_body
-from orbits_jax.io import Catalog
+from orbits_jax.perturbed.accelerations import Acceleration
+from orbits_jax.perturbed.forces.gravity import EARTH, third_body, zonal
 
 _PLANETS = tuple(SYSTEMS)[:8]
-_USUAL_BODIES = {"sun": _PLANETS, "earth": ("sun", "moon"), "moon": ("earth", "sun")}
+_DEFAULT_THIRD_BODIES = {"sun": _PLANETS, "earth": ("sun", "moon"), "moon": ("earth", "sun")}  # otherwise, the Sun
 
 
-class Wishes(NamedTuple):
-    """`--zonal`, `--spk` and `--bodies`."""
+class Requirement(Enum):
+    """What the force model needs of its inputs."""
 
-    degree: int | None
-    spk: str | None
-    bodies: str | None
+    ABOUT_THE_EARTH = "zonal harmonics need the Earth's gravitational parameter"
+    EQUATORIAL_FRAME = "zonal harmonics need an equatorial frame"
+    KNOWN_CENTER = "third bodies need the gravitational parameter of the Sun, a planet or the Moon"
+    J2000_FRAME = "third bodies need the ecliptic or the equatorial frame of J2000"
+    KNOWN_THIRD_BODY = "a third body must be the Sun, the Moon or a planet other than the central body"
 
 
-class Field(NamedTuple):
-    """A pytree of what acts on a catalogue's rows."""
+class UnmetRequirement(ValueError):
+    """The force model does not apply. A caller can word its own message from the requirement and the value given."""
 
-    bulge: perturbed.Acceleration | None
-    center: Body | None
-    others: list[tuple[float, Body]]  # with each one's mu
-    from_ecliptic: np.ndarray  # and from km
-    per_day: float
+    def __init__(self, requirement: Requirement, given: float | str) -> None:
+        super().__init__(f"{requirement.value}, not {given!r}")
+        self.requirement = requirement
+        self.given = given
 
-    def at(self, epoch_mjd: Array) -> perturbed.Acceleration:
-        """The acceleration of a row whose time counts from this epoch."""
-        terms = [perturbed.third_body(mu, _path(self._replace(others=[]), body, epoch_mjd)) for mu, body in self.others]
-        return perturbed.Acceleration(tuple(terms if self.bulge is None else [self.bulge, *terms]))
+
+class ForceModel(NamedTuple):
+    """The perturbations on a set of orbits about one central body, as a pytree.
+
+    Attributes:
+        zonal_harmonics: The acceleration from the Earth's zonal harmonics, or None.
+        central_body: The ephemeris of the central body, or None if no SPK kernel is used.
+        third_bodies: The gravitational parameter of each third body, in the orbits' units, and its ephemeris.
+        from_ecliptic_km: The matrix `(3, 3)` that takes an ecliptic position in km to the orbits' frame and units.
+        day: The length of a day in the orbits' unit of time.
+    """
+
+    zonal_harmonics: Acceleration | None
+    central_body: Body | None
+    third_bodies: list[tuple[float, Body]]
+    from_ecliptic_km: np.ndarray
+    day: float
+
+    def acceleration_from(self, epoch_mjd: Array) -> Acceleration:
+        """The perturbing acceleration on an orbit whose time counts from this epoch."""
+        terms = [] if self.zonal_harmonics is None else [self.zonal_harmonics]
+        without_third_bodies = self._replace(third_bodies=[])  # so that each term holds no other's ephemeris
+        for mu, body in self.third_bodies:
+            position = jax.tree_util.Partial(_relative_position, without_third_bodies, body, epoch_mjd)
+            terms.append(third_body(mu, position))
+        return Acceleration(tuple(terms))
 
     def check_dates(self, mjd: np.ndarray) -> None:
-        for body in [self.center, *(body for _, body in self.others)] if self.center else []:
+        """Raise `ValueError` if a date is outside the ephemeris of one of the bodies."""
+        if self.central_body is not None:
+            self.central_body.check_dates(mjd)
+        for _, body in self.third_bodies:
             body.check_dates(mjd)
 
 
-def _position(field: Field, body: Body, epoch_mjd: Array, t: Array) -> Array:
-    assert field.center is not None
-    mjd = epoch_mjd + t / field.per_day
-    return field.from_ecliptic @ (body.state(mjd).r - field.center.state(mjd).r)
+def _relative_position(model: ForceModel, body: Body, epoch_mjd: Array, t: Array) -> Array:
+    """The position of `body` relative to the central body, at the time `t` after the epoch."""
+    assert model.central_body is not None
+    mjd = epoch_mjd + t / model.day
+    return model.from_ecliptic_km @ (body.state(mjd).r - model.central_body.state(mjd).r)
 
 
-def _path(field: Field, body: Body, epoch_mjd: Array) -> Callable[[Array], Array]:
-    return jax.tree_util.Partial(_position, field, body, epoch_mjd)
+def _earth_zonal_harmonics(mu: float, units: str, frame: str, degree: int) -> Acceleration:
+    if abs(mu / mu_of("earth", units) - 1) > 1e-4:
+        raise UnmetRequirement(Requirement.ABOUT_THE_EARTH, mu)
+    if frame != "equatorial":
+        raise UnmetRequirement(Requirement.EQUATORIAL_FRAME, frame)
+    radius = EARTH.radius / size_of(units, 1, 0)
+    return zonal(mu, radius, EARTH.j[: degree - 1])
 
 
-def _bulge(catalog: Catalog, degree: int) -> perturbed.Acceleration:
-    if abs(catalog.mu / mu_of("earth", catalog.units) - 1) > 1e-4:
-        raise ValueError("--zonal has the Earth's field only, and these states are about another centre")
-    if catalog.frame != "equatorial":
-        raise ValueError(
-            f"--zonal needs an equatorial frame, not {catalog.frame}: give --frame equatorial to say or make it so"
-        )
-    radius = perturbed.EARTH.radius / size_of(catalog.units, 1, 0)
-    return perturbed.zonal(catalog.mu, radius, perturbed.EARTH.j[: degree - 1])
+def _third_body_names(center: str, requested: Sequence[str] | None) -> tuple[str, ...]:
+    """The distinct names in alphabetical order, with "planets" spelled out."""
+    if requested is None:
+        requested = _DEFAULT_THIRD_BODIES.get(center, ("sun",))
+    names: set[str] = set()
+    for name in requested:
+        if name == "planets":
+            names |= set(_PLANETS) - {center}
+        elif name in ("sun", "moon", *SYSTEMS) and name != center:
+            names.add(name)
+        else:
+            raise UnmetRequirement(Requirement.KNOWN_THIRD_BODY, name)
+    return tuple(sorted(names))
 
 
 @cache
-def _bodies(path: str, center: str, words: str | None) -> tuple[Body, list[tuple[float, Body]]]:
-    """The centre, and the others with their mu in km and s."""
-    names = _USUAL_BODIES.get(center, ("sun",)) if words is None else [x.strip().lower() for x in words.split(",")]
-    names = list(dict.fromkeys(name for x in names for name in (set(_PLANETS) - {center} if x == "planets" else [x])))
-    if wrong := [name for name in names if name not in ("sun", "moon", *SYSTEMS) or name == center]:
-        raise ValueError(f"--bodies must name the sun, the moon or planets other than the centre, not {wrong[0]!r}")
-    others = []
-    for name in sorted(names):
-        # A planet counts with its moons, unless the Moon is there in its own right.
-        whole = name in SYSTEMS and not (name == "earth" and "moon" in (center, *names))
-        target = list(SYSTEMS).index(name) + 1 if whole else name
-        others.append(((SYSTEMS if whole else CENTERS)[name], spk_body(path, target)))
-    return spk_body(path, center), others
+def _load_bodies(spk_path: str, center: str, names: tuple[str, ...]) -> tuple[Body, list[tuple[float, Body]]]:
+    """The central body, and each third body with its gravitational parameter in km^3/s^2."""
+    moon_is_separate = "moon" in (center, *names)
+    third_bodies = []
+    for name in names:
+        # A planet stands for the barycentre and the mass of its system, unless that would count the Moon twice.
+        if name in SYSTEMS and not (name == "earth" and moon_is_separate):
+            barycenter_id = list(SYSTEMS).index(name) + 1
+            third_bodies.append((SYSTEMS[name], spk_body(spk_path, barycenter_id)))
+        else:
+            third_bodies.append((CENTERS[name], spk_body(spk_path, name)))
+    return spk_body(spk_path, center), third_bodies
 
 
-def field_of(catalog: Catalog, wishes: Wishes) -> Field:
-    bulge = None if wishes.degree is None else _bulge(catalog, wishes.degree)
-    if wishes.spk is None:
-        return Field(bulge, None, [], np.eye(3), per_day(catalog.units))
-    if (center := center_with(catalog.mu, catalog.units)) in (None, "ssb"):
-        raise ValueError("--spk needs states about the Sun, a planet or the Moon, and their mu fits none of those")
-    if catalog.frame not in FRAMES:
-        raise ValueError(f"--spk needs a frame of J2000, not {catalog.frame}: give --frame to say which it is")
-    origin, others = _bodies(wishes.spk, center, wishes.bodies)
-    others = [(mu / size_of(catalog.units, 3, -2), body) for mu, body in others]
-    turn = rotated(np.eye(3), "ecliptic", catalog.frame).T / size_of(catalog.units, 1, 0)
-    return Field(bulge, origin, others, turn, per_day(catalog.units))
+def force_model(
+    mu: float,
+    units: str,
+    frame: str,
+    *,
+    degree: int | None = None,
+    spk_path: str | None = None,
+    body_names: Sequence[str] | None = None,
+) -> ForceModel:
+    """Build the force model for orbits about one central body.
+
+    Args:
+        mu: Gravitational parameter of the central body, in `units`. The central body is identified by it.
+        units: Units of the orbits: "au-day", "km-s" or "m-s".
+        frame: Frame of the orbits: "ecliptic" or "equatorial", both of J2000.
+        degree: Highest degree of the Earth's zonal harmonics, from 2 to 6, or None to leave them out.
+        spk_path: An SPK kernel that has the central body and the third bodies, or None to leave third bodies out.
+        body_names: The third bodies, in lower case: "sun", "moon", a planet, "pluto", or "planets" for the eight
+            planets except the central one. The default is the planets about the Sun, the Sun and the Moon about the
+            Earth, the Earth and the Sun about the Moon, and the Sun about any other planet.
+
+    Raises:
+        UnmetRequirement: If a perturbation does not apply to this central body or frame, or a name is unknown.
+        ValueError: If the kernel cannot be read, or lacks one of the bodies.
+    """
+    zonal_harmonics = None if degree is None else _earth_zonal_harmonics(mu, units, frame, degree)
+    if spk_path is None:
+        return ForceModel(zonal_harmonics, None, [], np.eye(3), per_day(units))
+    center = center_with(mu, units)
+    if center is None or center == "ssb":
+        raise UnmetRequirement(Requirement.KNOWN_CENTER, mu)
+    if frame not in FRAMES:
+        raise UnmetRequirement(Requirement.J2000_FRAME, frame)
+    central_body, in_km_s = _load_bodies(spk_path, center, _third_body_names(center, body_names))
+    third_bodies = [(body_mu / size_of(units, 3, -2), body) for body_mu, body in in_km_s]
+    from_ecliptic_km = rotated(np.eye(3), "ecliptic", frame).T / size_of(units, 1, 0)
+    return ForceModel(zonal_harmonics, central_body, third_bodies, from_ecliptic_km, per_day(units))

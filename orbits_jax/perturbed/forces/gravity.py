@@ -1,4 +1,6 @@
-"""The pull of a planet's bulge, and of other bodies."""
+"""Gravitational perturbations: the zonal harmonics of the central body, and third bodies."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,22 +11,32 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from orbits_jax.core.arguments import real_array
+from orbits_jax.core.arguments import ArrayLike, real_array
 from orbits_jax.core.vector import Vector
-from orbits_jax.perturbed.accelerations import Acceleration, Force, number
+from orbits_jax.perturbed.accelerations import Acceleration, Force, scalar_parameter
 from orbits_jax.perturbed.user_functions import held, traced
 
 
 class Gravity(NamedTuple):
-    """The arguments of `zonal`."""
+    """The zonal gravity field of a body, in the order of the arguments of `zonal`.
+
+    Attributes:
+        mu: Gravitational parameter, in length^3 / time^2.
+        radius: Equatorial radius, to which the coefficients refer.
+        j: Unnormalised zonal coefficients `(J2, J3, ...)`, which have no unit.
+    """
 
     mu: float
     radius: float
     j: tuple[float, ...]
 
 
-# In km and s. mu and the radius are those of WGS 84, and J2 to J6 are from EGM96 (Lemoine and others, 1998).
 EARTH = Gravity(398_600.4418, 6_378.137, (1.08262668e-3, -2.53265649e-6, -1.61962159e-6, -2.27296083e-7, 5.40681239e-7))
+"""The Earth's zonal gravity field, as the named tuple `(mu, radius, j)` that `zonal(*EARTH)` takes.
+
+The gravitational parameter `mu`, in km^3/s^2, and the equatorial `radius`, in km, are those of WGS 84. The
+coefficients `j` are J2 to J6 of EGM96 (Lemoine and others, 1998).
+"""
 
 
 @jax.tree_util.register_dataclass
@@ -35,44 +47,68 @@ class _Zonal(Force):
     j: Array
 
     def during(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
-        """The sum of `mu/r^2 Jn (R/r)^n (P'_(n+1) r/|r| - P'_n z)`. Nothing divides by the cosine of latitude."""
+        """The sum of `mu/r^2 Jn (R/r)^n (P'_(n+1) r/|r| - P'_n z)`, a form that is regular at the poles."""
         mu, radius, j = (jnp.asarray(x, r.dtype) for x in (self.mu, self.radius, self.j))
         position = Vector.of(r) / radius
-        nearness = 1 / position.norm()
-        sine = position.z * nearness
+        radius_ratio = 1 / position.norm()  # R / r
+        sin_latitude = position.z * radius_ratio
 
         def add_degree(carry: Any, term: Any) -> tuple[Any, None]:
-            (before, slope, power, outward, southward), (per_n, weight) = carry, term
-            after, size = (2 + per_n) * sine * slope - (1 + per_n) * before, weight * power
-            return (slope, after, power * nearness, outward + size * after, southward + size * slope), None
+            """Add degree n. The slopes are the Legendre polynomials' derivatives, and `power` is `(R/r)^(n+2)`."""
+            previous_slope, slope, power, radial, southward = carry
+            inverse_n, j_n = term
+            next_slope = (2 + inverse_n) * sin_latitude * slope - (1 + inverse_n) * previous_slope
+            weight = j_n * power
+            next_power = power * radius_ratio
+            return (slope, next_slope, next_power, radial + weight * next_slope, southward + weight * slope), None
 
-        zero, terms = jnp.zeros_like(sine), ((1 / np.arange(2, len(j) + 2)).astype(r.dtype), j)
-        (*_, outward, southward), _ = lax.scan(
-            add_degree, (zero + 1, 3 * sine, nearness**4, zero, zero), terms, unroll=8
-        )
-        x, y, z = position * (outward * nearness)
+        zero = jnp.zeros_like(sin_latitude)
+        inverse_degrees = (1 / np.arange(2, len(j) + 2)).astype(r.dtype)
+        at_degree_2 = (zero + 1, 3 * sin_latitude, radius_ratio**4, zero, zero)
+        (*_, radial, southward), _ = lax.scan(add_degree, at_degree_2, (inverse_degrees, j), unroll=8)
+        x, y, z = position * (radial * radius_ratio)
         return (Vector(x, y, z - southward) * (mu / radius / radius)).array()
 
     def ground(self) -> Any:
-        """Below the poles: no planet is flatter than 7 times its J2."""
+        """A lower bound on the polar radius: no planet's flattening exceeds 7 times its J2."""
         return self.radius * (1 - 7 * abs(self.j[:1]).sum())
 
 
-def zonal(mu: Any, radius: Any, j: Any) -> Acceleration:
-    """The pull of the potential `mu/r (1 - sum of Jn (R/r)^n Pn(z/r))`, less its point mass. `j` is `[J2, J3, ...]`.
+def zonal(mu: ArrayLike, radius: ArrayLike, j: ArrayLike) -> Acceleration:
+    """The perturbation from the zonal harmonics of the central body: its oblateness J2, and any higher degrees.
 
-    >>> from orbits_jax import perturbed
-    >>> print(f"{perturbed.zonal(*perturbed.EARTH)(0, [0, 0, 7000], [7.5, 0, 0])[2]:.3e}")  # over the pole
-    2.184e-05
+    It is the gradient of the potential `mu/r (1 - sum of Jn (R/r)^n Pn(z/r))` without the point-mass term, where `Pn`
+    is the Legendre polynomial of degree n. The z axis is the body's axis of symmetry.
+
+    A trajectory that falls below `radius * (1 - 7 |J2|)`, which is less than the polar radius of any planet, has hit
+    the body. It is NaN with the status `NOT_CONVERGED`.
+
+    Args:
+        mu: Gravitational parameter of the body, as one number in length^3 / time^2.
+        radius: Equatorial radius `R` to which the coefficients refer, as one number in the unit of length.
+        j: Unnormalised zonal coefficients `[J2, J3, ...]`, `(n,)`, which have no unit.
+
+    Returns:
+        An `Acceleration`, in length / time^2.
+
+    Raises:
+        ValueError: If `mu` or `radius` is not one finite number, `radius` is not positive, or `j` does not have
+            exactly one axis.
+
+    Example:
+        >>> from orbits_jax import perturbed
+        >>> oblateness = perturbed.zonal(*perturbed.EARTH)
+        >>> print(f"{oblateness(0, [0, 0, 7000], [7.5, 0, 0])[2]:.3e} km/s^2")  # over the north pole
+        2.184e-05 km/s^2
     """
     j = jnp.asarray(real_array("j", j))
     if j.ndim != 1:
         raise ValueError(f"`j` must be a list, [J2] or [J2, J3, ...], not of shape {j.shape}")
-    return Acceleration((_Zonal(number("mu", mu), number("radius", radius, positive=True), j),))
+    return Acceleration((_Zonal(scalar_parameter("mu", mu), scalar_parameter("radius", radius, positive=True), j),))
 
 
 def cube_excess(q: Array, ratio: Array) -> Array:
-    """`ratio^(3/2) - 1` where `ratio = 1 + q`, without the cancellation: Battin's `f(q)`."""
+    """Battin's `f(q)`: `ratio^(3/2) - 1` where `ratio = 1 + q`, in a form that does not cancel for small `q`."""
     return q * (3 + q * (3 + q)) / (1 + ratio * jnp.sqrt(ratio))
 
 
@@ -84,24 +120,45 @@ class _ThirdBody(Force):
 
     def during(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
         body = Vector.of(jnp.asarray(self.position(t), r.dtype))
-        unit = 1 / lax.stop_gradient(body.size())  # so that no square overflows
-        here, away, body = Vector.of(r) * unit, (Vector.of(r) - body) * unit, body * unit
-        # The textbook difference of two pulls loses a digit for each tenfold of the body's distance over ours.
-        q, ratio = here.dot(here - body * 2) / body.squared(), away.squared() / body.squared()
-        near = away + body * (ratio * jnp.sqrt(ratio))  # and close to the body it is this form that cancels less
-        pull = jnp.where(ratio < 0.25, near.array(), (here + body * cube_excess(q, ratio)).array())
-        return pull * (-jnp.asarray(self.mu, r.dtype) * unit * unit / (away.squared() * away.norm()))
+        scale = 1 / lax.stop_gradient(body.size())  # so that no square overflows
+        position = Vector.of(r) * scale
+        from_body = (Vector.of(r) - body) * scale
+        body = body * scale
+        # The textbook form subtracts the indirect term from the direct one, and loses a digit for each factor of
+        # ten by which the third body is more distant than the orbiting one. Battin's form does not. Close to the
+        # third body, however, it is the textbook form that cancels less.
+        q = position.dot(position - body * 2) / body.squared()
+        ratio = from_body.squared() / body.squared()
+        textbook = from_body + body * (ratio * jnp.sqrt(ratio))
+        numerator = jnp.where(ratio < 0.25, textbook.array(), (position + body * cube_excess(q, ratio)).array())
+        return numerator * (-jnp.asarray(self.mu, r.dtype) * scale * scale / (from_body.squared() * from_body.norm()))
 
-    def fixed(self, dtype: Any) -> Force:
+    def with_traced_functions(self, dtype: Any) -> Force:
         return replace(self, position=traced("position", self.position, dtype, [()], (3,)))
 
 
-def third_body(mu: Any, position: Callable[[Any], Any]) -> Acceleration:
-    """The pull of a body at `position(t)` from the centre, less its pull on the centre.
+def third_body(mu: ArrayLike, position: Callable[[Array], ArrayLike]) -> Acceleration:
+    """The perturbation from a third body, such as the Moon or the Sun, taken as a point mass.
 
-    >>> from orbits_jax import perturbed
-    >>> moon = perturbed.third_body(4902.8, lambda t: np.array([384_400.0, 0, 0]))
-    >>> print(f"{moon(0, [42_164, 0, 0], [0, 3, 0])[0]:.3e}")
-    8.679e-09
+    It is the third body's attraction on the orbiting body (the direct term) minus its attraction on the central
+    body (the indirect term). It is computed without loss of precision, however distant the third body is.
+
+    Args:
+        mu: Gravitational parameter of the third body, as one number in length^3 / time^2.
+        position: A JAX function that takes the time since the start of the propagation, and returns the position
+            `(3,)` of the third body relative to the central body.
+
+    Returns:
+        An `Acceleration`, in length / time^2.
+
+    Raises:
+        ValueError: If `mu` is not one finite number.
+        TypeError: If `position` is not callable.
+
+    Example:
+        >>> from orbits_jax import perturbed
+        >>> moon = perturbed.third_body(4902.8, lambda t: np.array([384_400.0, 0, 0]))
+        >>> print(f"{moon(0, [42_164, 0, 0], [0, 3, 0])[0]:.3e} km/s^2")
+        8.679e-09 km/s^2
     """
-    return Acceleration((_ThirdBody(number("mu", mu), held("position", position)),))
+    return Acceleration((_ThirdBody(scalar_parameter("mu", mu), held("position", position)),))

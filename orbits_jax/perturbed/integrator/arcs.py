@@ -22,7 +22,23 @@ from orbits_jax.perturbed.user_functions import Traced, in_precision
 
 
 class Arrival(NamedTuple):
-    """Where a flight ended: at the event if that was `found`, and otherwise at `dt`."""
+    """Where `until` stopped: at the event if there was one, and otherwise at `dt`.
+
+    The units and the frame are those of the initial state. The time and the state are NaN where the status is not `OK`.
+
+    Attributes:
+        t: Time since the start, `(...)`.
+        r: Position at that time, `(..., 3)`.
+        v: Velocity at that time, `(..., 3)`.
+        found: Whether the event occurred, `(...)`. It is false for a row that failed.
+        status: The `Status` of each row, as integers of shape `(...)`. Reaching `dt` with no event is `OK`.
+
+    Example:
+        >>> from orbits_jax import perturbed
+        >>> end = perturbed.until([1, 0, 0], [0, 0.6, 0.8], 2.0, 1.0, lambda t, r, v: 0 * r, lambda t, r, v: r[2])
+        >>> print(end.t, end.found, oj.Status(end.status).name)  # the next node is at t = pi
+        2.0 False OK
+    """
 
     t: Array
     r: Array
