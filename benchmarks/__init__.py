@@ -1,1 +1,1 @@
-"""Speed, memory and accuracy beside other libraries: `python -m benchmarks [SUITE ...]`."""
+"""Measure speed, memory and accuracy against other libraries: `python -m benchmarks [SUITE ...]`."""

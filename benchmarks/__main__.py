@@ -17,8 +17,12 @@ SUITES = (
 )
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Run with nothing else running.")
-    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; by default the first two")
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks", description="Run benchmarks. The machine should otherwise be idle."
+    )
+    parser.add_argument(
+        "suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)}; by default the first two"
+    )
     suites = parser.parse_args().suites or SUITES[:2]
     if unknown := set(suites) - set(SUITES):
         parser.error(f"there is no suite {unknown.pop()}")

@@ -1,4 +1,4 @@
-"""The error of each propagator against mpmath, in roundings: how far rounding the inputs moves the answer."""
+"""The error of each propagator against mpmath, in roundings, which docs/precision.md defines."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def main():
         "adam_core": peers.adam_core_propagate(*inputs)(),
         "pykep": np.reshape(peers.pykep_propagate(*inputs)(), (-1, 6)),
     }
-    heading("library", "median", "worst", "within 16")
+    heading("library", "median error (roundings)", "worst error (roundings)", "within 16 roundings")
     for name, got in answers.items():
         errors = np.nan_to_num([oracle.roundings(x, *truth) for x, truth in zip(got, truths, strict=True)], nan=np.inf)
         row(name, float(np.median(errors)), f"{errors.max():.2g}", f"{np.mean(errors <= 16):.1%}")

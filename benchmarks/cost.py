@@ -1,4 +1,4 @@
-"""What XLA compiles for an A100, and the time that its data sheet allows. It needs the extra `cuda`, but no GPU."""
+"""Estimate the time on an A100 from the memory traffic of XLA's code. It needs the extra `cuda`, but no GPU."""
 
 import re
 from functools import partial
@@ -11,7 +11,7 @@ import orbits_jax as oj
 from benchmarks import solvers
 from benchmarks.harness import heading, row
 
-# NVIDIA's figures for the SXM part of 80 GB, as XLA spells a device.
+# NVIDIA's figures for the A100 SXM with 80 GB, under the names of XLA's device description.
 BYTES_A_SECOND = 2_039_000_000_000
 LIMITS = {
     "core_count": 108,
@@ -48,7 +48,7 @@ def a100():
 
 
 def bytes_of_kernels(text):
-    """What each kernel outside the loop reads and writes for a row. Its signature has the types of both."""
+    """The bytes per row that each kernel outside the loop reads and writes, from the types in its signature."""
     called = re.findall(r" fusion\(.*calls=(%[\w.]+)", text[text.index("\nENTRY ") :])
     for name in called:
         signature = re.search(rf"^{re.escape(name)} \(.*", text, re.MULTILINE)[0]
@@ -59,7 +59,7 @@ def bytes_of_kernels(text):
 def main():
     place = jax.sharding.SingleDeviceSharding(a100())
     inputs = [jax.ShapeDtypeStruct((solvers.MILLION, *row), float, sharding=place) for row in ((3,), (3,), ())]
-    heading("call", "kernels", "loops", "bytes a row", "ns a row at the memory's speed")
+    heading("call", "GPU kernels", "loops", "bytes per row", "ns per row at the memory bandwidth")
     for name, function in CALLS.items():
         text = jax.jit(function).lower(*inputs).compile().as_text()
         moved = [size for size in bytes_of_kernels(text) if size >= 1]

@@ -1,4 +1,4 @@
-"""MOIDs beside adam_core and beside a dense search, `orbits-jax approaches`, and fits beside their covariances."""
+"""MOID against adam_core and a dense search, `orbits-jax approaches`, and the covariances of orbit determination."""
 
 import tempfile
 from pathlib import Path
@@ -15,7 +15,7 @@ PAIRS, SEEDS, FITS = 300, 24, 10_000  # pairs for each seed of each family
 
 
 def moid_time(family, peer):
-    """In nanoseconds a pair."""
+    """The nanoseconds per pair of orbits. For orbits_jax, the seconds of the first call come before them."""
     count = 10_000 if peer else 200_000
     states = orbit_pairs.states_of(*orbit_pairs.FAMILIES[family](np.random.default_rng(0), count))
     if not peer:
@@ -37,7 +37,7 @@ def fits(span):
 
 
 def main():
-    heading("moid", "first call (s)", "ns a pair", "adam_core", "ratio")
+    heading("moid", "first call (s)", "ns per pair", "adam_core (ns per pair)", "its time over ours")
     for family in "near the Earth", "any":
         ours, theirs = apart(moid_time, family, False), apart(moid_time, family, True)
         row(family, *ours, theirs, theirs / ours[1])
@@ -51,12 +51,18 @@ def main():
         )
 
     heading(
-        "arc (days)", "first call (s)", "fits a second", "OK", "mean square error, of 6", "Kolmogorov's p", "over 50"
+        "observed arc (days)",
+        "first call (s)",
+        "orbits per second",
+        "status OK",
+        "mean squared Mahalanobis distance (6 expected)",
+        "Kolmogorov-Smirnov p-value",
+        "squared distances above 50",
     )
     for span in 0.3, 1, 20:
         row(round(span * 58.13), *apart(fits, span))
 
-    heading("family", "pairs", "most above the dense search", "most off its own two points")
+    heading("family", "pairs", "largest excess over the dense search", "largest mismatch with its own anomalies")
     with pool(2) as workers:
         for family in orbit_pairs.FAMILIES:
             above, off = np.hstack(

@@ -1,4 +1,4 @@
-"""A catalogue in the MPCORB format, moved and written to Parquet, beside skyfield's merely loading it; and as JSON."""
+"""Propagate an MPCORB catalogue to Parquet, against skyfield's time to load it; and read the same orbits as JSON."""
 
 import json
 import os
@@ -28,7 +28,7 @@ def make_catalog(path, rows):
 
 
 def make_json(path, rows):
-    """With the keys and the layout of the Minor Planet Center's mpcorb_extended.json."""
+    """Write a synthetic catalogue with the keys and the layout of the Minor Planet Center's mpcorb_extended.json."""
     more = {"H": 15.0, "G": 0.15, "Num_obs": 1234, "rms": 0.5, "U": "0", "Arc_years": "1990-2025", "Perturbers": "M-v"}
     more |= {"Perturbers_2": "3Ek", "Other_desigs": ["1990 AA", "2001 BC12"], "Ref": "MPO000000", "Num_opps": 12}
     more |= {"Computer": "Invented", "Hex_flags": "0000", "Last_obs": "2025-01-01", "Orbit_type": "MBA"}
@@ -75,7 +75,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "MPCORB.DAT")
         apart(make_catalog, path, ROWS)
-        row("orbits-jax, the first time", f"{ROWS:,}", *apart(ours, path))
+        row("orbits-jax, first run", f"{ROWS:,}", *apart(ours, path))
         row("orbits-jax, with its cache", f"{ROWS:,}", *min(apart(ours, path) for _ in range(2)))
         row("skyfield, loading only", f"{ROWS:,}", *apart(skyfield, path))
         apart(make_json, path, ROWS)

@@ -1,4 +1,4 @@
-"""Timing. Every measurement has a new process, so that none inherits another's threads, caches or memory."""
+"""Timing. Each measurement runs in a new process, so that none inherits another's threads, caches or memory."""
 
 import gc
 import multiprocessing
@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 import jax
 
 jax.config.update("jax_enable_x64", True)
-os.environ["ORBITS_JAX_CACHE"] = ""  # so that a first call is one
+os.environ["ORBITS_JAX_CACHE"] = ""  # so that every first call compiles
 
 
 def pool(workers=1):
@@ -34,7 +34,7 @@ def timed(function):
 def first_and_best(function, budget=1.5):
     """The seconds of the first call, and of the best of at least three more."""
     first, times = timed(function)[0], []
-    gc.disable()  # it would charge a peer's small objects for a walk over all of JAX's
+    gc.disable()  # or another library's small objects would trigger collections that scan all of JAX's objects
     end = time.perf_counter() + budget
     while len(times) < 3 or time.perf_counter() < end:
         times.append(timed(function)[0])

@@ -1,4 +1,4 @@
-"""`lambert`, with and without revolutions."""
+"""Time `lambert`, with no complete revolution and with two."""
 
 from functools import partial
 

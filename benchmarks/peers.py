@@ -1,6 +1,6 @@
 """The other libraries, as functions that take our workloads and return a call to time.
 
-Many small results go in a deque: the timer would spend longer on walking a list than the library on filling it.
+Many small results go in a deque, because the timer would take longer to traverse a list than the library to fill it.
 """
 
 import sys
@@ -64,7 +64,7 @@ def lamberthub_lambert(r1, r2, tof, revs):
 
 
 def pykep_tour(names, lower, upper, capture):
-    """One of the four problems in pykep's terms, and the map from our `x` to its own."""
+    """One of the gym's four problems as pykep defines it, and the map from our decision vector to pykep's."""
     pk = pykep()
     comet = [3.50294972836275 * AU_KM * 1e3, 0.6319356, *np.radians([7.12723, 50.92302, 11.36788, 0])]
     comet = pk.udpla.keplerian(pk.epoch(52_504.23754 - MJD_2000), comet, pk.MU_SUN)

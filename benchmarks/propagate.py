@@ -1,4 +1,4 @@
-"""`propagate` and `transition_matrix`."""
+"""Time `propagate` and `transition_matrix`."""
 
 from functools import partial
 
@@ -44,7 +44,7 @@ def main():
         prepare, pairs + [(name, "mixed") for name in ("value and gradient", "vmap of single states", "float32")]
     )
     solvers.report_small_calls(oj.propagate, workloads.orbits)
-    heading("states", "ms", "ns a state", "peak memory over inputs and outputs")
+    heading("states", "ms", "ns per state", "peak memory over inputs and outputs")
     for count in 1, 100, 10**4, 10**6, 10**7:
         seconds, memory = apart(scaling, count)
         row(f"{count:,}", 1e3 * seconds, 1e9 * seconds / count, memory if count == 10**7 else "")

@@ -1,4 +1,4 @@
-"""`mission.search` to within 0.5% of each record, beside the evaluations that fcmaes-rust publishes for that."""
+"""Time `mission.search` to within 0.5% of each best known cost, and compare its evaluations with fcmaes-rust's."""
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def gym(name):
 
 
 def race(kind, name, record):
-    """The first seed is run twice, so that its first time has the compiling in it."""
+    """The first seed is run twice, and the difference between its two times is the compilation."""
     (problem, by_peer), cubes, cube_of = kind(name), [], driver.cube_of
     driver.cube_of = lambda *arguments: cubes.append(cube_of(*arguments)) or cubes[-1]  # they count evaluations
     options = {"target": record + MARGIN * abs(record), "seconds": SECONDS, "progress": False}
@@ -39,8 +39,16 @@ def race(kind, name, record):
 
 
 def main():
-    times = "compiling (s)", "median (s)", "worst (s)"
-    heading("problem", "reached", *times, "values (M)", "gradients (M)", "off the peer's cost", "fcmaes-rust (M)")
+    times = "compilation (s)", "median (s)", "worst (s)"
+    heading(
+        "problem",
+        "reached",
+        *times,
+        "cost evaluations (millions)",
+        "gradient evaluations (millions)",
+        "relative difference from the other library's cost",
+        "fcmaes-rust's evaluations (millions)",
+    )
     for kind, records in (gtop, mission.problems.GTOP_BEST), (gym, mission.problems.BEST_KNOWN):
         for name, record in records.items():
             row(

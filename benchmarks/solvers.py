@@ -1,4 +1,4 @@
-"""What the suites of the two solvers share."""
+"""Code that the benchmarks of `propagate` and `lambert` share."""
 
 from functools import partial
 
@@ -12,7 +12,7 @@ MILLION = 10**6
 
 
 def with_gradient(solver):
-    """The answer, and the gradient of its squared length by the two vectors and the time."""
+    """The result, and the gradient of its sum of squares with respect to the two vectors and the time."""
 
     def loss(*inputs):
         answer = solver(*inputs, 1.0)
@@ -30,17 +30,17 @@ def _measure(prepare, name):
 
 
 def compare(prepare, pairs):
-    """A table of `(ours, other)` pairs. `prepare(name)` gives a call on a million rows. Each runs twice, in turns."""
+    """Print a table of `(ours, other)` pairs, each timed twice. `prepare(name)` gives a call on a million rows."""
     names = list(dict.fromkeys(name for pair in pairs for name in pair))
     turns = [{name: apart(_measure, prepare, name) for name in names} for _ in range(2)]
     ns = {n: min(turn[n][1] for turn in turns) * 1e9 / (ONE_BY_ONE if "pykep" in n else MILLION) for n in names}
-    heading("orbits_jax", "first call (s)", "ns a row", "beside", "ns a row", "its time over ours")
+    heading("orbits_jax", "first call (s)", "ns per row", "compared with", "ns per row", "its time over ours")
     for ours, other in pairs:
         row(ours, min(turn[ours][0] for turn in turns), ns[ours], other, ns[other], ns[other] / ns[ours])
 
 
 def _small_calls(solver, workload):
-    """One row: microseconds, those over an empty call's, and the seconds to compile a Hessian."""
+    """For one row: the microseconds of a call, their ratio to an empty call's, and the seconds to compile a Hessian."""
     a, b, time, mu = (jnp.asarray(x) for x in (*(column[0] for column in workload(1)), 1.0))
     calls = [partial(function, a, b, time, mu) for function in (solver, jax.jit(lambda a, b, time, mu: (a, b)))]
     ours, empty = (first_and_best(call, budget=0.5)[1] for call in calls)
@@ -49,5 +49,5 @@ def _small_calls(solver, workload):
 
 
 def report_small_calls(solver, workload):
-    heading("one row (us)", "in empty jitted calls", "first Hessian (s)")
+    heading("one row (us)", "relative to an empty compiled call", "first Hessian (s)")
     row(*apart(_small_calls, solver, workload))

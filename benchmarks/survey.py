@@ -1,4 +1,4 @@
-"""`mission.survey` of 30,000 bodies on a grid of 100 by 50, beside as many bare Lambert solves."""
+"""Time `mission.survey` of 30,000 bodies on a grid of 100 by 50, against the same number of Lambert problems."""
 
 import jax
 import numpy as np
@@ -9,8 +9,8 @@ from orbits_jax import io, mission
 
 BODIES = 30_000
 GRIDS = {
-    "in whole days, which share dates of arrival": (61_000 + 7.0 * np.arange(100), 100 + 14.0 * np.arange(50)),
-    "with no two dates of arrival alike": (np.linspace(61_000, 61_700, 100), np.linspace(100, 801.7, 50)),
+    "whole days, so that many cells share an arrival date": (61_000 + 7.0 * np.arange(100), 100 + 14.0 * np.arange(50)),
+    "no two arrival dates alike": (np.linspace(61_000, 61_700, 100), np.linspace(100, 801.7, 50)),
 }
 
 
@@ -28,7 +28,7 @@ def whole(depart, days):
 
 
 def bare(depart, days):
-    """The arcs of 200 of the bodies, with their ends on the device already, as often as makes all of them."""
+    """Time `lambert` alone, on precomputed positions of 200 bodies, repeated to match the whole survey."""
     start = mission.planet("earth").state(depart[:, None, None]).r
     end = mission.small_bodies(catalog(200)).state((depart[:, None] + days)[..., None]).r
     arcs = jax.device_put([np.broadcast_to(x, end.shape).reshape(-1, 3) for x in (start, end, days[:, None, None])])
@@ -39,7 +39,7 @@ def bare(depart, days):
 
 
 def main():
-    heading("grid", "first call (s)", "seconds", "peak memory (GB)", "bare solves (s)", "ratio")
+    heading("grid", "first call (s)", "seconds", "peak memory (GB)", "Lambert problems alone (s)", "ratio")
     for name, grid in GRIDS.items():
         (first, best, memory), alone = apart(whole, *grid), apart(bare, *grid)
         row(name, first, best, memory, alone, best / alone)

@@ -1,4 +1,4 @@
-"""Optimal transfers: the time to a known optimum beside pykep with pygmo, and 100 random cases of each kind."""
+"""Time optimal transfers to a known optimum, against pykep with pygmo; and solve 100 random cases of each kind."""
 
 import time
 import warnings
@@ -30,7 +30,7 @@ def ours(name):
 
 
 def pykep_try(name, solver):
-    """A function from a seed to the share by which one run of pygmo falls short."""
+    """A function from a seed to the fraction by which one run of pygmo misses the optimum."""
     import pygmo
 
     pk = peers.pykep()
@@ -67,7 +67,7 @@ def pykep_try(name, solver):
 
 
 def theirs(name, solver):
-    """It restarts until it is at the optimum, which it is told. The median time, and how short it fell."""
+    """Restart pygmo until it reaches the known optimum. Report the median time, and any remaining gap."""
     short = pykep_try(name, solver)
 
     def restarts(seed):
@@ -99,10 +99,10 @@ def random_case(kind, seed):
 
 
 def main():
-    heading("case", "ours, first (s)", "again (s)", "pykep and pygmo, median (s)")
+    heading("case", "orbits_jax, first call (s)", "second call (s)", "pykep and pygmo, median (s)")
     for name, solvers in ("mars", ("slsqp", "ipopt")), ("venus", ("cmaes", "sade")):
         row(name, *apart(ours, name), "; ".join(apart(theirs, name, solver) for solver in solvers))
-    heading("kind", "outcomes", "median (s)", "worst (s)", "worst miss, by SciPy")
+    heading("kind", "outcomes", "median (s)", "worst (s)", "worst relative miss, integrated by SciPy")
     for kind in "impulsive", "low thrust":
         with pool(2) as workers:
             outcomes, seconds, misses = zip(*workers.map(random_case, [kind] * 100, range(100)), strict=True)

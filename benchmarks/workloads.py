@@ -4,7 +4,7 @@ import numpy as np
 
 
 def orbits(count, mixed=True):
-    """r, v and dt. If `mixed`, three in five are ellipses, one is nearly a parabola and one a hyperbola."""
+    """r, v and dt. If `mixed`, three in five are ellipses, one is near-parabolic and one hyperbolic."""
     rng = np.random.default_rng(1)
     kinds = (
         rng.uniform(0, 0.9, count),
@@ -21,7 +21,7 @@ def orbits(count, mixed=True):
 
 
 def transfers(count, revs=0):
-    """r1, r2 and tof, with time enough for `revs`."""
+    """r1, r2 and tof, with a time of flight that allows `revs` revolutions."""
     rng = np.random.default_rng(2)
     r1, r2 = unit(rng.normal(size=(2, count, 3))) * rng.uniform(0.5, 2, (2, count, 1))
     return r1, r2, np.exp(rng.uniform(-1, 3, count)) + (18 * (revs + 1) if revs else 0)

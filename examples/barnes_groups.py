@@ -1,4 +1,4 @@
-"""Draw Barnes's dimensionless groups, in which every conic depends only on e and the true anomaly."""
+"""Draw Barnes's dimensionless groups, which depend only on the eccentricity and the true anomaly."""
 
 import jax
 import matplotlib.pyplot as plt

@@ -1,4 +1,4 @@
-"""Find the record tour to Saturn by way of Venus, Venus, the Earth and Jupiter, and draw it."""
+"""Find the best known multiple gravity assist trajectory to Saturn, by Venus, Venus, the Earth and Jupiter."""
 
 import jax
 

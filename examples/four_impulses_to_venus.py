@@ -1,4 +1,4 @@
-"""The least burn from the Earth to Venus in 360 days, and the primer that shows it to be enough."""
+"""Minimise the delta-v from the Earth to Venus in 360 days, and plot the primer vector that tests its optimality."""
 
 import jax
 

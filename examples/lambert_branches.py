@@ -1,4 +1,4 @@
-"""Draw every arc between two positions, and the flight time against the semi-major axis."""
+"""Draw every prograde solution of one Lambert problem, and the time of flight against the semi-major axis."""
 
 import jax
 import matplotlib.pyplot as plt
@@ -19,14 +19,15 @@ for arc, a, label in zip(arcs, oj.conic(r1, v1, 1.0).a, labels, strict=True):
 for name, point in ("r1", r1), ("r2", r2), ("centre", 0 * r1):
     plane.plot(*point[:2], "k.")
     plane.annotate(name, point[:2], xytext=(5, 4), textcoords="offset points")
-plane.set(xlabel="x / |r1|", ylabel="y / |r1|", aspect="equal", title=f"The prograde arcs with tof = {tof:g}")
+plane.set(xlabel="x / |r1|", ylabel="y / |r1|", aspect="equal", title=f"Prograde solutions, time of flight {tof:g}")
 
 triangle = np.linalg.norm(r2 - r1), 1 + np.linalg.norm(r2), 1.0
 a = oj.minimum_energy_transfer(*triangle).a * (1 + np.linspace(1e-7, 1.3, 300) ** 2)
 for revs in range(4):
     chart.plot(a, oj.lambert_time(a[:, None], *triangle, revs=revs, slow=np.array([False, True])), "0.5", linewidth=1)
 chart.axhline(tof, color="black", linestyle=":")
-chart.set(xlabel="a / |r1|", ylabel="tof (mu = |r1| = 1)", ylim=(0, 36), title="Lambert's theorem, 0 to 3 revolutions")
+chart.set(xlabel="semi-major axis / |r1|", ylabel="time of flight (mu = |r1| = 1)", ylim=(0, 36))
+chart.set(title="Lambert's theorem, 0 to 3 revolutions")
 chart.legend(loc="lower right", bbox_to_anchor=(1, 0.08))
 figure.savefig("lambert_branches.png", dpi=90)
 assert np.allclose(arcs[:, -1], r2)

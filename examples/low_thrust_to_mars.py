@@ -1,4 +1,4 @@
-"""Carry the most mass from the Earth to Mars on an ion engine."""
+"""Maximise the final mass of a low-thrust transfer from the Earth to Mars."""
 
 import jax
 
@@ -6,7 +6,8 @@ from orbits_jax import mission, plot
 
 jax.config.update("jax_enable_x64", True)
 earth, mars = mission.planet("earth").state("2020-05-31"), mission.planet("mars").state("2021-05-26")
-found = mission.low_thrust_transfer(earth, mars, 360 * 86400, 1000, 0.35e-3, 29.4, mission.MU_SUN)  # kg, kN, km/s
+mass, max_thrust, exhaust_speed = 1000, 0.35e-3, 29.4  # kg, kN and km/s
+found = mission.low_thrust_transfer(earth, mars, 360 * 86400, mass, max_thrust, exhaust_speed, mission.MU_SUN)
 print(found)
 plot.transfer(found, "km-s").savefig("low_thrust_to_mars.png", dpi=90)
 assert found.final_mass > 700

@@ -1,4 +1,4 @@
-"""Recover J2 from noisy positions by Gauss-Newton, with the derivative by the field's own parameter."""
+"""Estimate J2 from noisy positions by Gauss-Newton iteration, differentiating the trajectory with respect to J2."""
 
 import jax
 import numpy as np
@@ -16,12 +16,12 @@ def positions(j2):
 
 
 model = jax.jit(lambda j2: jax.jvp(positions, (j2,), (1.0,)))
-seen = model(J2)[0] + 0.01 * np.random.default_rng(0).normal(size=3 * len(times))  # 10 m of noise
+observed = model(J2)[0] + 0.01 * np.random.default_rng(0).normal(size=3 * len(times))  # 10 m of noise
 j2 = 0.0
 for _ in range(4):
-    predicted, slope = model(j2)
-    j2 += float(slope @ (seen - predicted) / (slope @ slope))
+    predicted, partials = model(j2)
+    j2 += float(partials @ (observed - predicted) / (partials @ partials))
 
-sigma = 0.01 / np.linalg.norm(slope)
-print(f"J2 = {j2:.8e} +- {sigma:.0e}; the truth is {J2:.8e}")
+sigma = 0.01 / np.linalg.norm(partials)
+print(f"J2 = {j2:.8e} +- {sigma:.0e}; the true value is {J2:.8e}")
 assert abs(j2 - J2) < 4 * sigma

@@ -3,12 +3,16 @@
 import argparse
 import importlib
 import inspect
-import re
+import runpy
 from enum import Enum
 from pathlib import Path
 
+import yaml
+
+import orbits_jax
 from orbits_jax.cli import parser
 
+ROOT = Path(__file__).parents[1]
 PINNED = Path(__file__).parent / "stored" / "interface.txt"
 MODULES = [
     "",
@@ -55,9 +59,14 @@ def test_the_interface_is_the_pinned_one():
     assert now - pinned == set(), "these are not pinned yet"
 
 
-def test_the_reference_names_everything():
-    words = set(re.findall(r"\w+", (Path(__file__).parents[1] / "docs" / "reference.md").read_text(encoding="utf-8")))
-    assert {name.rpartition(".")[2] for name, _ in public()} <= words
+def test_the_site_documents_every_public_module():
+    site = runpy.run_path(str(ROOT / "docs" / "conf.py"))
+    assert {module.__name__ for _, module in site["public_modules"]()} == {f"orbits_jax{x}" for x in MODULES}
+
+
+def test_the_citation_has_the_packages_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == orbits_jax.__version__
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The examples run, and so does the code in the README and the manual."""
 
 import doctest
+import re
 import runpy
 from pathlib import Path
 
@@ -31,3 +32,16 @@ def test_a_page_prints_what_it_says(path, tmp_path, monkeypatch):
     text = path.read_text(encoding="utf-8").replace("\n```", "\n\n```")
     failed, tried = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, path.name, str(path), 0))
     assert tried and not failed
+
+
+def test_the_readme_lists_every_page():
+    """The site's navigation is made from that table."""
+    listed = re.findall(r"^\| \[.+?\]\((docs/[\w-]+\.md)\) \|", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE)
+    assert sorted(ROOT / page for page in listed) == PAGES[1:]
+
+
+@pytest.mark.parametrize("command", ["pytest", "sphinx-build"])
+def test_ci_runs_the_readmes_command(command):
+    (line,) = (line for line in PAGES[0].read_text(encoding="utf-8").splitlines() if f"/bin/{command}" in line)
+    wanted = line if command == "pytest" else line[line.index(command) :]
+    assert wanted in (ROOT / ".ci" / "run").read_text(encoding="utf-8")

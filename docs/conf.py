@@ -1,0 +1,134 @@
+"""Sphinx's settings for the documentation site: `sphinx-build -W -E -c docs . build/site`, from the repository's root.
+
+The root is the source folder, so that a relative link means the same on the site as on a Git host. The Markdown has
+no Sphinx directives: the navigation and the reference pages are generated here.
+"""
+
+import importlib
+import inspect
+import os
+import re
+import shutil
+import sys
+import textwrap
+from pathlib import Path
+from unittest import mock
+
+DOCS = Path(__file__).resolve().parent
+GENERATED = DOCS / "api"
+# The public modules that users import by name. A module in the `__all__` of one of these is found from there.
+MODULES = ["orbits_jax", *(f"orbits_jax.{name}" for name in ("io", "mission", "parallel", "perturbed", "plot"))]
+
+sys.path.insert(0, str(DOCS.parent))  # document this checkout, and not an installed copy
+
+project = "orbits_jax"
+author = copyright = "The orbits_jax developers"
+release = importlib.import_module("orbits_jax").__version__
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+root_doc = "README"
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**"]
+exclude_patterns = [".*", "build"]
+
+myst_enable_extensions = ["html_image"]
+myst_heading_anchors = 3
+smartquotes = False  # it would print the two hyphens of a flag as a dash
+
+default_role = "literal"
+autosummary_generate = False
+autodoc_member_order = "bysource"
+autodoc_preserve_defaults = True
+autodoc_type_aliases = {"ArrayLike": "ArrayLike"}
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+python_use_unqualified_type_names = True
+maximum_signature_line_length = 100
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = f"orbits_jax {release}"
+html_copy_source = False
+
+
+def heading(title, underline):
+    return f"{title}\n{underline * len(title)}\n\n"
+
+
+def toctree(pages, *options):
+    return "\n```{toctree}\n" + "\n".join([*options, *pages]) + "\n```\n"
+
+
+def public_modules():
+    """Yield each public module, with the name by which users reach it."""
+    for name in MODULES:
+        module = importlib.import_module(name)
+        yield name, module
+        for member in module.__all__:
+            if inspect.ismodule(value := getattr(module, member)):
+                yield f"{name}.{member}", value
+
+
+def module_page(name, module):
+    """A summary table, then an entry for each name in the module's `__all__`."""
+    members = {key: getattr(module, key) for key in sorted(module.__all__, key=str.lower)}
+    classes = [key for key, value in members.items() if inspect.isclass(value)]
+    functions = [key for key, value in members.items() if callable(value) and key not in classes]
+    constants = [key for key, value in members.items() if not callable(value) and not inspect.ismodule(value)]
+
+    page = heading(name, "=") + f".. automodule:: {name}\n\n"
+    page += ".. autosummary::\n   :nosignatures:\n\n" + "".join(f"   {key}\n" for key in functions + classes) + "\n"
+    if functions:
+        page += heading("Functions", "-") + "".join(f".. autofunction:: {key}\n\n" for key in functions)
+    if classes:
+        page += heading("Classes", "-") + "".join(f".. autoclass:: {key}\n   :members:\n\n" for key in classes)
+    if constants:
+        page += heading("Constants", "-")
+        page += "".join(f".. py:data:: {key}\n   :value: {members[key]!r}\n\n" for key in constants)
+    return page
+
+
+def command_line_page():
+    """The `--help` of the program and of each of its commands."""
+    top = importlib.import_module("orbits_jax.cli").parser()
+    (commands,) = (action.choices for action in top._actions if isinstance(action.choices, dict))
+    page = heading("Command line", "=")
+    with mock.patch.dict(os.environ, COLUMNS="90", NO_COLOR="1"):
+        for parser in top, *commands.values():
+            page += heading(parser.prog, "-") + ".. code-block:: text\n\n"
+            page += textwrap.indent(parser.format_help(), "   ") + "\n"
+    return page
+
+
+def write_reference(app):
+    shutil.rmtree(GENERATED, ignore_errors=True)
+    GENERATED.mkdir()
+    pages = {name: module_page(name, module) for name, module in public_modules()}
+    for name, page in (pages | {"command-line": command_line_page()}).items():
+        (GENERATED / f"{name}.rst").write_text(page, encoding="utf-8")
+
+
+def add_navigation(app, page, source):
+    """The sidebar follows the README's table of pages, and the generated pages go under the reference."""
+    if page == "README":
+        rows = re.findall(r"^\| \[(.+?)\]\((docs/[\w-]+)\.md\) \|", source[0], re.MULTILINE)
+        source[0] += toctree([*(f"{title} <{path}>" for title, path in rows), "CONTRIBUTING"], ":hidden:")
+    elif page == "docs/reference":
+        pages = [*(f"api/{name}" for name, _ in public_modules()), "api/command-line"]
+        source[0] += "\n## Modules and commands\n" + toctree(pages, ":maxdepth: 1")
+
+
+def skip_tuple_fields(app, what, name, value, skip, options):
+    """The class's `Attributes:` section describes them, and their own docstring is only "Alias for field number 0"."""
+    return True if type(value).__name__ == "_tuplegetter" else None
+
+
+def write_front_page(app, error):
+    if error is None and app.builder.name == "html":
+        shutil.copyfile(app.outdir / "README.html", app.outdir / "index.html")
+
+
+def setup(app):
+    app.connect("builder-inited", write_reference)
+    app.connect("source-read", add_navigation)
+    app.connect("autodoc-skip-member", skip_tuple_fields)
+    app.connect("build-finished", write_front_page)
