@@ -1,4 +1,50 @@
-"""Exact, fast, differentiable two-body orbits in JAX."""
+"""Exact, fast, differentiable two-body orbits in JAX.
+
+Every function takes one orbit or a batch of them, on any conic, and supports automatic differentiation.
+Turn on JAX's 64-bit mode first, or the results have only single precision:
+
+>>> import jax
+>>> import orbits_jax as oj
+>>> jax.config.update("jax_enable_x64", True)
+>>> state = oj.propagate([7000.0, 0, 0], [0, 7.5, 1.0], 3600.0, 398600.4418)  # km, km/s, s and km^3/s^2
+>>> print(state.r.round(1))
+[-5400.9 -4517.5  -602.3]
+
+**Conventions**
+
+- Any consistent units will do: lengths, velocities and times follow the gravitational parameter `mu`.
+  Angles are in radians.
+- Vectors have shape `(..., 3)` and scalars `(...)`. The leading axes are the batch, and broadcast as in NumPy.
+  One case of a batch is called a row. Numbers, lists, NumPy arrays and JAX arrays are all accepted.
+- A row that has no answer is NaN, and affects no other row. `Status` lists the causes.
+  An argument of the wrong shape raises `ValueError`, and one that is not numeric raises `TypeError`.
+- The functions are already compiled with `jax.jit`, so the first call with each shape is slow.
+  They also work inside `jax.jit`, `jax.vmap` and `jax.grad`.
+
+**Where to start**
+
+- Kepler's problem: `propagate`, `lagrange_coefficients`, `propagate_by_angle`.
+- State transition matrix and covariance: `transition_matrix`, `propagate_covariance`.
+- Lambert's problem: `lambert`, and `lambert_all` for every multi-revolution solution.
+- Orbital elements: `to_keplerian`, `to_elements`, `to_cometary`, `to_equinoctial`, and a `from_` function for each.
+- Anomalies: `mean_to_true` and the other conversions between mean, eccentric and true anomaly.
+- Geometry and times of flight: `conic`, `time_to_periapsis`, `time_to_anomaly`, `time_to_radius`.
+- Encounters: `moid` (minimum orbit intersection distance), `closest_approach`, `b_plane`.
+- Observation and orbit determination: `observe`, `gibbs`, `orbits_from_angles`, `fit_orbit`.
+- Classical expansions and closed-form integrals: the modules `series` and `integrals`.
+
+**Submodules**
+
+Import these by name, as in `from orbits_jax import mission`.
+
+- `perturbed`: numerical propagation with oblateness, drag, third bodies, solar radiation pressure and thrust.
+- `mission`: planets, porkchop plots, gravity assists, and optimal impulsive and low-thrust transfers.
+- `io`: reading and writing catalogues of orbits.
+- `parallel`: very large batches, on several devices or hosts.
+- `plot`: matplotlib figures.
+
+The same work can be done from a shell: see `orbits-jax --help`.
+"""
 
 from orbits_jax.core.status import Status, check
 from orbits_jax.core.universal import stumpff, universal_functions

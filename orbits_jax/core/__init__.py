@@ -1,1 +1,1 @@
-"""What every solver stands on: arguments, batches, vectors, universal functions and roots."""
+"""What the solvers share: argument handling, statuses, vectors, universal functions, roots and minima."""

@@ -1,4 +1,7 @@
-"""The door of every public function: conversion, precision, shapes and `jit`."""
+"""How a public function receives its arguments: conversion to arrays, working precision, shape checks and `jit`.
+
+A row is one case of a batch, such as one orbit. An argument's leading axes are the batch, and the rest are its row.
+"""
 
 import inspect
 import warnings
@@ -27,13 +30,17 @@ class SupportsArray(Protocol):
 # What a user may pass for an array. `Sequence` would admit a string.
 ArrayLike: TypeAlias = SupportsArray | float | list[Any] | tuple[Any, ...] | range
 
+# A field of a named tuple that is both a result and an argument. It reads as an `Array`, and type checkers let a
+# user build the tuple from numbers or lists.
+ArrayField: TypeAlias = Array | Any
+
 
 class Kind(NamedTuple):
-    """What one row of an argument is: its shape, and whether it takes the working precision."""
+    """The description of one row of an argument."""
 
-    shape: tuple[int | None, ...] = ()  # None is any length
-    real: bool = True
-    rows: bool = True  # if not, the function checks its shape
+    shape: tuple[int | None, ...] = ()  # None allows any length
+    real: bool = True  # whether it is cast to the working precision; flags and counts are not
+    rows: bool = True  # whether it has batch axes; if not, the function checks the shape itself
 
 
 SCALAR, VECTOR, OPTION = Kind(), Kind((3,)), Kind(real=False)
@@ -42,6 +49,7 @@ _warned_of_32_bits = False
 
 
 def has_64_bits() -> bool:
+    """Whether JAX is in 64-bit mode."""
     return jax.dtypes.canonicalize_dtype(float) == np.float64
 
 
@@ -58,7 +66,10 @@ def _warn_of_32_bits(name: str) -> None:
 
 
 def _as_array(name: str, value: Any, kind: Kind, system: Any = None) -> Any:
-    """Make one array of anything that `jit` would refuse, take apart or strip. `system` is the unit of `mu`."""
+    """Convert to one array what `jit` would refuse, split into scalars or strip of its unit, mask or labels.
+
+    `system` is the unit of `mu`, if that was given as a quantity.
+    """
     if not kind.real and np.ma.is_masked(value):
         raise ValueError(f"`{name}` has masked values, and must have none")
     value = plain(name, value, system=system, vector=kind == VECTOR)
@@ -81,12 +92,12 @@ def _as_array(name: str, value: Any, kind: Kind, system: Any = None) -> Any:
         if array.ndim == 0:
             return float(array)
         if not has_64_bits():
-            return array.astype(np.float32)  # JAX would wrap them round into 32 bits
+            return array.astype(np.float32)  # JAX would cast them to int32, which can overflow
     return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
 
 
 def real_array(name: str, value: Any, kind: Kind = SCALAR, system: Any = None) -> Any:
-    """An array of floats, or a float. It stays concrete under `jit`, so that it can be checked."""
+    """Convert to a float or an array of floats. A constant stays concrete under `jit`, so its value can be checked."""
     array = value if isinstance(value, Array) else _as_array(name, value, kind, system)
     if jnp.iscomplexobj(array):
         raise TypeError(f"`{name}` must hold real numbers, not {array.dtype}")
@@ -94,7 +105,7 @@ def real_array(name: str, value: Any, kind: Kind = SCALAR, system: Any = None) -
 
 
 def _as_constant(name: str, value: Any) -> Any:
-    """A value that `jit` can specialise on, such as the count that another function returned."""
+    """Convert a scalar array, such as a count that another function returned, to a static argument for `jit`."""
     if not isinstance(value, Array | np.ndarray):
         return value
     if value.ndim or isinstance(value, jax.core.Tracer):
@@ -103,7 +114,7 @@ def _as_constant(name: str, value: Any) -> Any:
 
 
 def _working_precision(arrays: dict[str, Array]) -> Any:
-    """The widest float among the arrays. Python numbers and integers take no part."""
+    """The widest floating-point type among the arrays. Python numbers and integer arrays are ignored."""
     for name, array in arrays.items():
         if jnp.iscomplexobj(array):
             raise TypeError(f"`{name}` must hold real numbers, not {array.dtype}")
@@ -114,6 +125,7 @@ def _working_precision(arrays: dict[str, Array]) -> Any:
 
 
 def _check_shapes(arrays: dict[str, Array], kinds: dict[str, Kind]) -> None:
+    """Raise `ValueError` unless every row has the shape of its kind and the batch axes broadcast."""
     batch: tuple[int, ...] = ()
     for name, array in (item for item in arrays.items() if kinds[item[0]].rows):
         row = kinds[name].shape
@@ -131,18 +143,23 @@ def _check_shapes(arrays: dict[str, Array], kinds: dict[str, Kind]) -> None:
 
 
 def row_function(**kinds: Kind) -> Callable[[Callable[..., tuple[T, Any]]], Callable[..., T]]:
-    """Make a public batch function of one that takes a row, and returns its answer and whether it has one."""
+    """`batch_function` and `kernel` in one, for a private function that maps one row to `(answer, ok)`.
+
+    A public function uses the two separately, so that its signature shows what the user passes and gets.
+    """
     return lambda function: batch_function(**kinds)(kernel(**ranks_of(kinds))(function))
 
 
 def ranks_of(kinds: dict[str, Kind]) -> dict[str, int]:
+    """The number of axes in one row of each argument, as `kernel` takes them."""
     return {name: len(kind.shape) for name, kind in kinds.items()}
 
 
 def batch_function(**kinds: Kind) -> Callable[[Callable[P, T]], Callable[P, T]]:
-    """Make a public, jitted function of one whose arguments are batches of the given kinds.
+    """Jit a function whose arguments are batches of the given kinds, and convert and check those arguments.
 
-    The function gets JAX arrays in one precision, whose batch axes broadcast. An argument with no kind is static.
+    The function receives JAX arrays in one precision, whose batch axes broadcast. An argument with no kind is static.
+    An argument that is left at its default stays a Python constant.
     """
 
     def decorate(function: Callable[..., T]) -> Callable[..., T]:
@@ -163,7 +180,7 @@ def batch_function(**kinds: Kind) -> Callable[[Callable[P, T]], Callable[P, T]]:
 
         def is_ready(name: str, value: Any) -> bool:
             if isinstance(value, Array):
-                ready.add(type(value))  # a set of types is much quicker to ask than isinstance
+                ready.add(type(value))  # looking a type up in a set is much faster than isinstance
             return type(value) in ready or (value is None and is_optional(name))
 
         def is_optional(name: str) -> bool:
@@ -192,7 +209,7 @@ def batch_function(**kinds: Kind) -> Callable[[Callable[P, T]], Callable[P, T]]:
 
 
 def unpack(values: Any, kind: Any) -> tuple[Any, ...]:
-    """The fields of a `kind` of named tuple, from one of those or from a plain sequence."""
+    """The fields of the element set `kind`, from an instance of that named tuple or from a sequence in its order."""
     wanted = f"{kind.__name__}({', '.join(kind._fields)})"
     if getattr(values, "_fields", kind._fields) != kind._fields:
         raise TypeError(f"`elements` must be {wanted}, not {type(values).__name__}")
@@ -206,5 +223,6 @@ def unpack(values: Any, kind: Any) -> tuple[Any, ...]:
 
 
 def require_count(name: str, value: Any, least: int) -> None:
+    """Raise `ValueError` unless `value` is an integer of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"`{name}` must be an integer, {least} or more, not {value!r}")

@@ -1,4 +1,4 @@
-"""Derivative rules that hold at every order."""
+"""Custom derivative rules that also hold for higher derivatives."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -14,10 +14,11 @@ def with_rule(
     """`function`, differentiated by `rule(primals, tangents)` as under `jax.custom_jvp`.
 
     Reverse mode through a `scan` inlines a `custom_jvp` and forgets its rule, so that a second derivative
-    would silently be that of the iteration. It leaves a checkpoint closed, so one holds a second copy.
+    would silently be that of the iteration. It does not inline a `jax.checkpoint`, so a second copy of the rule
+    is kept inside one.
     """
-    spare = jax.custom_jvp(function)
-    ruled = jax.custom_jvp(jax.checkpoint(spare, prevent_cse=False))
-    for copy in spare, ruled:
+    inner = jax.custom_jvp(function)
+    outer = jax.custom_jvp(jax.checkpoint(inner, prevent_cse=False))
+    for copy in inner, outer:
         copy.defjvp(rule, symbolic_zeros=symbolic_zeros)
-    return ruled
+    return outer

@@ -9,14 +9,14 @@ class MissingExtra(ImportError):
 
 
 def require(module: str, extra: str) -> Any:
-    """`module`, or an error with the command that installs its `extra`."""
+    """Import `module`, or raise `MissingExtra` with the pip command that installs `extra`."""
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise MissingExtra(f'This needs {module.partition(".")[0]}: pip install "orbits-jax[{extra}]"') from error
 
 
-class _Deferred:
+class _LazyModule:
     def __init__(self, module: str, extra: str) -> None:
         self._module, self._extra = module, extra
 
@@ -27,5 +27,5 @@ class _Deferred:
 
 
 def optional(module: str, extra: str) -> Any:
-    """A stand-in for `module`, which is required at its first use."""
-    return _Deferred(module, extra)
+    """A proxy that imports `module` when one of its attributes is first used."""
+    return _LazyModule(module, extra)

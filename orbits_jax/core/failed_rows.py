@@ -1,4 +1,4 @@
-"""Rows with no answer, where a kernel's own mask does not serve: NaN out, and no derivative in or out."""
+"""Masks that give a failed row NaN results and zero derivatives, for code that a kernel's own mask does not cover."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -24,7 +24,7 @@ def _map_reals(function: Callable[[Array], Array], tree: T) -> T:
 def shield(ok: Array, inputs: T) -> T:
     """`inputs` unchanged, but with no derivative through the rows that are not `ok`.
 
-    With `blank` on the outputs, whatever NaN arises in between is selected away in both directions.
+    Together with `blank` on the outputs, this keeps any NaN in between out of forward and reverse derivatives.
     """
     return _map_reals(lambda x: _where_rows(ok, x, lax.stop_gradient(x)), inputs)
 

@@ -1,4 +1,4 @@
-"""Tests and roots of floats that keep their derivatives finite."""
+"""Floating-point helpers: domain checks, and elementary functions with cheap or finite derivatives."""
 
 import operator
 from functools import reduce
@@ -33,10 +33,12 @@ def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Arra
 
 
 def two_thirds_power(x: Array) -> Array:
-    """`x^(2/3)` to five digits, for a starter. A third of a float's bits is nearly its cube root."""
+    """`x^(2/3)` to five digits, for an initial guess."""
     bits, info = bits_of(x), jnp.finfo(x.dtype)
-    inverse = from_bits(int(4 / 3 * (info.maxexp - 1.05) * 2**info.nmant) - lax.div(bits, bits.dtype.type(3)))
-    for _ in range(2):  # Newton's steps on the inverse root need no division
+    # A float's bit pattern is nearly linear in its logarithm, so dividing that by -3 estimates x^(-1/3).
+    bias = int(4 / 3 * (info.maxexp - 1.05) * 2**info.nmant)
+    inverse = from_bits(bias - lax.div(bits, bits.dtype.type(3)))
+    for _ in range(2):  # Newton's method for the inverse cube root needs no division
         inverse *= 4 / 3 - (x * (1 / 3) * inverse) * (inverse * inverse)
     return x * inverse
 
@@ -46,10 +48,11 @@ def safe_sqrt(x: Array) -> Array:
     return jnp.where(x <= 0, 0, jnp.sqrt(jnp.where(x <= 0, 1, x)))
 
 
-def snapped(where: Array, x: Array, value: float = 0) -> Array:
-    """`x`, with `value` in place of what is only its rounding error. The derivatives stay."""
+def snap_to(where: Array, x: Array, value: float = 0) -> Array:
+    """`x`, set to exactly `value` where it differs from that only by rounding error. Its derivatives are kept."""
     return jnp.where(where, x - lax.stop_gradient(x) + value, x)
 
 
 def all_finite(*arrays: Array) -> Array:
+    """True where every one of the arrays is finite."""
     return reduce(operator.and_, map(jnp.isfinite, arrays))

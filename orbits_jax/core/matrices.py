@@ -1,25 +1,25 @@
-"""Small matrices, in operations that a kernel has."""
+"""Linear algebra for small matrices, written in the operations that the kernel compiler supports."""
 
 import jax.numpy as jnp
 from jax import Array
 
 
 def folded(triangle: Array, row: Array) -> Array:
-    """The upper triangle `(n, n + 1)` of equations and their right-hand side, with one more folded in by Givens.
+    """Update a QR factorisation with one more equation, `row`, by Givens rotations.
 
-    Its diagonal must hold no zero.
+    `triangle` is `(n, n + 1)`: the upper triangular factor, with no zero on its diagonal, and the right-hand side.
     """
     rows = []
     for k, kept in enumerate(triangle):
-        per_size = 1 / jnp.sqrt(kept[k] * kept[k] + row[0] * row[0])
-        cos, sin = kept[k] * per_size, row[0] * per_size
+        per_norm = 1 / jnp.sqrt(kept[k] * kept[k] + row[0] * row[0])
+        cos, sin = kept[k] * per_norm, row[0] * per_norm
         rows.append(jnp.pad(cos * kept[k:] + sin * row, (k, 0)))
         row = (cos * row - sin * kept[k:])[1:]
     return jnp.stack(rows)
 
 
 def back_substituted(triangle: Array, sides: Array) -> Array:
-    """`x` in `triangle[:, :n] @ x = sides`, which is `(n,)` or `(n, m)`."""
+    """Solve `triangle[:, :n] @ x = sides` by back substitution. `sides` is `(n,)` or `(n, m)`."""
     x: list[Array] = []
     for k in range(len(triangle))[::-1]:
         known = sum((weight * later for weight, later in zip(triangle[k, k + 1 :], x, strict=False)), 0 * sides[k])
@@ -33,7 +33,7 @@ def product(a: Array, b: Array) -> Array:
 
 
 def inverse_near_identity(matrix: Array) -> Array:
-    """By Gauss and Jordan, with no search for pivots."""
+    """The inverse by Gauss-Jordan elimination without pivoting, which is safe for a matrix near the identity."""
     eye = jnp.eye(len(matrix), dtype=matrix.dtype)
     rows = list(jnp.hstack([matrix, eye]))
     for k in range(len(rows)):

@@ -1,8 +1,8 @@
-"""The least of a distance along one variable, by a march that skips no dip.
+"""The global minimum of a distance along one variable, by a march that steps over no local minimum.
 
-The square of the distance and two of its derivatives, at both ends of a step, fix a quintic. By Descartes's rule
-its slope has no more zeros than that slope's Bernstein coefficients have changes of sign. A step that may hold a
-minimum is cut short, until it ends on one.
+The squared distance and its first two derivatives, at both ends of a step, determine a quintic. By Descartes's rule
+of signs, the quintic's derivative has no more zeros than its Bernstein coefficients have changes of sign. A step that
+may contain a minimum is rejected and shortened, until it ends on the minimum.
 """
 
 from collections.abc import Callable
@@ -15,109 +15,125 @@ from jax import Array, lax
 from orbits_jax.core.vector import select
 from orbits_jax.kernels.floats import epsilon
 
-_STEEP = 3
+_MAX_STEEPNESS = 3
 
 
 class Sample(NamedTuple):
-    """The square of a distance at one place, and what is known of the way ahead."""
+    """The squared distance at one point, with its derivatives and the bounds that choose the next step."""
 
-    square: Array
-    slope: Array
-    bend: Array
-    error: Array  # of the distance, from rounding
-    slope_error: Array
-    stride: Array  # over which a quintic follows the square
-    speed: Array  # the distance changes no faster within that stride
-    top_speed: Array  # nor faster than this anywhere
+    square: Array  # the squared distance
+    slope: Array  # its first derivative
+    bend: Array  # its second derivative
+    error: Array  # the rounding error of the distance
+    slope_error: Array  # the rounding error of `slope`
+    stride: Array  # the longest step over which a quintic follows the squared distance
+    speed: Array  # a bound on the rate of change of the distance within that step
+    top_speed: Array  # a bound on that rate everywhere
 
 
 class Least(NamedTuple):
-    place: Array
+    """The smallest squared distance found so far."""
+
+    place: Array  # the value of the variable there
     square: Array
-    ceiling: Array  # the most that the square can be, given its rounding
+    ceiling: Array  # `square` plus its rounding error
 
     @staticmethod
     def none(below: Array) -> "Least":
+        """No minimum yet. Only a squared distance under `below` will count as one."""
         return Least(below + jnp.inf, below, below)
 
 
-class _March(NamedTuple):
-    place: Array
-    here: Sample
-    step: Array
+class _MarchState(NamedTuple):
+    x: Array  # the last accepted point
+    here: Sample  # the sample there
+    step: Array  # the step to try next
     least: Least
-    trips: Array  # that are left; below zero once it has ended
+    iterations_left: Array  # -1 after success, and 0 after failure
 
 
-def _settled(sample: Sample, place: Array) -> Sample:
-    error = sample.slope_error + 4 * epsilon(place) * abs(place * sample.bend)
+def _with_clean_slope(sample: Sample, x: Array) -> Sample:
+    """Set a slope that is within its rounding error, that of `x` included, to exactly zero."""
+    error = sample.slope_error + 4 * epsilon(x) * abs(x * sample.bend)
     return sample._replace(slope=jnp.where(abs(sample.slope) <= error, 0, sample.slope), slope_error=error)
 
 
-def _noise(sample: Sample) -> Array:
+def _square_error(sample: Sample) -> Array:
     return sample.error * (2 * jnp.sqrt(sample.square) + sample.error)
 
 
-def _dips(a: Sample, b: Sample, step: Array) -> tuple[Array, Array]:
-    """Whether the slope may go from below zero to above it, and whether it does nothing else."""
-    rises = [step * x for x in (a.slope, a.slope + step / 4 * a.bend, b.slope - step / 4 * b.bend, b.slope)]
-    rises.insert(2, 5 * (b.square - a.square) - sum(rises))
-    slack = step * (a.slope_error + b.slope_error)
-    slacks = 0 * slack, slack, 5 * (_noise(a) + _noise(b)) + 2 * slack, slack, 0 * slack
-    down, up = ([way * x > limit for x, limit in zip(rises, slacks, strict=True)] for way in (-1, 1))
+def _may_hold_minimum(a: Sample, b: Sample, step: Array) -> tuple[Array, Array]:
+    """Whether the slope may change from negative to positive within a step, and whether it never changes back."""
+    bernstein = [step * x for x in (a.slope, a.slope + step / 4 * a.bend, b.slope - step / 4 * b.bend, b.slope)]
+    bernstein.insert(2, 5 * (b.square - a.square) - sum(bernstein))
+    error = step * (a.slope_error + b.slope_error)
+    errors = 0 * error, error, 5 * (_square_error(a) + _square_error(b)) + 2 * error, error, 0 * error
 
-    def follows(first: list[Array], then: list[Array]) -> Array:
+    def has_sign(sign: int) -> list[Array]:
+        return [sign * x > limit for x, limit in zip(bernstein, errors, strict=True)]
+
+    def occur_in_order(first: list[Array], then: list[Array]) -> Array:
         return reduce(jnp.logical_or, (first[i] & then[j] for j in range(5) for i in range(j)))
 
-    return follows(down, up), ~follows(up, down)
+    negative, positive = has_sign(-1), has_sign(1)
+    return occur_in_order(negative, positive), ~occur_in_order(positive, negative)
 
 
 def _steepness(a: Sample, b: Sample, step: Array) -> Array:
-    """The rise over a step, in units of what its lower end foretells. Where that is large, twin minima can hide."""
+    """The change over a step, relative to what its lower end predicts. A large value can hide two close minima."""
     low = select(a.square < b.square, a, b)
-    foretold = step * (abs(low.slope) + abs(low.bend) * step / 2) + _noise(a) + _noise(b)
-    return abs(b.square - a.square) / foretold
+    predicted = step * (abs(low.slope) + abs(low.bend) * step / 2) + _square_error(a) + _square_error(b)
+    return abs(b.square - a.square) / predicted
 
 
 def march(
     sample_at: Callable[[Array], Sample], start: Array, end: Array, least: Least, trips: int, *, first: bool = False
 ) -> Least:
-    """The lesser of `least` and the least square from `start` to `end`. NaN if a sample is, or the `trips` run out.
+    """The smaller of `least` and the minimum of the squared distance from `start` to `end`.
 
-    With `first`, it stops at the first minimum after `start` that is below `least`, and the ends do not count.
+    The result is NaN if a sample is NaN, or if more than `trips` iterations are needed. With `first`, the march
+    stops at the first local minimum after `start` that is below `least`, and the end points do not count.
     """
 
-    def advance(state: _March) -> _March:
-        here, place = state.here, jnp.minimum(state.place + state.step, end)
-        there, step = _settled(sample_at(place), place), place - state.place
-        level = (there.slope == 0) & (there.bend > 0)
-        # Of samples that differ by rounding, the one with no slope is the best placed.
-        new = Least(place, there.square, there.square + jnp.where(level, 1, 3) * _noise(there))
-        least = state.least if first else select(new.ceiling < state.least.ceiling, new, state.least)
+    def advance(state: _MarchState) -> _MarchState:
+        here = state.here
+        x = jnp.minimum(state.x + state.step, end)
+        there = _with_clean_slope(sample_at(x), x)
+        step = x - state.x
+        on_minimum = (there.slope == 0) & (there.bend > 0)
+        # Among samples that differ only by rounding error, the one with zero slope locates the minimum best.
+        candidate = Least(x, there.square, there.square + jnp.where(on_minimum, 1, 3) * _square_error(there))
+        least = state.least if first else select(candidate.ceiling < state.least.ceiling, candidate, state.least)
 
-        spare = [jnp.sqrt(x.square) - jnp.sqrt(least.square) for x in (here, there)]
+        # Reject a step that may contain a minimum, unless the distance cannot fall below `least` within it.
+        margin_here, margin_there = (jnp.sqrt(sample.square) - jnp.sqrt(least.square) for sample in (here, there))
         speed = jnp.where(step <= here.stride * 1.001, here.speed, here.top_speed)
-        dips, once = _dips(here, there, step)
-        shortest = 8 * epsilon(place) * abs(place)
+        may_hold_minimum, only_one = _may_hold_minimum(here, there, step)
+        shortest = 8 * epsilon(x) * abs(x)
         steepness = _steepness(here, there, step)
-        back = (dips | (steepness > _STEEP)) & (spare[0] + spare[1] < speed * step) & (step > 2 * shortest)
+        suspect = may_hold_minimum | (steepness > _MAX_STEEPNESS)
+        rejected = suspect & (margin_here + margin_there < speed * step) & (step > 2 * shortest)
 
+        # The step to try after a rejection, and the step to take after an acceptance.
         newton = -there.slope / jnp.where(there.bend > 0, there.bend, jnp.nan)
-        shorter = jnp.where(once & (-0.9 * step < newton) & (newton < 0), step + newton, step / 2)
-        shorter = jnp.where(dips, shorter, step * jnp.clip(jnp.sqrt(_STEEP / 2 / steepness), 1e-3, 0.5))
-        onward = jnp.where(
-            (newton > 0) & (newton < there.stride) & (spare[1] < there.speed * newton), newton, there.stride
-        )
-        onward = jnp.maximum(onward, spare[1] / there.top_speed)
-        crossed = (here.slope < 0) & (there.slope > 0) & (step <= 2 * shortest)
-        found = first & ~back & (step > 0) & (level | crossed) & (spare[1] < 0)
-        least = select(found, new, least)
-        sound = jnp.isfinite(there.square + there.slope)
-        trips = jnp.where(sound, jnp.where(found | (~back & (place >= end)), -1, state.trips - 1), 0)
-        place, here, step = select(back, (state.place, here, shorter), (place, there, onward))
-        return _March(place, here, jnp.maximum(step, shortest), least, trips)
+        retry = jnp.where(only_one & (-0.9 * step < newton) & (newton < 0), step + newton, step / 2)
+        less_steep = step * jnp.clip(jnp.sqrt(_MAX_STEEPNESS / 2 / steepness), 1e-3, 0.5)
+        retry = jnp.where(may_hold_minimum, retry, less_steep)
+        minimum_ahead = (newton > 0) & (newton < there.stride) & (margin_there < there.speed * newton)
+        onward = jnp.where(minimum_ahead, newton, there.stride)
+        onward = jnp.maximum(onward, margin_there / there.top_speed)
 
-    zero = jnp.zeros_like(start)  # the first step has no length, so the loop holds the only copy of `sample_at`
-    begun = _March(start, Sample(*[zero] * 8), zero, least, jnp.where(start <= end, jnp.int32(trips), -1))
-    last = lax.while_loop(lambda state: state.trips > 0, advance, begun)
-    return select(last.trips < 0, last.least, Least.none(zero + jnp.nan))
+        bracketed = (here.slope < 0) & (there.slope > 0) & (step <= 2 * shortest)
+        found = first & ~rejected & (step > 0) & (on_minimum | bracketed) & (margin_there < 0)
+        least = select(found, candidate, least)
+        finite = jnp.isfinite(there.square + there.slope)
+        finished = found | (~rejected & (x >= end))
+        iterations_left = jnp.where(finite, jnp.where(finished, -1, state.iterations_left - 1), 0)
+        x, here, step = select(rejected, (state.x, here, retry), (x, there, onward))
+        return _MarchState(x, here, jnp.maximum(step, shortest), least, iterations_left)
+
+    # The first step has zero length, so that `sample_at` is compiled only once, inside the loop.
+    zero = jnp.zeros_like(start)
+    initial = _MarchState(start, Sample(*[zero] * 8), zero, least, jnp.where(start <= end, jnp.int32(trips), -1))
+    last = lax.while_loop(lambda state: state.iterations_left > 0, advance, initial)
+    return select(last.iterations_left < 0, last.least, Least.none(zero + jnp.nan))

@@ -1,6 +1,7 @@
-"""Arrays that mean more than their numbers: those with units, a mask or labels.
+"""Arguments that carry units, a mask or labels, as those of astropy, pint, pandas and xarray do.
 
-NumPy would take the numbers and drop the rest. The packages that make them are not imported.
+`np.asarray` would silently drop that information, so here it is either applied or refused. These types are
+recognised by their attributes, without importing their packages.
 """
 
 import re
@@ -24,7 +25,7 @@ def unit_of(value: Any) -> Any:
 
 
 def _base_units(unit: Any) -> set[str]:
-    """km3 / s2 is made of km and s. A leading factor counts as a unit of its own."""
+    """The base units of a unit, such as km and s for km3 / s2. A leading numerical factor counts as one too."""
     return set(re.findall(r"[^\W\d]+|^(?!1 ?/)[\d.]+", str(unit)))
 
 
@@ -33,6 +34,7 @@ def _magnitude(quantity: Any) -> Any:
 
 
 def _without_unit(name: str, quantity: Any, system: Any) -> Any:
+    """The value of an angle in radians, of a dimensionless quantity, or of one in the base units of `system`."""
     for unit in "rad", "":
         try:
             return _magnitude(quantity.to(unit))
@@ -41,7 +43,7 @@ def _without_unit(name: str, quantity: Any, system: Any) -> Any:
     unit = unit_of(quantity)
     if system is not None and _base_units(unit) <= _base_units(system):
         return _magnitude(quantity)
-    clash = "" if system is None else f", which does not go with {system}"
+    clash = "" if system is None else f", which is not consistent with {system}"
     raise TypeError(
         f"`{name}` is a quantity in {unit}{clash}. Give plain numbers in one consistent set of units, "
         f"as with {name}.to_value(unit)"
@@ -49,12 +51,12 @@ def _without_unit(name: str, quantity: Any, system: Any) -> Any:
 
 
 def is_maskable(value: Any) -> bool:
-    """A masked array of NumPy or of astropy."""
+    """Whether `value` is a masked array of NumPy or of astropy."""
     return isinstance(value, np.ndarray) and hasattr(type(value), "filled")
 
 
 def _labels(value: Any) -> list[str] | None:
-    """The words that name the entries along the last axis, in pandas, polars, xarray or a named tuple."""
+    """The labels of the entries along the last axis, in pandas, polars, xarray or a named tuple."""
     if hasattr(type(value), "indexes"):
         labels = value.indexes.get(value.dims[-1]) if value.dims else None
     else:
@@ -65,6 +67,7 @@ def _labels(value: Any) -> list[str] | None:
 
 
 def _in_xyz_order(name: str, value: Any) -> Any:
+    """Sort the components of a labelled vector into x, y, z, and refuse labels that name something else."""
     labels = _labels(value) or []
     axes = [found for label in labels if (found := _AXIS.fullmatch(label.strip()))]
     if len(labels) != 3 or len(axes) < 2:
@@ -72,17 +75,17 @@ def _in_xyz_order(name: str, value: Any) -> Any:
             raise ValueError(f"`{name}` has x, y and z as its rows: transpose it")
         return value
     letters = [axis[2].lower() for axis in axes]
-    speeds = {bool(_VELOCITY.search(label)) for label in labels}
-    if sorted(letters) != [*"xyz"] or len(speeds) > 1 or (speeds == {True} and re.fullmatch(r"r\d?", name)):
+    is_velocity = {bool(_VELOCITY.search(label)) for label in labels}
+    if sorted(letters) != [*"xyz"] or len(is_velocity) > 1 or (is_velocity == {True} and re.fullmatch(r"r\d?", name)):
         raise ValueError(f"`{name}` is labelled {', '.join(labels)}, which are not its x, y and z")
     return np.asarray(value)[..., np.argsort(letters)]
 
 
 def plain(name: str, value: Any, *, system: Any = None, vector: bool = False) -> Any:
-    """`value`, as something whose numbers are all that it means.
+    """`value` as plain numbers, with its unit, mask and labels applied.
 
-    An angle becomes radians and a masked number NaN, and a `vector`'s labels put it in order. Any other
-    quantity is refused unless it is made of the same units as `system`.
+    An angle is converted to radians, a masked entry becomes NaN, and a `vector` is sorted by its labels. Any other
+    quantity that has a dimension is refused, unless its base units are among those of `system`.
     """
     if type(value) in (float, int, np.ndarray):
         return value
@@ -99,7 +102,7 @@ def plain(name: str, value: Any, *, system: Any = None, vector: bool = False) ->
 
 
 def require_same_rows(values: Mapping[str, Any]) -> None:
-    """pandas would match rows by their labels, and here they are matched by their places."""
+    """Refuse arguments with the same row labels in different orders, since rows are matched here by position."""
     indexes = {name: x.index for name, x in values.items() if hasattr(getattr(x, "index", None), "equals")}
     for (first, a), (second, b) in zip(indexes.items(), list(indexes.items())[1:], strict=False):
         if len(a) == len(b) and not a.equals(b) and set(a) == set(b):
@@ -107,7 +110,7 @@ def require_same_rows(values: Mapping[str, Any]) -> None:
 
 
 def in_order_of(fields: Sequence[str], values: Any) -> tuple[Any, ...]:
-    """The entries of a sequence, by their labels if it has those of `fields`."""
+    """The entries of a sequence, sorted into the order of `fields` if it is labelled with those names."""
     labels, entries = _labels(values), tuple(values)
     if labels is not None and sorted(labels) == sorted(fields):
         return tuple(entries[labels.index(field)] for field in fields)

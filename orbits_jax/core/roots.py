@@ -1,4 +1,4 @@
-"""The root-finding loop, and the derivative of a root."""
+"""The safeguarded root finder, and the derivatives of roots and minima."""
 
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -14,58 +14,65 @@ from orbits_jax.kernels.floats import bits_of, from_bits
 
 T = TypeVar("T")
 
-# After this many trips every other one is a bisection, so that a crawling iteration still ends.
-PATIENCE = 8
-# Halving the logarithm's range 64 times isolates any float64.
-MAX_TRIPS = PATIENCE + 2 * 64
+# After this many iterations every second one is a bisection, so that slow convergence cannot stall the search.
+_ITERATIONS_BEFORE_BISECTION = 8
+# 64 bisections of the bit pattern isolate any float64.
+_MAX_ITERATIONS = _ITERATIONS_BEFORE_BISECTION + 2 * 64
 
 
 class Trial(NamedTuple, Generic[T]):
-    """What one evaluation of an equation says."""
+    """The outcome of evaluating an equation at one point."""
 
-    move: Array  # towards the root: its sign is right however far that is, and NaN says the point is too large
-    done: Array  # whether the root is near enough to finish the job
-    found: T  # the finished job, if it is done
+    move: Array  # the step towards the root; its sign must always be right, and NaN means that the point is too large
+    done: Array  # whether the point is close enough to the root for `found` to be accurate
+    found: T  # the result to return, if `done`
 
 
 def find_root(evaluate: Callable[[Array], Trial[T]], guess: Array, low: Array, high: Array, wanted: Array) -> T:
-    """What is found at the root of a monotonic function, between `0 <= low` and `high`.
+    """`Trial.found` at the root of a monotonic function, which lies between `low >= 0` and `high`.
 
-    A move that leaves the bracket gives way to bisection. A good guess takes no trip round the loop, and nor
-    does a row that is not `wanted`. That gets NaN, as does one whose trips ran out.
+    A step that leaves the bracket is replaced by a bisection. The loop is skipped if the guess is good enough, or
+    the row is not `wanted`. A row that is not wanted is NaN, as is one that reaches the iteration limit.
     """
 
     @jax.jit  # so that it is traced once
-    def attempt(trip: Array, x: Array, low: Array, high: Array) -> tuple[Array, Array, Array, Array, T]:
+    def attempt(iteration: Array, x: Array, low: Array, high: Array) -> tuple[Array, Array, Array, Array, T]:
         move, done, found = evaluate(x)
         low, high = jnp.where(move > 0, x, low), jnp.where(move > 0, high, x)
-        trusted = (low < x + move) & (x + move < high) & ((trip < PATIENCE) | (trip & 1 == 0))
-        return jnp.where(done, MAX_TRIPS, trip), _either(trusted, x + move, low, high), low, high, blank(done, found)
+        inside = (low < x + move) & (x + move < high)
+        accepted = inside & ((iteration < _ITERATIONS_BEFORE_BISECTION) | (iteration & 1 == 0))
+        iteration = jnp.where(done, _MAX_ITERATIONS, iteration)
+        return iteration, _or_bisect(accepted, x + move, low, high), low, high, blank(done, found)
 
-    guess = jnp.where(wanted, _either((low <= guess) & (guess <= high), guess, low, high), jnp.nan)
-    trip, *rest = attempt(jnp.int32(0), guess, low, high)
-    first: Any = jnp.where(wanted, trip, MAX_TRIPS), *rest
-    return lax.while_loop(lambda last: last[0] < MAX_TRIPS, lambda last: attempt(last[0] + 1, *last[1:4]), first)[4]
+    def iterate(last: Any) -> Any:
+        iteration, x, low, high, _ = last
+        return attempt(iteration + 1, x, low, high)
+
+    guess = jnp.where(wanted, _or_bisect((low <= guess) & (guess <= high), guess, low, high), jnp.nan)
+    iteration, *rest = attempt(jnp.int32(0), guess, low, high)
+    first: Any = jnp.where(wanted, iteration, _MAX_ITERATIONS), *rest
+    *_, found = lax.while_loop(lambda last: last[0] < _MAX_ITERATIONS, iterate, first)
+    return found
 
 
-def _either(trusted: Array, x: Array, low: Array, high: Array) -> Array:
-    """`x`, or else the point halfway between two bit patterns, which is about the geometric mean."""
+def _or_bisect(accepted: Array, x: Array, low: Array, high: Array) -> Array:
+    """`x` if it is accepted, or else the midpoint of the bracket's bit patterns, which is near its geometric mean."""
     start, end = bits_of(low), bits_of(high)
-    return jnp.where(trusted, x, from_bits(start + lax.shift_right_logical(end - start, start.dtype.type(1))))
+    return jnp.where(accepted, x, from_bits(start + lax.shift_right_logical(end - start, start.dtype.type(1))))
 
 
 def householder(newton: Array, second: Array, third: Array) -> Array:
-    """A move of fourth order, from Newton's and the ratios of the next two derivatives to the first."""
-    bend = newton * second / 2
-    factor = (1 + bend) / (1 + 2 * bend + newton * newton * third / 6)
-    # Far from the root the correction means nothing, and must not turn the move round.
+    """Householder's fourth-order step, from Newton's step and the second and third derivatives over the first."""
+    curvature = newton * second / 2
+    factor = (1 + curvature) / (1 + 2 * curvature + newton * newton * third / 6)
+    # Far from the root the correction is meaningless, and must not reverse the step.
     return newton * jnp.where(is_positive(factor), factor, 1)
 
 
 def implicit_root(equation: Callable[[Any, Array], tuple[Array, Array]], parameters: Any, root: Array) -> Array:
-    """`root`, with the derivatives by `parameters` that the implicit function theorem gives it.
+    """`root`, with its derivatives with respect to `parameters` given by the implicit function theorem.
 
-    `equation(parameters, x)` returns the residual and its slope in `x`.
+    `equation(parameters, x)` returns the residual and its derivative with respect to `x`.
     """
 
     def rule(primals: tuple[Any, Array], tangents: tuple[Any, Array]) -> tuple[Array, Array]:
@@ -80,7 +87,7 @@ def implicit_root(equation: Callable[[Any, Array], tuple[Array, Array]], paramet
 def implicit_roots(
     equations: Callable[[Any, Array], Array], inverse: Callable[[Any, Array], Array], parameters: Any, roots: Array
 ) -> Array:
-    """The same for `n` unknowns. `inverse(parameters, x)` is that of the Jacobian of `equations` in `x`."""
+    """`implicit_root` for `n` unknowns. `inverse(parameters, x)` is the inverse Jacobian of `equations` in `x`."""
 
     def rule(primals: tuple[Any, Array], tangents: tuple[Any, Array]) -> tuple[Array, Array]:
         roots = attached(*primals)
@@ -92,9 +99,9 @@ def implicit_roots(
 
 
 def at_minimum(function: Callable[[Any, Array], Array], parameters: Any, place: Array, value: Array) -> Array:
-    """`value`, with the derivatives that the envelope theorem gives the least of `function(parameters, place)`.
+    """`value`, the minimum of `function(parameters, x)` at `x = place`, differentiated by the envelope theorem.
 
-    Those of `place` count only from the second order on, so a flat minimum has a sound gradient.
+    The derivatives of `place` enter only from the second order on, so even a flat minimum has a correct gradient.
     """
 
     def rule(primals: tuple[Any, Array, Array], tangents: tuple[Any, ...]) -> tuple[Array, Array]:

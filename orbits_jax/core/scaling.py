@@ -1,4 +1,4 @@
-"""Units in which a problem's lengths and `mu` are near 1, so that no square overflows."""
+"""Scaled units in which a problem's lengths and `mu` are near 1, so that no square overflows."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from orbits_jax.kernels.floats import exponent, power_of_two
 
 
 class Units(NamedTuple):
-    """A length and a speed, with their reciprocals. They are powers of two, so scaling is exact."""
+    """A unit of length and one of speed, with their reciprocals. They are powers of two, so scaling is exact."""
 
     length: Array
     speed: Array

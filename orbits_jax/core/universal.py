@@ -1,4 +1,9 @@
-"""Stumpff's functions c_n(z) and the universal functions U_n = chi^n c_n(alpha chi^2)."""
+"""Stumpff's functions c_n(z) and the universal functions U_n = chi^n c_n(alpha chi^2).
+
+`chi` is the universal anomaly, and `alpha` is the reciprocal of the semi-major axis.
+"""
+
+from __future__ import annotations
 
 from functools import partial
 from math import factorial
@@ -9,11 +14,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from orbits_jax.core.arguments import SCALAR, row_function
+from orbits_jax.core.arguments import SCALAR, ArrayLike, batch_function
 from orbits_jax.core.floats import reciprocal
+from orbits_jax.kernels import kernel
 from orbits_jax.kernels.floats import economised, epsilon, polynomial
 
-# The series serves |z| up to here. That covers half of any arc of less than half a period, whose
+# The power series is used for |z| up to this. That covers half of any arc of less than half a period, whose
 # eccentric anomaly spans at most pi + 2, so the propagator never needs a sine.
 SERIES_LIMIT = 7.0
 
@@ -31,7 +37,7 @@ def _series(order: int, z: Array) -> Array:
     return polynomial((1 / factorial(order), *economised(rest, -SERIES_LIMIT, SERIES_LIMIT, tolerance)), z)
 
 
-def _upward(lowest: list[Array], chi: Array, per_alpha: Array, count: int) -> tuple[Array, ...]:
+def _recur_upward(lowest: list[Array], chi: Array, per_alpha: Array, count: int) -> tuple[Array, ...]:
     """Away from the parabola, `U_n + alpha U_(n+2) = chi^n / n!` is stable from the lowest orders up."""
     for n in range(len(lowest) - 2, count - 2):
         lowest.append((chi**n * (1 / factorial(n)) - lowest[n]) * per_alpha)
@@ -42,19 +48,19 @@ def _on_hyperbola(chi: Array, alpha: Array, count: int) -> tuple[Array, ...]:
     k, per_k = angle_rate(alpha)
     growth = jnp.exp(k * chi)
     decay = 1 / growth
-    return _upward([(growth + decay) / 2, (growth - decay) / 2 * per_k], chi, -per_k * per_k, count)
+    return _recur_upward([(growth + decay) / 2, (growth - decay) / 2 * per_k], chi, -per_k * per_k, count)
 
 
 def _on_ellipse(chi: Array, alpha: Array, count: int) -> tuple[Array, ...]:
     k, per_k = angle_rate(alpha)
-    # 1 - cos would lose every digit of U2 at whole turns.
+    # 1 - cos would lose every digit of U2 near whole revolutions.
     lowest = [jnp.cos(k * chi), jnp.sin(k * chi) * per_k, 2 * jnp.sin(k * chi / 2) ** 2 / alpha]
-    return _upward(lowest, chi, 1 / alpha, count)
+    return _recur_upward(lowest, chi, 1 / alpha, count)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(2, 3))
 def universals(chi: Array, alpha: Array, count: int, sines: bool = True) -> tuple[Array, ...]:
-    """The first `count` (4 or more) of U_n. Without `sines`, `alpha chi^2` must not exceed `SERIES_LIMIT`."""
+    """The first `count` (4 or more) of U_n. If `sines` is false, `alpha chi^2` must not exceed `SERIES_LIMIT`."""
     z = alpha * chi * chi
     # Near the parabola, c_n = 1/n! - z c_(n+2) is stable downward from the two highest orders.
     c = [_series(count - 2, z), _series(count - 1, z)]
@@ -65,11 +71,11 @@ def universals(chi: Array, alpha: Array, count: int, sines: bool = True) -> tupl
     return lax.cond(z > SERIES_LIMIT, lambda: _on_ellipse(chi, alpha, count), lambda: u) if sines else u
 
 
-def with_energy_slopes(chi: Array, alpha: Array, count: int, sines: bool = True) -> tuple[tuple[Array, ...], ...]:
+def with_alpha_derivatives(chi: Array, alpha: Array, count: int, sines: bool = True) -> tuple[tuple[Array, ...], ...]:
     """The first `count` of U_n, and of dU_n/dalpha."""
     u = universals(chi, alpha, count + 2, sines)
     slopes = [-chi / 2 * u[1], *((n * u[n + 2] - chi * u[n + 1]) / 2 for n in range(1, count))]
-    if sines:  # after many turns that form cancels, as this one does near the parabola
+    if sines:  # the form above cancels after many revolutions, and the form below cancels near the parabola
         near = abs(alpha * chi * chi) < 20
         per_alpha = 0.5 / jnp.where(near, 1, alpha)
         slopes[1:] = (jnp.where(near, slopes[n], (chi * u[n - 1] - n * u[n]) * per_alpha) for n in range(1, count))
@@ -78,7 +84,8 @@ def with_energy_slopes(chi: Array, alpha: Array, count: int, sines: bool = True)
 
 @partial(universals.defjvp, symbolic_zeros=True)
 def _universals_jvp(count: int, sines: bool, primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> Any:
-    (_, alpha), (u, by_alpha) = primals, with_energy_slopes(*primals, count, sines)
+    chi, alpha = primals
+    u, by_alpha = with_alpha_derivatives(chi, alpha, count, sines)
     by_chi = -alpha * u[1], *u[:-1]
     parts = [
         [s * t for s in slopes]
@@ -88,26 +95,52 @@ def _universals_jvp(count: int, sines: bool, primals: tuple[Array, Array], tange
     return u, tuple(sum(others, first) for first, *others in zip(*parts, strict=True))
 
 
-@row_function(z=SCALAR)
-def stumpff(z: Array) -> tuple[tuple[Array, ...], Array]:
-    """Stumpff's functions `c_n(z) = sum over k of (-z)^k / (n + 2k)!`, as a tuple of orders 0 to 5.
+@batch_function(z=SCALAR)
+def stumpff(z: ArrayLike) -> tuple[Array, ...]:
+    """The Stumpff functions `c_n(z) = sum over k of (-z)^k / (n + 2k)!`, of orders 0 to 5.
 
-    Each has the shape of `z`.
+    The functions `C(z)` and `S(z)` of the textbooks are `c_2` and `c_3`.
 
-    >>> [round(float(c), 6) for c in oj.stumpff(0.0)]
-    [1.0, 1.0, 0.5, 0.166667, 0.041667, 0.008333]
+    Args:
+        z: The dimensionless argument `alpha chi^2`, shape `(...)`. It is positive on an ellipse, zero on a parabola
+            and negative on a hyperbola.
+
+    Returns:
+        The tuple `(c_0, ..., c_5)`, each of shape `(...)`. They are NaN where `z` is not finite.
+
+    Example:
+        >>> [round(float(c), 6) for c in oj.stumpff(0.0)]
+        [1.0, 1.0, 0.5, 0.166667, 0.041667, 0.008333]
     """
+    return _stumpff(z)
+
+
+@kernel(z=0)
+def _stumpff(z: Array) -> tuple[tuple[Array, ...], Array]:
     return universals(jnp.ones_like(z), z, 6), jnp.isfinite(z)
 
 
-@row_function(chi=SCALAR, alpha=SCALAR)
-def universal_functions(chi: Array, alpha: Array) -> tuple[tuple[Array, ...], Array]:
-    """The universal functions `U_n = chi^n c_n(alpha chi^2)`, as a tuple of orders 0 to 5.
+@batch_function(chi=SCALAR, alpha=SCALAR)
+def universal_functions(chi: ArrayLike, alpha: ArrayLike) -> tuple[Array, ...]:
+    """The universal functions `U_n = chi^n c_n(alpha chi^2)`, of orders 0 to 5, where `c_n` are Stumpff's.
 
-    `chi` is the universal anomaly and `alpha = 1/a`; they broadcast.
+    Args:
+        chi: Universal anomaly, shape `(...)`, in length^(1/2).
+        alpha: Reciprocal of the semi-major axis, shape `(...)`, in 1/length. It is zero on a parabola and negative on
+            a hyperbola.
 
-    >>> u0, u1, *_ = oj.universal_functions(0.5, 1.0)  # the cosine and the sine
-    >>> print(f"{u0:.6f} {u1:.6f}")
-    0.877583 0.479426
+    Returns:
+        The tuple `(U_0, ..., U_5)`, each of shape `(...)`, with `U_n` in length^(n/2). They are NaN where an
+        argument is not finite.
+
+    Example:
+        >>> u0, u1, *_ = oj.universal_functions(0.5, 1.0)  # with alpha = 1, the cosine and the sine
+        >>> print(f"{u0:.6f} {u1:.6f}")
+        0.877583 0.479426
     """
+    return _universal_functions(chi, alpha)
+
+
+@kernel(chi=0, alpha=0)
+def _universal_functions(chi: Array, alpha: Array) -> tuple[tuple[Array, ...], Array]:
     return universals(chi, alpha, 6), jnp.isfinite(chi) & jnp.isfinite(alpha)

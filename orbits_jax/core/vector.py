@@ -1,4 +1,4 @@
-"""Vectors in space. They are three numbers, so no device has to sum or broadcast along an axis of 3."""
+"""Cartesian vectors, held as three separate components so that no device has to sum or broadcast along an axis of 3."""
 
 from __future__ import annotations
 
@@ -62,7 +62,7 @@ class Vector:
         return jnp.sqrt(self.squared())
 
     def size(self) -> Array:
-        """The sum of the components' magnitudes, which squares nothing and so cannot overflow early."""
+        """The 1-norm. It squares nothing, so it does not overflow or underflow as early as `norm`."""
         return abs(self.x) + abs(self.y) + abs(self.z)
 
     def is_finite(self) -> Array:
@@ -71,7 +71,7 @@ class Vector:
 
 @jax.custom_jvp
 def combination(a: Array, first: Array, b: Array, second: Array) -> Array:
-    """`a first + b second`, of two numbers and two arrays `(3,)`, which are read whole."""
+    """The linear combination `a first + b second` of two arrays `(3,)`, without splitting them into components."""
     return a * first + b * second
 
 
@@ -85,5 +85,5 @@ def _combination_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) ->
 
 
 def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
-    """`jnp.where` on each part of two vectors or tuples."""
+    """`jnp.where` on each leaf of two vectors, tuples or other pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)

@@ -1,3 +1,3 @@
-"""The one place that has the version, so that a checkout knows it without being installed."""
+"""The version number. It is kept here so that a checkout knows it without being installed."""
 
 VERSION = "0.1.0"
