@@ -1,1 +1,1 @@
-"""Dates, time scales, frames, units and constants, for files and missions alike."""
+"""Dates, time scales, reference frames, units and gravitational parameters."""

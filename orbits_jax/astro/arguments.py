@@ -1,4 +1,7 @@
-"""Missions need float64, since a float32 date resolves only minutes."""
+"""Check and convert the arguments of functions that work in km, km/s and Modified Julian Dates.
+
+Those functions need float64, since a date in float32 is resolved only to minutes.
+"""
 
 from typing import Any
 
@@ -10,7 +13,7 @@ from jax import Array
 from orbits_jax.astro.date_objects import as_mjd
 from orbits_jax.core.arguments import SCALAR, Kind, has_64_bits, real_array
 
-UNITS = "km3 / s2"  # a quantity that is made of these is taken as it is
+UNITS = "km3 / s2"  # A quantity whose unit is made of km and s is accepted without conversion.
 
 
 def require_64_bits() -> None:
@@ -22,12 +25,13 @@ def require_64_bits() -> None:
 
 
 def as_float64(name: str, values: Any, kind: Kind = SCALAR) -> Array:
+    """The argument called `name` as a JAX array, each row of which has the shape that `kind` gives."""
     require_64_bits()
     return jnp.asarray(real_array(name, values, kind, UNITS), jnp.float64)
 
 
 def as_positive(name: str, value: Any) -> float:
-    """One setting, such as a limit."""
+    """The argument called `name` as one number above zero, such as a limit or a tolerance."""
     number = real_array(name, value, SCALAR, UNITS)
     if np.ndim(number) or not number > 0:
         raise ValueError(f"`{name}=` must be a number above zero, not {value}")
@@ -35,7 +39,7 @@ def as_positive(name: str, value: Any) -> float:
 
 
 def as_dates(name: str, when: Any) -> Array:
-    """The MJD of dates of any kind, or of numbers that are being traced."""
+    """The MJD in TDB of dates of any kind, as a JAX array. Numbers that JAX is tracing are taken as MJD."""
     require_64_bits()
     is_traced = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(when))
     return jnp.asarray(when if is_traced else as_mjd(name, when), jnp.float64)

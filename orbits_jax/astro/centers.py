@@ -1,8 +1,8 @@
-"""The masses that orbits go round."""
+"""The gravitational parameters of central bodies, in km^3/s^2."""
 
 from orbits_jax.astro.units import size_of
 
-# km^3/s^2: the Sun and the Moon of JPL's DE440, the Earth of WGS 84, and JPL's planets without their moons.
+# The Sun and the Moon of JPL's DE440, the Earth of WGS 84, and JPL's planets without their moons.
 CENTERS = {
     "sun": 132_712_440_041.279419,
     "mercury": 22_031.868551,
@@ -28,13 +28,18 @@ SYSTEMS = {
     "pluto": 975.5,
 }
 CENTERS["ssb"] = CENTERS["sun"] + sum(SYSTEMS.values())
-ORIGINS = CENTERS | {f"{planet} barycenter": mu for planet, mu in SYSTEMS.items()}  # that a file may name
+# Every origin that a file may name: the bodies, and the barycentres of the planetary systems.
+ORIGINS = CENTERS | {f"{planet} barycenter": mu for planet, mu in SYSTEMS.items()}
 
 
 def center_with(mu: float, units: str) -> str | None:
-    """The one of `CENTERS` whose mu this is, give or take its moons."""
+    """The one of `CENTERS` whose gravitational parameter is within 0.05% of `mu`, or None.
+
+    That margin covers the moons of every planet but the Earth.
+    """
     return next((name for name in CENTERS if abs(mu / mu_of(name, units) - 1) < 5e-4), None)
 
 
 def mu_of(center: str, units: str) -> float:
+    """The gravitational parameter of one of `ORIGINS`, in `units`."""
     return ORIGINS[center] / size_of(units, 3, -2)

@@ -1,28 +1,44 @@
-"""Dates as Python programs hold them, to Modified Julian Dates in TDB. Their packages are not imported."""
+"""Convert the date objects of Python, NumPy, pandas, astropy and skyfield to Modified Julian Dates in TDB.
+
+pandas, astropy and skyfield are not imported: their objects are recognised by their attributes.
+"""
 
 import datetime
 import numbers
 import re
-from typing import Any
+from typing import Any, Protocol, SupportsFloat, TypeAlias, cast
 
 import numpy as np
 
-from orbits_jax.astro.date_text import Convention, mjd_of_texts
+from orbits_jax.astro.date_text import DateConvention, mjd_of_texts
 from orbits_jax.astro.dates import MJD_ZERO, MJD_ZERO_DAY, day_of, note_if_jd
 from orbits_jax.astro.time_scales import to_tdb
+from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.notes import note
 from orbits_jax.core.quantities import is_maskable, plain
 
 
+class TimeObject(Protocol):
+    """A `Time` of astropy or of skyfield."""
+
+    @property
+    def tdb(self) -> Any: ...
+
+
+# What a user may pass for a date, or for an array of dates.
+DateLike: TypeAlias = str | bytes | datetime.date | np.datetime64 | TimeObject | ArrayLike
+
+
 def mjd_of_datetimes(instants: np.ndarray, scale: str) -> np.ndarray:
-    """Of an array of `datetime64`, in any unit. NaT gives NaN."""
+    """The MJD in TDB of an array of `datetime64`, of any resolution, in the time scale `scale`. NaT gives NaN."""
     days = instants.astype("datetime64[D]")
-    day, seconds = (days - MJD_ZERO_DAY) / np.timedelta64(1, "D"), (instants - days) / np.timedelta64(1, "s")
+    day = (days - MJD_ZERO_DAY) / np.timedelta64(1, "D")
+    seconds = (instants - days) / np.timedelta64(1, "s")
     return to_tdb(np.ravel(day), np.ravel(seconds), scale).reshape(instants.shape)
 
 
-def _of_texts(texts: list[str]) -> np.ndarray:
-    mjd = mjd_of_texts(texts, Convention())
+def _mjd_of_strings(texts: list[str]) -> np.ndarray:
+    mjd = mjd_of_texts(texts, DateConvention())
     for text, value in zip(texts, mjd, strict=True):
         if np.isnan(value):
             raise ValueError(f"{text!r} is not a date such as 2030-01-31, '2030-01-31T12:00 UTC', an MJD or a JD")
@@ -32,13 +48,13 @@ def _of_texts(texts: list[str]) -> np.ndarray:
 
 
 def _has_zone(array: Any) -> bool:
-    """NumPy gets a column of pandas, polars or pyarrow that has a zone in UTC, and is not told so."""
+    """Whether a column of pandas, polars or pyarrow has a time zone. NumPy converts it to UTC, and drops the zone."""
     kind = getattr(array, "dtype", None) or getattr(array, "type", None)
     kind = getattr(kind, "pyarrow_dtype", kind)
     return getattr(kind, "tz", None) is not None or getattr(kind, "time_zone", None) is not None
 
 
-def _of_one(name: str, item: Any, jds: bool) -> Any:
+def _mjd_of_object(name: str, item: Any, jds: bool) -> Any:
     if item is None or item is np.ma.masked or type(item).__name__ in ("NaTType", "NAType"):
         return np.nan
     if isinstance(item, datetime.datetime) and (offset := item.utcoffset()) is not None:
@@ -46,16 +62,17 @@ def _of_one(name: str, item: Any, jds: bool) -> Any:
     if isinstance(item, datetime.date):
         return mjd_of_datetimes(np.array(item, "M8[us]"), "tdb")
     if isinstance(item, numbers.Number) and not isinstance(item, complex | np.timedelta64):
-        return as_mjd(name, float(item), jds=jds)  # type: ignore[arg-type]
+        return as_mjd(name, float(cast(SupportsFloat, item)), jds=jds)
     if isinstance(item, str | bytes | np.generic) or hasattr(item, "ymdhms") or hasattr(item, "tdb_fraction"):
         return as_mjd(name, item, jds=jds)
     raise TypeError(f"`{name}` must be a date, not {type(item).__name__}")
 
 
 def as_mjd(name: str, when: Any, *, jds: bool = False) -> np.ndarray:
-    """Any date, or array of dates, as MJD. With no zone or scale of its own it is TDB, and a missing one is NaN.
+    """The MJD in TDB of any date, or array of dates. `name` is the argument's, for messages.
 
-    A number is an MJD. One as large as a JD is taken for that with `jds`, and otherwise gets a note.
+    A date with no time zone or time scale of its own is in TDB, and a missing one gives NaN. A number is an MJD. One
+    that is as large as a Julian Date is read as a Julian Date if `jds` is true, and otherwise gets a note.
     """
     if hasattr(when, "as_py"):
         when = when.as_py()
@@ -68,28 +85,30 @@ def as_mjd(name: str, when: Any, *, jds: bool = False) -> np.ndarray:
     if isinstance(when, list | tuple) and (kinds := {*map(type, when)}) != {str} and not kinds <= {float, int}:
         return np.array([np.nan if item is None else as_mjd(name, item, jds=jds) for item in when])
     if is_maskable(when) and np.any(when.mask):
-        mjd, shown = np.full(when.shape, np.nan), ~np.asarray(when.mask)
-        mjd[shown] = as_mjd(name, np.asarray(plain(name, when, system="d"))[shown], jds=jds)
+        mjd, unmasked = np.full(when.shape, np.nan), ~np.asarray(when.mask)
+        mjd[unmasked] = as_mjd(name, np.asarray(plain(name, when, system="d"))[unmasked], jds=jds)
         return mjd
     array = np.asarray(plain(name, when, system="d"))
     if array.dtype.kind == "M":
         return mjd_of_datetimes(array, "tdb")
     if array.dtype.kind in "iuf":
         if jds:
-            return _of_numbers(array.astype(float))
+            return _mjd_of_numbers(array.astype(float))
         note_if_jd(f"`{name}`", array)
         return array.astype(float)
     if array.dtype.kind in "UST" or (array.dtype == object and {*map(type, array.flat)} == {str}):
         texts = [x.decode(errors="replace") if isinstance(x, bytes) else x for x in array.ravel().tolist()]
-        return _of_texts(texts).reshape(array.shape)
+        return _mjd_of_strings(texts).reshape(array.shape)
     if array.dtype == object:
-        return np.array([_of_one(name, item, jds) for item in array.flat], float).reshape(array.shape)
+        return np.array([_mjd_of_object(name, item, jds) for item in array.flat], float).reshape(array.shape)
     raise TypeError(f"`{name}` must be a date, not {array.dtype}")
 
 
-def _of_numbers(array: np.ndarray) -> np.ndarray:
-    """As their text would be read, where that is more than a count of days."""
-    mjd = Convention().mjd(array)
-    odd = np.isinf(array) | ~(Convention().is_count(array) | np.isnan(array)) | np.isin(array, range(1900, 2200))
-    mjd[odd] = _of_texts([repr(x).removesuffix(".0") for x in array[odd].tolist()])
+def _mjd_of_numbers(array: np.ndarray) -> np.ndarray:
+    """Read numbers as MJD or Julian Dates. One that may be a year or YYYYMMDD is read as its text would be."""
+    mjd = DateConvention().mjd(array)
+    doubtful = (
+        np.isinf(array) | ~(DateConvention().is_count(array) | np.isnan(array)) | np.isin(array, range(1900, 2200))
+    )
+    mjd[doubtful] = _mjd_of_strings([repr(x).removesuffix(".0") for x in array[doubtful].tolist()])
     return mjd

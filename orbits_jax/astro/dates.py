@@ -1,4 +1,4 @@
-"""Modified Julian Dates and calendars."""
+"""Modified Julian Dates (MJD), and the Gregorian and Julian calendars."""
 
 import numpy as np
 
@@ -12,37 +12,41 @@ _FIRST_GREGORIAN_MJD = -100_840  # 1582 October 15
 
 
 def calendar_mjd(year: np.ndarray, month: np.ndarray, day: np.ndarray, julian: np.ndarray | bool = False) -> np.ndarray:
-    """With a fraction of a day if need be; NaN for a date that does not exist. The year before 1 is 0.
+    """The MJD of calendar dates, or NaN for a date that does not exist. `day` may have a fraction.
 
-    The calendar is the Gregorian, or with `julian` the astronomers', which is Julian before 1582 October 15.
+    The year before 1 is 0. The calendar is the proleptic Gregorian one. With `julian`, dates before 1582 October 15 are
+    in the Julian calendar, as is usual in astronomy.
     """
     valid = (abs(year) < 1e5) & np.isin(month, range(1, 13)) & (day >= 1) & (year == np.floor(year))
+    # Each date's month and the next one, counted from January 1970, and the MJD at which they start.
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64) + np.reshape([0, 1], (2, 1))
     first, after = starts = (months.astype("datetime64[M]") - MJD_ZERO_DAY).astype(float)
     early = julian & (first - 1 + day < _FIRST_GREGORIAN_MJD)
     if np.any(early):
         centuries = (months - 2 + 1970 * 12) // 1200  # counted from March, so that a leap day ends its year
         first, after = np.where(early, starts + centuries - centuries // 4 - 2, starts)
-        valid &= ~early | (first - 1 + day < _FIRST_GREGORIAN_MJD)  # the ten days that were left out
+        valid &= ~early | (first - 1 + day < _FIRST_GREGORIAN_MJD)  # The Gregorian reform skipped ten days.
     return np.where(valid & (day < after - first + 1), first - 1 + day, np.nan)
 
 
-def digits_mjd(digits: np.ndarray, julian: bool = False) -> np.ndarray:
-    """The date that a number spells as YYYYMMDD.ddd. Its sign is the year's."""
+def yyyymmdd_mjd(digits: np.ndarray, julian: bool = False) -> np.ndarray:
+    """The MJD of dates that are written as the number YYYYMMDD.ddd, whose sign is that of the year."""
     with np.errstate(invalid="ignore"):
         year, rest = np.divmod(abs(digits), 10_000)
         return calendar_mjd(np.copysign(year, digits), *np.divmod(rest, 100), julian)
 
 
 def as_datetime(mjd: np.ndarray | float) -> np.ndarray:
+    """The MJD as `datetime64`, to the nearest second, with no change of time scale."""
     return MJD_ZERO_DAY + np.round(np.asarray(mjd) * DAY_S).astype("timedelta64[s]")
 
 
 def day_of(mjd: float) -> str:
+    """The MJD as the text YYYY-MM-DD."""
     return str(as_datetime(np.clip(mjd, -1e12, 1e12)).astype("datetime64[D]"))
 
 
 def note_if_jd(what: str, mjd: np.ndarray | float) -> None:
-    """An MJD that large is after the year 7000, which only a comet's return is likely to be."""
+    """Warn if an MJD is as large as a Julian Date. It would be after the year 7000, which few but comets reach."""
     if np.any(np.greater_equal(mjd, FIRST_JD) & np.less(mjd, np.inf)):
         note(f"{what} is read as an MJD, but is as large as a JD: if it is one, subtract {MJD_ZERO:,}")

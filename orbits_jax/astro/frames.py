@@ -1,4 +1,4 @@
-"""The ecliptic and the equator of J2000."""
+"""The rotation between the equatorial and the ecliptic frames of J2000."""
 
 from math import cos, radians, sin
 
@@ -10,7 +10,7 @@ TO_ECLIPTIC = np.array([[1, 0, 0], [0, cos(_OBLIQUITY), sin(_OBLIQUITY)], [0, -s
 
 
 def rotated(vectors: np.ndarray, source: str, target: str) -> np.ndarray:
-    """Rows of vectors in another frame. Unless the two are the same, both are among `FRAMES`."""
+    """Rotate vectors of shape `(n, 3)` from one frame to another. Unless they are the same, both are in `FRAMES`."""
     if source == target:
         return vectors
     return np.einsum("ij,nj->ni", TO_ECLIPTIC if target == "ecliptic" else TO_ECLIPTIC.T, vectors)

@@ -1,4 +1,4 @@
-"""Catalogue files. Units, dates and frames are settled here. It needs the extra `files`."""
+"""Read and write catalogues of orbits, with their units, epochs and reference frames. This needs the extra `files`."""
 
 from orbits_jax.core.notes import Note
 from orbits_jax.io.catalog import Catalog, FileError

@@ -1,4 +1,4 @@
-"""pyarrow, imported at its first use, and the few things that every reader asks of it."""
+"""pyarrow, imported at its first use, and the operations on columns that every reader needs."""
 
 from typing import Any
 
@@ -10,9 +10,11 @@ pa, pc = optional("pyarrow", "files"), optional("pyarrow.compute", "files")
 csv, parquet = optional("pyarrow.csv", "files"), optional("pyarrow.parquet", "files")
 
 Column = Any  # a pyarrow array
+Batch = Any  # a pyarrow record batch
 
 
 def matches(column: Column, pattern: str) -> np.ndarray:
+    """Whether the regular expression is found in each cell. A missing cell does not match."""
     return pc.match_substring_regex(column, pattern).fill_null(False).to_numpy(zero_copy_only=False)
 
 

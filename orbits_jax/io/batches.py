@@ -1,4 +1,4 @@
-"""A catalogue as the columns that every written table has."""
+"""A catalogue as an Arrow record batch, which is what every writer takes."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,17 +9,19 @@ import numpy as np
 from orbits_jax.astro.date_objects import as_mjd
 from orbits_jax.astro.units import UNITS
 from orbits_jax.core.quantities import plain
-from orbits_jax.io.arrow import pa, pc
-from orbits_jax.io.catalog import COLUMNS, Catalog, FileError
+from orbits_jax.io.arrow import Batch, pa, pc
+from orbits_jax.io.errors import FileError
+from orbits_jax.io.schema import COLUMNS, CatalogFields
 
-Batch = Any  # a pyarrow record batch of COLUMNS
 MAX_NAME_BYTES = 4096
 
 
-def batch_of(catalog: Catalog) -> Batch:
+def batch_of(catalog: CatalogFields) -> Batch:
+    """Check a catalogue, which a user may have built, and return it as a batch with the columns of `COLUMNS`."""
     if catalog.units not in UNITS or not 0 < plain("mu", catalog.mu) < np.inf or not catalog.frame:
         raise FileError(f"a catalogue needs a frame, a mu above zero, and units among {', '.join(UNITS)}")
-    rows, system = len(catalog.names), catalog.units.replace("au-day", "AU-d")
+    rows = len(catalog.names)
+    system = catalog.units.replace("au-day", "AU-d")  # as astropy spells them, since `r` and `v` may be quantities
     r, v = (np.asarray(plain(x, getattr(catalog, x), system=system, vector=True), float) for x in "rv")
     if r.shape != (rows, 3) or v.shape != (rows, 3):
         raise FileError(f"`r` and `v` must have shape ({rows}, 3), a row for each name, not {r.shape} and {v.shape}")
@@ -29,15 +31,16 @@ def batch_of(catalog: Catalog) -> Batch:
     epoch = catalog.epoch_mjd
     if type(epoch) is not np.ndarray or epoch.dtype != float:
         epoch = as_mjd("epoch_mjd", epoch)
-    epoch, status = np.broadcast_to(epoch, rows), np.broadcast_to(np.asarray(catalog.status, np.int32), rows)
+    epoch = np.broadcast_to(epoch, rows)
+    status = np.broadcast_to(np.asarray(catalog.status, np.int32), rows)
     shared = (pa.repeat(x, rows) for x in (float(catalog.mu), catalog.units, catalog.frame))
     return pa.record_batch([names, *map(pa.array, (epoch, *r.T, *v.T, status)), *shared], names=COLUMNS)
 
 
-def each_behind(batches: Iterable[Batch], write: Callable[[Batch], Any]) -> None:
+def write_in_background(batches: Iterable[Batch], write: Callable[[Batch], Any]) -> None:
     """Write each batch on another thread while the next is made."""
     with ThreadPoolExecutor(1) as pool:
-        pending: Future[Any] = pool.submit(int)
+        pending: Future[Any] = pool.submit(lambda: None)
         for batch in batches:
             pending.result()
             pending = pool.submit(write, batch)

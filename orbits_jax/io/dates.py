@@ -1,69 +1,41 @@
-"""Columns of dates, and single dates, to Modified Julian Dates in TDB."""
+"""`mjd_of`, which converts any date to a Modified Julian Date in TDB."""
 
-from typing import Any
+from __future__ import annotations
+
+import datetime
+from typing import Any, overload
 
 import numpy as np
 
-from orbits_jax.astro.date_objects import as_mjd, mjd_of_datetimes
-from orbits_jax.astro.date_text import Convention, mjd_of_texts
-from orbits_jax.astro.dates import calendar_mjd
-from orbits_jax.astro.time_scales import to_tdb
-from orbits_jax.io.arrow import Column, matches, pa, pc
-from orbits_jax.io.catalog import FileError
-from orbits_jax.io.numbers import numbers
-
-_ISO = r"^\d{4}-\d\d-\d\d[T ]([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d+)?Z?$"
+from orbits_jax.astro.date_objects import DateLike, as_mjd
+from orbits_jax.io.errors import FileError
 
 
-def _iso_dates(text: Column, convention: Convention) -> np.ndarray:
-    """A long ephemeris has these by the million, and slices read them ten times as fast as patterns."""
-    bare = pc.utf8_rtrim(text, "Z")
-    year, month, day, hour, minute, second = (
-        numbers(pc.utf8_slice_codeunits(bare, *span))
-        for span in ((0, 4), (5, 7), (8, 10), (11, 13), (14, 16), (17, 80))
-    )
-    mjd, zoned = calendar_mjd(year, month, day, convention.julian), matches(text, "Z")
-    for chosen, scale in (zoned, "utc"), (~zoned, convention.scale):
-        mjd[chosen] = to_tdb(mjd[chosen], (3600 * hour + 60 * minute + second)[chosen], scale)
-    return mjd
+@overload
+def mjd_of(text: str | float | datetime.date) -> float: ...
+@overload
+def mjd_of(text: DateLike) -> Any: ...
+def mjd_of(text: DateLike) -> float | np.ndarray:
+    """Convert a date, or an array of dates, to a Modified Julian Date (MJD) in Barycentric Dynamical Time (TDB).
 
+    Args:
+        text: A date, or a list or array of dates of any shape. A date is text such as "2030-01-31T12:00 UTC", an MJD,
+            a Julian Date (a number of 2,000,000 or more), a `datetime` or `datetime64`, or a time of pandas, astropy
+            or skyfield. It is taken to be in TDB unless it has a time zone or a time scale of its own.
 
-def _worded_dates(text: Column, convention: Convention) -> np.ndarray:
-    cells = pc.dictionary_encode(text)
-    words, iso = cells.dictionary, matches(cells.dictionary, _ISO)
-    mjd = np.empty(len(words))
-    mjd[iso] = _iso_dates(words.filter(iso), convention)
-    try:
-        mjd[~iso] = mjd_of_texts(words.filter(~iso).to_pylist(), convention)
-    except ValueError as error:
-        raise FileError(str(error)) from None
-    return mjd[cells.indices.to_numpy()]
+    Returns:
+        The MJD in days: a float for one date, and otherwise a NumPy array with the shape of `text`. A missing date
+        (None, NaT or a masked entry) gives NaN.
 
+    Raises:
+        FileError: If a value is not a date, or is ambiguous, as "01/02/2024" is.
 
-def dates(column: Column, convention: Convention, mark: str = ".") -> np.ndarray:
-    """The MJD in TDB of each cell, or NaN. `mark` is the decimal mark."""
-    if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
-        scale = "utc" if getattr(column.type, "tz", None) else convention.scale
-        return mjd_of_datetimes(column.to_numpy(zero_copy_only=False), scale)
-    if pa.types.is_temporal(column.type):  # a duration, or a time of day
-        return np.full(len(column), np.nan)
-    count = numbers(column, mark)
-    worded = ~convention.is_count(count)
-    mjd = to_tdb(np.where(worded, np.nan, convention.mjd(count)), np.zeros(len(count)), convention.scale)
-    if worded.any():
-        mjd[worded] = _worded_dates(column.filter(worded).cast(pa.string()).fill_null(""), convention)
-    return mjd
-
-
-def mjd_of(text: Any) -> Any:
-    """The MJD in TDB of a date, as a float, or of an array of dates.
-
-    A date is text, an MJD, a JD (2,000,000 and above), a `datetime` or `datetime64`, or a time of pandas,
-    astropy or skyfield. With no zone or time scale of its own it is TDB. A missing one gives NaN.
-
-    >>> from orbits_jax import io
-    >>> io.mjd_of("2000-01-01T12:00")
-    51544.5
+    Example:
+        >>> from orbits_jax import io
+        >>> io.mjd_of("2000-01-01T12:00")
+        51544.5
+        >>> io.mjd_of([2451545.0, "13 Feb 2024"]).tolist()
+        [51544.5, 60353.0]
     """
     try:
         mjd = as_mjd("text", text, jds=True)

@@ -1,114 +1,133 @@
-"""Know a file by its content, and read it in chunks."""
+"""`read` and `read_chunks`: open a file, recognise its format from its content, and convert its rows to states."""
+
+from __future__ import annotations
 
 import lzma
 import os
 import zlib
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from io import BytesIO
-from typing import Any
+from typing import IO, TypeVar
 
-import numpy as np
+from orbits_jax.astro.date_objects import DateLike
+from orbits_jax.io.catalog import Catalog, joined
+from orbits_jax.io.conversion import convert_chunks
+from orbits_jax.io.errors import FileError
+from orbits_jax.io.formats.registry import read_records
+from orbits_jax.io.options import checked_options
+from orbits_jax.io.parsing.source import Source
+from orbits_jax.io.parsing.text import is_encoding
+from orbits_jax.io.tables.records import Records
 
-from orbits_jax.astro.centers import CENTERS
-from orbits_jax.astro.date_objects import as_mjd
-from orbits_jax.astro.frames import FRAMES
-from orbits_jax.astro.units import UNITS
-from orbits_jax.core.quantities import plain
-from orbits_jax.io import formats
-from orbits_jax.io.aliases import one_of
-from orbits_jax.io.arrow import pa
-from orbits_jax.io.catalog import PER_ROW, Catalog, Facts, FileError, Records
-from orbits_jax.io.columnar import arrow_columns
-from orbits_jax.io.conversion import settled
-from orbits_jax.io.source import Source
-from orbits_jax.io.text import MAX_LINE_BYTES, is_encoding
-
-Path = str | os.PathLike[str]
+Item = TypeVar("Item")
 
 # Enough to keep a second core busy while the first chunk waits for JAX to compile.
 CHUNKS_AHEAD = 32
 
 
-def _records(source: Source) -> Iterator[Records]:
-    if (found := formats.records(source)) is not None:
-        yield from found
-    elif not source.opening.strip():
-        raise FileError("it is empty")
-    elif source.is_json or source.is_xml:
-        raise FileError(f"it is {'JSON' if source.is_json else 'XML'}, but of no kind that is read: export it as CSV")
-    elif "\0" in source.opening:
-        raise FileError("it is not text, Parquet or npz")
-    elif not source.is_lines:
-        raise FileError(f"line 1 is longer than the limit of {MAX_LINE_BYTES:,} bytes")
-    else:
-        raise FileError(
-            "its format is not known, and no line is a header that names x, y, z, vx, vy, vz or a set of elements"
-        )
-
-
-def _ahead(items: Iterator[Any]) -> Any:
-    """Parse the next chunks on another thread while this one is in use."""
-    pool = ThreadPoolExecutor(1)
-    try:
-        pending = deque(pool.submit(next, items, None) for _ in range(CHUNKS_AHEAD))
-        while (item := pending.popleft().result()) is not None:
-            pending.append(pool.submit(next, items, None))
-            yield item
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _asked(center: str | None, mu: Any, units: str | None, frame: str | None, epoch: Any) -> tuple[Facts, float | None]:
-    if center is not None and mu is not None:
-        raise FileError("give `center=` or `mu=`, not both")
-    if mu is not None and not 0 < plain("mu", mu) < np.inf:
-        raise FileError(f"`mu=` must be a number above zero, not {mu}")
-    mjd = None if epoch is None else as_mjd("epoch_mjd", epoch)
-    if mjd is not None and (mjd.ndim or not np.isfinite(mjd)):
-        raise FileError(f"`epoch_mjd=` must be one date, not {epoch}")
-    facts = Facts(
-        one_of(center, (*CENTERS,), "center"), mu, one_of(units, UNITS, "units"), one_of(frame, FRAMES, "frame")
-    )
-    return facts, None if mjd is None else float(mjd)
-
-
-def _catalogs(chunks: Iterable[Records], asked: Facts, epoch_mjd: float | None) -> Iterator[Catalog]:
-    first: dict[str, Any] = {}
-    for records in chunks:
-        catalog = settled(records, asked, epoch_mjd)
-        kind = {"centre": records.facts.center, "mu": catalog.mu, "units": catalog.units, "frame": catalog.frame}
-        first = {key: first.get(key) or value for key, value in kind.items()}
-        for key, value in kind.items():
-            if value not in (None, first[key]):
-                raise FileError(
-                    f"line {records.lines[0]} has {key} {value}, after {first[key]}: a file holds one; split it"
-                )
-        yield catalog
-    if not first:
-        raise FileError("it has no rows")
-
-
-def joined(chunks: Iterable[Catalog]) -> Catalog:
-    parts: list[Any] = list(chunks)
-    return parts[0]._replace(**{field: np.concatenate([getattr(part, field) for part in parts]) for field in PER_ROW})
-
-
-def read_chunks(
-    path: Path,
+def read(
+    path: str | os.PathLike[str],
     *,
     center: str | None = None,
     mu: float | None = None,
     units: str | None = None,
     frame: str | None = None,
-    epoch_mjd: Any = None,
-    progress: Callable[[float], Any] | None = None,
+    epoch_mjd: DateLike | None = None,
+    encoding: str | None = None,
+) -> Catalog:
+    """Read a file of state vectors or orbital elements as a catalogue of state vectors.
+
+    The format is recognised from the content, and not from the name. It may be a catalogue of the Minor Planet Center,
+    JPL (Horizons or the Small-Body Database), Lowell Observatory, OrbFit, Sorcha or adam_core; a CCSDS OEM or OPM; or
+    any table in text, ECSV, JSON, Parquet or npz whose columns name a state vector or a set of elements.
+
+    The keywords supply what the file does not state. Nothing is guessed: if one is needed, the error names it.
+
+    Args:
+        path: The file, which may be compressed with gzip, bzip2 or xz. It must be a regular file, and not a pipe.
+        center: Central body, which sets the gravitational parameter if the file gives none: "sun", a planet, "moon" or
+            "ssb" (the solar system barycentre). It cannot move the origin, so it must agree with the file's own centre.
+        mu: Gravitational parameter of the central body, in the units of the result. It replaces the file's own. Give
+            `center` or `mu`, but not both.
+        units: Units of the result: "au-day", "km-s" or "m-s". A file that states its units is converted to these, and
+            one that does not is taken to be in them.
+        frame: Reference frame of the result: "ecliptic" or "equatorial", both of J2000. A file that states its frame is
+            rotated to this one, and one that does not is taken to be in it.
+        epoch_mjd: Epoch of every row, for a file that has no epochs. It is one Modified Julian Date in TDB, or one date
+            as text or as a time object.
+        encoding: Encoding of text that is not Unicode, such as "cp1251".
+
+    Returns:
+        A `Catalog` with a row for each row of the file, in order. A row that cannot be read is NaN, with the status
+        `BAD_INPUT` and the reason in `faults`. An assumption that deserves a check is reported as a `Note` warning.
+
+    Raises:
+        FileError: If the format is not supported, the file is damaged or exceeds a limit, or a keyword is missing, is
+            not valid or contradicts the file.
+        OSError: If the file cannot be opened.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> from orbits_jax import io
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "states.csv")
+        ...     with open(path, "w") as file:
+        ...         print("name,epoch,x,y,z,vx,vy,vz", file=file)
+        ...         print("probe,2030-01-01,7000,0,0,0,7.5,0", file=file)
+        ...     catalog = io.read(path, center="earth", units="km-s")
+        >>> print(catalog.names, catalog.epoch_mjd, catalog.r.tolist())
+        ['probe'] [62502.] [[7000.0, 0.0, 0.0]]
+    """
+    chunks = read_chunks(path, center=center, mu=mu, units=units, frame=frame, epoch_mjd=epoch_mjd, encoding=encoding)
+    return joined(chunks)
+
+
+def read_chunks(
+    path: str | os.PathLike[str],
+    *,
+    center: str | None = None,
+    mu: float | None = None,
+    units: str | None = None,
+    frame: str | None = None,
+    epoch_mjd: DateLike | None = None,
+    progress: Callable[[float], object] | None = None,
     encoding: str | None = None,
 ) -> Iterator[Catalog]:
-    """`read`, a few thousand rows at a time. `progress` is told the share of the file that is done."""
-    asked = _asked(center, mu, units, frame, epoch_mjd)
+    """Read a file as `read` does, but a chunk of rows at a time, so that it need not fit in memory.
+
+    Args:
+        path: The file, in any format that `read` takes.
+        center: Name of the central body, as for `read`.
+        mu: Gravitational parameter of the central body, in the units of the result, as for `read`.
+        units: Units of the result, "au-day", "km-s" or "m-s", as for `read`.
+        frame: Reference frame of the result, "ecliptic" or "equatorial", as for `read`.
+        epoch_mjd: Epoch of every row of a file that has none, as an MJD in TDB or another date, as for `read`.
+        progress: A function that is called after each chunk with the fraction of the file that is done, from 0 to 1.
+        encoding: Encoding of text that is not Unicode, such as "cp1251".
+
+    Returns:
+        An iterator of catalogues, in the order of the file, which share their `mu`, `units` and `frame`. The number of
+        rows in each depends on the format, and is typically tens of thousands. Bad rows are NaN, as for `read`.
+
+    Raises:
+        FileError: As for `read`, but during the iteration, and so possibly after some chunks have been returned.
+        OSError: If the file cannot be opened.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> from orbits_jax import io
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "states.csv")
+        ...     with open(path, "w") as file:
+        ...         print("name,epoch,x,y,z,vx,vy,vz", file=file)
+        ...         print("probe,2030-01-01,7000,0,0,0,7.5,0", file=file)
+        ...     for chunk in io.read_chunks(path, center="earth", units="km-s"):
+        ...         print(chunk.names, chunk.lines)
+        ['probe'] [2]
+    """
+    options, epoch = checked_options(center, mu, units, frame, epoch_mjd)
     if encoding is not None and not is_encoding(encoding):
         raise FileError(f"`encoding=` must be one that Python knows, such as cp1251 or shift_jis, not {encoding!r}")
     if os.path.exists(path) and not os.path.isfile(path):
@@ -121,51 +140,35 @@ def read_chunks(
                 progress(position / os.fstat(file.fileno()).st_size)
 
     try:
-        with open(path, "rb") as file, closing(_ahead(_placed(file, encoding))) as chunks:
-            yield from _catalogs(with_progress(chunks), *asked)
+        with open(path, "rb") as file, closing(_prefetched(_records_and_positions(file, encoding))) as chunks:
+            for fields in convert_chunks(with_progress(chunks), options, epoch):
+                yield Catalog(*fields)
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
 
 
-def _placed(file: Any, encoding: str | None) -> Iterator[tuple[Records, int]]:
-    """Each chunk, and how far into the file it was found."""
+def _records_and_positions(file: IO[bytes], encoding: str | None) -> Iterator[tuple[Records, int]]:
+    """Each chunk, and how many bytes of the file had been read when it was found."""
     try:
-        yield from ((records, file.tell()) for records in _records(Source(file, encoding)))
+        for records in read_records(Source(file, encoding)):
+            yield records, file.tell()
     except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-        if isinstance(error, OSError) and error.errno:  # of the disk, and not of the data
+        if isinstance(error, OSError) and error.errno:  # The disk has failed, and not the decompression.
             raise
         raise FileError("the gzip, bzip2 or xz data are damaged or cut short") from None
 
 
-def read(
-    path: Path,
-    *,
-    center: str | None = None,
-    mu: float | None = None,
-    units: str | None = None,
-    frame: str | None = None,
-    epoch_mjd: Any = None,
-    encoding: str | None = None,
-) -> Catalog:
-    """The states in a catalogue file, whose format is known by its content.
+def _prefetched(items: Iterator[Item]) -> Generator[Item, None, None]:
+    """Parse the next chunks on another thread while this one is in use."""
 
-    The options supply what the file does not say, and `FileError` names any that is needed. Where
-    it does say, `units` and `frame` convert it, and `mu`, in the result's units, replaces its own.
-    `encoding` is for text that is not Unicode, such as "cp1251".
-    """
-    options: Any = {"center": center, "mu": mu, "units": units, "frame": frame, "epoch_mjd": epoch_mjd}
-    return joined(read_chunks(path, **options, encoding=encoding))
+    def next_item() -> Item | None:
+        return next(items, None)
 
-
-def read_table(
-    table: Any,
-    *,
-    center: str | None = None,
-    mu: float | None = None,
-    units: str | None = None,
-    frame: str | None = None,
-    epoch_mjd: Any = None,
-) -> Catalog:
-    asked = _asked(center, mu, units, frame, epoch_mjd)
-    source = Source(BytesIO(), table=arrow_columns(pa.table(table)))
-    return joined(_catalogs(_records(source), *asked))
+    pool = ThreadPoolExecutor(1)
+    try:
+        pending = deque(pool.submit(next_item) for _ in range(CHUNKS_AHEAD))
+        while (item := pending.popleft().result()) is not None:
+            pending.append(pool.submit(next_item))
+            yield item
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,3 +1,26 @@
 """The fields of a catalogue, and the columns of a written file."""
 
+from typing import NamedTuple
+
+import numpy as np
+
+# The columns of every table that `write` makes.
+COLUMNS = ("name", "epoch_mjd", "x", "y", "z", "vx", "vy", "vz", "status", "mu", "units", "frame")
+# The fields of a catalogue that have an entry for each row.
+PER_ROW = ("names", "epoch_mjd", "r", "v", "status", "lines", "faults")
 CHUNK_ROWS = 65_536
+
+
+class CatalogFields(NamedTuple):
+    """The data of a `Catalog`, which describes each field. It is apart because that class's methods use the readers."""
+
+    names: np.ndarray
+    epoch_mjd: np.ndarray
+    r: np.ndarray
+    v: np.ndarray
+    status: np.ndarray
+    mu: float
+    units: str
+    frame: str
+    lines: np.ndarray | None = None
+    faults: np.ndarray | None = None

@@ -1,4 +1,4 @@
-"""Dates as people write them and as programs hold them, beside astropy and skyfield."""
+"""Dates as text and as objects, checked against astropy and skyfield."""
 
 import datetime
 
@@ -46,12 +46,12 @@ def test_spellings_of_j2000(spelling):
     assert mjd_of(spelling) == pytest.approx(51544.5, abs=2e-4 / 86400)
 
 
-def test_a_leap_second_has_its_place():
+def test_a_leap_second_lasts_one_second():
     before, during, after = (mjd_of(f"{x} UTC") for x in ("2016-12-31 23:59:59", "2016-12-31 23:59:60", "2017-01-01"))
     np.testing.assert_allclose(np.diff([before, during, after]) * 86400, 1, rtol=1e-5)
 
 
-def test_the_astronomers_calendar_is_skyfields():
+def test_the_julian_and_gregorian_calendars_agree_with_skyfield():
     jd = np.r_[np.random.default_rng(0).integers(0, 2_500_000, 5000), 2_299_100:2_299_200, 2_268_980:2_269_000]
     year, month, day = timelib.compute_calendar_date(jd, timelib.GREGORIAN_START)
     np.testing.assert_array_equal(calendar_mjd(year, month, day + 0.5, julian=True), jd - 2_400_000.5)
@@ -59,7 +59,7 @@ def test_the_astronomers_calendar_is_skyfields():
 
 
 @pytest.mark.parametrize("text", ["2023-366", "2024-000", "A.D. 1582-Oct-10", "2023-02-29", "soon", "", np.inf, 1j])
-def test_what_is_no_date_is_refused(text):
+def test_what_is_not_a_date_is_refused(text):
     with pytest.raises(io.FileError, match="date"):
         mjd_of(text)
 
@@ -102,11 +102,12 @@ def test_a_missing_date_is_nan():
 
 
 @pytest.mark.parametrize(
-    "span", [np.timedelta64(3, "D"), datetime.timedelta(3), pd.Timedelta(days=3), TimeDelta(3 * units.day), 3 * units.h]
+    "duration",
+    [np.timedelta64(3, "D"), datetime.timedelta(3), pd.Timedelta(days=3), TimeDelta(3 * units.day), 3 * units.h],
 )
-def test_a_span_is_no_date(span):
+def test_a_duration_is_not_a_date(duration):
     with pytest.raises(TypeError, match="mjd"):
-        mission.planet("mars").state(span)
+        mission.planet("mars").state(duration)
 
 
 def test_missions_take_dates_wherever_one_goes_in():

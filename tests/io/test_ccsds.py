@@ -1,4 +1,4 @@
-"""CCSDS orbit messages, beside astropy's time scales and the parser of the package oem."""
+"""CCSDS orbit messages, checked against astropy's time scales and the parser of the package oem."""
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from oem import OrbitEphemerisMessage
 
 from orbits_jax import io
+from orbits_jax.io.formats import oem as oem_format
 
 from support.catalogues import message
 from support.samples import assert_close
@@ -44,7 +45,7 @@ def test_a_word_for_a_number_makes_a_bad_row(read, kind, xml):
     assert read(message(kind, xml, Y="none")).faults.tolist() == ["y is missing or is no number"]
 
 
-def test_an_opm_with_units_its_own_gm_and_a_burn(read):
+def test_an_opm_with_units_its_own_gm_and_a_manoeuvre(read):
     with pytest.warns(io.Note, match="manoeuvres"):
         catalog = read(
             message("opm", X="1.5 [km]") + "GM = 62.6 [km**3/s**2]\nMAN_EPOCH_IGNITION = 2000-01-02T00:00:00\n"
@@ -87,7 +88,7 @@ def test_a_written_oem_reads_back_exactly_and_by_another_parser(tmp_path_factory
     np.testing.assert_allclose([state.epoch.tdb.mjd for state in segment.states], catalog.epoch_mjd, rtol=1e-15)
 
 
-def test_an_oem_is_in_km_the_equator_and_the_order_of_time(tmp_path):
+def test_an_oem_is_in_km_in_the_equatorial_frame_and_in_time_order(tmp_path):
     catalog = ephemeris(["A"] * 3, [60002, 60001, 60000], units="au-day", frame="ecliptic", mu=0.01720209895**2)
     io.write(tmp_path / "out.oem", [catalog.rows([0]), catalog.rows([1, 2])])
     (segment,) = OrbitEphemerisMessage.open(tmp_path / "out.oem")
@@ -104,7 +105,7 @@ def test_an_oem_is_in_km_the_equator_and_the_order_of_time(tmp_path):
         (ephemeris(["A"], mu=62.6), "UNKNOWN", 1),
     ],
 )
-def test_what_an_oem_has_no_place_for_gets_a_note(tmp_path, catalog, note, rows):
+def test_what_an_oem_cannot_represent_gets_a_note(tmp_path, catalog, note, rows):
     with pytest.warns(io.Note, match=note):
         io.write(tmp_path / "out.oem", catalog)
     back = io.read(tmp_path / "out.oem")
@@ -118,3 +119,25 @@ def test_the_centre_may_be_named_and_the_frame_must_be_known(tmp_path):
         io.write(tmp_path / "out.oem", ephemeris(["A"], frame="unspecified"))
     with pytest.raises(io.FileError, match="years 1 to 9999"):
         io.write(tmp_path / "out.oem", ephemeris(["A"], [-7e5]))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (f"<ndm>{message('oem', True).partition('?>')[2]}<opm></opm></ndm>", "both OEM and OPM"),
+        (message("opm") + "GM = -1\n", "its GM, '-1', is not a number above zero"),
+        ("CCSDS_OEM_VERS = 2.0\n2000-01-01T12:00:00 7000 0 0 0 7.5 0\n", "line 2 has no metadata above it"),
+    ],
+    ids=["two kinds", "negative GM", "no metadata"],
+)
+def test_a_malformed_message_is_refused(read, content, cause):
+    with pytest.raises(io.FileError, match=cause):
+        read(content)
+
+
+def test_an_oem_needs_one_good_state_and_not_too_many(tmp_path, monkeypatch):
+    with pytest.warns(io.Note, match="left out"), pytest.raises(io.FileError, match="every row failed"):
+        io.write(tmp_path / "out.oem", ephemeris(["A"], status=np.array([1])))
+    monkeypatch.setattr(oem_format, "MAX_STATES", 2)
+    with pytest.raises(io.FileError, match="limit of 2 states"):
+        io.write(tmp_path / "out.oem", ephemeris(["A"] * 3))

@@ -1,11 +1,9 @@
-"""Each publisher's formats, and their oddities."""
+"""The formats of the Minor Planet Center, JPL and other publishers, and their irregularities."""
 
 import io as streams
 import json
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet
 import pytest
 from astropy import table, time, units
 
@@ -13,7 +11,7 @@ import orbits_jax as oj
 from orbits_jax import io
 
 from support import catalogues as files
-from support.catalogues import EROS, EROS_R, EROS_STATE, EROS_V, EXACT, ROUNDED
+from support.catalogues import EROS, EROS_R, EROS_STATE, EROS_V, EXACT, ROUNDED, adam_core
 from support.samples import assert_close
 
 AU = 149_597_870.7
@@ -31,7 +29,59 @@ def test_every_format_gives_horizons_state(read, name, saved):
     assert_eros(read(saved((EXACT | ROUNDED)[name])), 1e-10 if name in EXACT else 3e-7)
 
 
-def test_astorb_with_a_retrograde_orbit_far_out(read):
+def test_minor_planets(read):
+    catalog = read(files.MPCORB)
+    assert catalog.names.tolist() == ["(1) Ceres", "(4) Vesta"] and catalog.lines.tolist() == [5, 7]
+    assert (catalog.epoch_mjd.tolist(), catalog.units, catalog.frame) == ([59000, 59000], "au-day", "ecliptic")
+    expected = [2.7676569, 0.0775571, *np.radians([10.58862, 80.28698, 73.73161, 162.68631])]
+    np.testing.assert_allclose(oj.to_keplerian(catalog.r[0], catalog.v[0], 0.01720209895**2), expected, rtol=1e-9)
+
+
+def test_a_packed_designation_names_a_row_that_has_no_readable_one(read):
+    names = {"00433": "(433)", "a0017": "(360017)", "~AZaz": "(3140113)", "J95X00A": "1995 XA", "K07Tf8A": "2007 TA418"}
+    names |= {"PLS2040": "2040 P-L", "T3S3141": "3141 T-3"}
+    row = files.MPCORB.splitlines()[4][7:103]
+    assert read("".join(f"{packed:7}{row}\n" for packed in names)).names.tolist() == list(names.values())
+
+
+def test_a_truncated_or_shifted_fixed_width_row_is_bad(read):
+    row = files.MPCORB.splitlines()[4]
+    rows = [row[:98], row, " " + row, row[1:], row.replace("K205V", "K202V"), row.replace("0.07755", "x.07755")]
+    assert read("\n".join(rows)).status.tolist() == [1, 0, 1, 1, 1, 1]
+
+
+def test_comets(read):
+    catalog = read(files.COMETS)
+    assert catalog.names.tolist() == ["1P/Halley", "C/2099 A1 (Parabola)"]
+    at_perihelion = oj.propagate(catalog.r, catalog.v, [46450.4321, 87735.5] - catalog.epoch_mjd, catalog.mu)
+    np.testing.assert_allclose(np.linalg.norm(at_perihelion.r, axis=1), [0.604387, 2], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        files.SMALL_BODIES,
+        json.dumps({"signature": {}, "result": files.horizons(files.EROS)}),
+        *(files.horizons(v, style) for v in (files.EROS, files.EROS_STATE) for style in ("text", "csv", "unlabelled")),
+    ],
+    ids=range(8),
+)
+def test_jpl_tables(read, content):
+    catalog = read(content)
+    assert catalog.names[0].startswith("433 Eros") and catalog.epoch_mjd.tolist() == [53311]
+    assert_close([catalog.r[0], catalog.v[0]], [files.EROS_R, files.EROS_V], 1e-10)
+
+
+def test_horizons_units_frames_and_centres(read):
+    values = {key: value * AU for key, value in files.EROS_STATE.items()}
+    with pytest.warns(io.Note, match="total mass"):
+        catalog = read(2 * files.horizons(values, units="KM-D", center="Solar System Barycenter (0)", frame="ICRF"))
+    assert (len(catalog.r), catalog.units, catalog.frame) == (2, "km-s", "equatorial")
+    assert catalog.mu / 1.32712440041e11 == pytest.approx(1.001342, abs=1e-6)
+    assert_close(catalog.v[0], np.array(files.EROS_V) * AU / 86400, 1e-15)
+
+
+def test_astorb_with_a_distant_retrograde_orbit(read):
     row = ROUNDED["astorb"].replace(f"{files.INC:10.6f}", "160.123456").replace(f" {files.A:12.8f}", "1234.56789012")
     catalog = read(row)
     a, _, i, node, *_ = oj.to_keplerian(catalog.r[0], catalog.v[0], catalog.mu)
@@ -50,7 +100,7 @@ def test_ancient_comets_have_one_orbit_in_all_three_catalogues(read):
         assert_close([catalog.r[0], catalog.v[0]], expected, 1e-10)
 
 
-def test_short_fields_and_the_eve_of_a_month(read):
+def test_short_fields_and_day_zero_of_a_month(read):
     row = "    CC45D010  1245 04  0       0.5       1.00       87.1     180        20.25" + " " * 25 + "C/1245 D1\n"
     catalog = read(row + row.replace("04  0", "03 31") + row.replace("0.5 ", "0.5") + row[:76])
     assert catalog.status.tolist() == [0, 0, 1, 1] and catalog.epoch_mjd[0] == catalog.epoch_mjd[1]
@@ -76,7 +126,7 @@ def test_the_database_names_a_row_that_has_no_proper_name(read):
 @pytest.mark.parametrize("style", ["text", "csv"])
 @pytest.mark.parametrize("days", [-40.0, 4186.0, 3e6])
 @pytest.mark.parametrize(("tp", "units"), [("JD", "AU-D"), ("days", "AU-D"), ("days", "KM-S"), ("seconds", "KM-S")])
-def test_horizons_time_of_periapsis_is_told_by_the_numbers(read, style, days, tp, units):
+def test_horizons_time_of_periapsis_is_inferred_from_the_mean_anomaly(read, style, days, tp, units):
     q, e = 0.9, 0.9999
     motion = np.degrees(0.01720209895 * ((1 - e) / q) ** 1.5)
     values = {"EC": e, "QR": q * (AU if units == "KM-S" else 1), "IN": 80.0, "OM": 20.0, "W": 30.0}
@@ -104,26 +154,13 @@ def test_horizons_tables_with_more_columns(read, style, more):
     assert_eros(read(content.replace("JDTDB,", "JDTDB ").replace(f"{5.0:.17E}", "n.a.")))
 
 
-def as_parquet(columns, **metadata):
-    stream = streams.BytesIO()
-    pyarrow.parquet.write_table(pa.table(columns, metadata=metadata), stream)
-    return stream.getvalue()
-
-
-def adam_core(frame="ecliptic", origin="SUN"):
-    state = {key.lower(): value for key, value in EROS_STATE.items()}
-    state |= {"time": {"days": 53310, "nanos": (86400 - 32) * 10**9 - 184 * 10**6}, "origin": {"code": origin}}
-    columns = {"orbit_id": ["433"], "object_id": pa.array([None], pa.large_string()), "coordinates": [state]}
-    return as_parquet(columns, **{"coordinates.frame": frame, "coordinates.time.scale": "tai"})
-
-
 def test_adam_core_in_its_time_scale(read):
     catalog = read(adam_core())
     assert catalog.epoch_mjd[0] == pytest.approx(time.Time(53311, format="mjd", scale="tt").tdb.mjd, abs=2e-11)
     assert_eros(catalog._replace(epoch_mjd=[53311]))
 
 
-def test_barycentric_files_get_the_whole_mass(read):
+def test_barycentric_files_get_the_mass_of_the_solar_system(read):
     for content in adam_core(origin="SOLAR_SYSTEM_BARYCENTER"), EXACT["Sorcha CART"].replace("CART", "BCART"):
         with pytest.warns(io.Note, match="barycentric"):
             assert read(content).mu / 0.01720209895**2 == pytest.approx(1.001342, abs=1e-6)
@@ -156,6 +193,10 @@ REFUSED = {
     "ECLM OFDATE": files.orbfit("KEP", range(6), "ECLM OFDATE"),
     "'ATT'": files.orbfit("ATT", range(6)),
     "itrf93": adam_core(frame="itrf93"),
+    "in the scale 'local'": adam_core(scale="local"),
+    "centred on the site Goldstone": files.horizons(EROS).replace("BODY CENTER", "Goldstone"),
+    "dashes do not match": ROUNDED["ELEMENTS.COMET"].replace("- -", "---"),
+    "equinox is 'B1950'": EXACT["database lookup"].replace('"orbit": {', '"orbit": {"equinox": "B1950", '),
     "'a' is in 'pc'": EXACT["ECSV"].replace("unit: km", "unit: pc"),
     "jyear": files.ecsv(
         [(name, "''", 1) for name in ["epoch", "x", "y", "z", "vx", "vy", "vz"]],

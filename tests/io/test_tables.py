@@ -56,7 +56,7 @@ def test_units_that_do_not_fit_are_refused(read, header, row, message):
         read("\n".join([header, row, *ROWS]), **EARTH)
 
 
-def test_a_row_of_totals_is_no_body(read):
+def test_a_row_of_totals_is_left_out(read):
     total = ",120707,7000.5,8000,-12.25,-7,7.5,0.6\n"
     with pytest.warns(io.Note, match="line 4 is a row of totals"):
         assert_states(read(f"{STATES}Total:{total}", **EARTH))
@@ -102,8 +102,8 @@ def test_another_code_page(read, name, encoding):
         read(content, **EARTH, encoding="rot13")
 
 
-def test_a_turning_frame_gets_a_note(read):
-    with pytest.warns(io.Note, match="'itrf2014', turns"):
+def test_a_rotating_frame_gets_a_note(read):
+    with pytest.warns(io.Note, match="'itrf2014', rotates"):
         read("mjd,x,y,z,vx,vy,vz,frame\n60000,7000,0,0,0,7,0,ITRF2014", **EARTH)
 
 

@@ -1,7 +1,13 @@
 """Small files in each publisher's layout, typed from published elements (MPC and JPL Horizons)."""
 
+import gzip
 import json
 import math
+from io import BytesIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
 
 MPCORB = (
     "MINOR PLANETS\n\nName, epoch and elements\n"
@@ -37,6 +43,7 @@ SMALL_BODIES = '"full_name","epoch_mjd","e","q","i","om","w","tp","ma","a","ad"\
 
 
 def horizons(values, style="text", center="Sun (10)", units="AU-D", frame="Ecliptic of J2000.0", kind="GEOMETRIC"):
+    """A Horizons table of one row at MJD 53311. `style` is "text", "csv" or "unlabelled"."""
     rule, keys = "*" * 79, list(values)
     groups = [keys[k : k + 3] for k in range(0, len(keys), 3)]
     if style == "csv":
@@ -67,9 +74,11 @@ A, E, Q, INC, NODE, PERI, MEAN, TP = (EROS[key] for key in ("A", "EC", "QR", "IN
 _DATABASE = {"full_name": "   433 Eros (A898 PA)", "GM": 4.463e-4, "epoch": 2453311.5}
 _DATABASE |= {"e": E, "a": A, "i": INC, "om": NODE, "w": PERI, "ma": MEAN}
 _SIGNATURE = {"source": "NASA/JPL SBDB (Small-Body DataBase) Query API"}
-_PERIHELION, _HALF_TILT = math.radians(NODE + PERI), math.tan(math.radians(INC) / 2)
+_PERIHELION, _TAN_HALF_INCLINATION = math.radians(NODE + PERI), math.tan(math.radians(INC) / 2)
 _EQUINOCTIAL = [A, E * math.sin(_PERIHELION), E * math.cos(_PERIHELION)]
-_EQUINOCTIAL += [_HALF_TILT * f(math.radians(NODE)) for f in (math.sin, math.cos)] + [(NODE + PERI + MEAN) % 360]
+_EQUINOCTIAL += [_TAN_HALF_INCLINATION * f(math.radians(NODE)) for f in (math.sin, math.cos)] + [
+    (NODE + PERI + MEAN) % 360
+]
 
 
 def joined(values, separator=","):
@@ -77,6 +86,7 @@ def joined(values, separator=","):
 
 
 def orbfit(kind, values, frame="ECLM J2000"):
+    """An OrbFit file of one body, whose six `values` are elements of this `kind`."""
     return (
         f"format  = 'OEF2.0'  ! the version\nrectype = 'ML'\nrefsys  = {frame}\nEND_OF_HEADER\n433\n! six numbers\n"
         f" {kind}  {joined(values, '  ')}\n MJD  53311.000000000 TDT\n MAG  10.8  0.46\n COV  1.0E-9  2.0E-9  3.0E-9\n"
@@ -84,11 +94,13 @@ def orbfit(kind, values, frame="ECLM J2000"):
 
 
 def ecsv(columns, meta=""):
+    """An ECSV table of one row, from the name, the unit and the value of each column."""
     described = "".join(f"# - {{name: {name}, unit: {unit}, datatype: float64}}\n" for name, unit, _ in columns)
     names, _, values = zip(*columns, strict=True)
     return f"# %ECSV 1.0\n# ---\n# datatype:\n{described}{meta}{joined(names, ' ')}\n{joined(values, ' ')}\n"
 
 
+# `EXACT` has every digit of the orbit, and `ROUNDED` has as many as fixed-width fields can hold.
 EXACT = {
     "database export": f"{joined(_DATABASE)}\n{joined(_DATABASE.values())}\n",
     "database query": json.dumps(
@@ -188,3 +200,50 @@ def message(kind, xml=False, **changes):
         f"CCSDS_OEM_VERS = 2.0\nMETA_START\n{above}META_STOP\nCOMMENT 1 2 3\n{joined(vector.values(), ' ')} 0 0 0\n"
         f"COVARIANCE_START\n{below}1\n2 3\n4 5 6\nCOVARIANCE_STOP\n"
     )
+
+
+def reversed_columns(table):
+    return "".join(",".join(line.split(",")[::-1]) + "\n" for line in table.splitlines())
+
+
+# `STATES`, as different programs and people would save it.
+SAVED_AS = {
+    "gzip": gzip.compress(STATES.encode()),
+    **{name: STATES.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
+    "CRLF": STATES.replace("\n", "\r\n"),
+    "CR": STATES.replace("\n", "\r"),
+    "decimal commas": STATES.replace(",", ";").replace(".", ",").replace("7000,5", "7.000,5"),
+    "some decimal commas": STATES.replace(",", ";").replace(".", ",").replace("1,0e", "1.0e"),
+    "quoted grouping": STATES.replace("7000.5", '"7,000.5"'),
+    "tabs": STATES.replace(",", "\t"),
+    "spaces": "# " + STATES.replace(",", "   "),
+    "padding": STATES.replace(",", " , ").replace("\n", ",,\n"),
+    "capitals": STATES[:26].upper() + STATES[26:],
+    "column order": reversed_columns(STATES),
+    "title and gaps": "My x, y, z\n\n" + STATES.replace("\nB", "\n,,,,,,,\n\n# moved\n" + STATES[:26] + "B") + "\n",
+    "day first": STATES.replace("2024-02-13", "13/02/2024").replace("2024-02-14", "14 Feb 2024"),
+    "Fortran": STATES.replace("e-1", "D-01").replace("-7,", "\u22127,"),
+    "notes": STATES.replace("vz\n", "vz,note\n")
+    .replace("e-1\n", 'e-1,"two\nlines, ""so"""\n')
+    .replace("0.5\n", "0.5,\n"),
+}
+
+
+def as_parquet(columns, **metadata):
+    stream = BytesIO()
+    pyarrow.parquet.write_table(pa.table(columns).replace_schema_metadata(metadata), stream)
+    return stream.getvalue()
+
+
+def adam_core(frame="ecliptic", origin="SUN", scale="tai"):
+    """The state of Eros, as adam_core writes it to Parquet."""
+    state = {key.lower(): value for key, value in EROS_STATE.items()}
+    state |= {"time": {"days": 53310, "nanos": (86400 - 32) * 10**9 - 184 * 10**6}, "origin": {"code": origin}}
+    columns = {"orbit_id": ["433"], "object_id": pa.array([None], pa.large_string()), "coordinates": [state]}
+    return as_parquet(columns, **{"coordinates.frame": frame, "coordinates.time.scale": scale})
+
+
+def assert_same(got, expected):
+    """Two catalogues are equal in every field but `lines` and `faults`."""
+    for a, b in zip(got[:8], expected[:8], strict=True):
+        np.testing.assert_array_equal(a, b)

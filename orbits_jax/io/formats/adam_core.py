@@ -8,17 +8,19 @@ from typing import Any
 
 from orbits_jax.astro.frames import FRAMES, UNSPECIFIED
 from orbits_jax.astro.time_scales import SCALES, to_tdb
-from orbits_jax.io import columnar
 from orbits_jax.io.arrow import Column, pa
-from orbits_jax.io.catalog import Dialect, Facts, FileError, Records
-from orbits_jax.io.numbers import numbers
-from orbits_jax.io.source import Source
-from orbits_jax.io.table import Table
+from orbits_jax.io.errors import FileError
+from orbits_jax.io.parsing.numbers import numbers
+from orbits_jax.io.parsing.source import Source
+from orbits_jax.io.tables import columnar
+from orbits_jax.io.tables.dialects import Dialect
+from orbits_jax.io.tables.records import Metadata, Records
+from orbits_jax.io.tables.table import Table
 
 _RENAMED = {"object_id": "name", "orbit_id": "id", "origin_code": "center", "time_days": "epoch_mjd", "tp": "tp_mjd"}
 
 
-def _flat(table: Any, prefix: str) -> dict[str, Column]:
+def _flattened(table: Any, prefix: str) -> dict[str, Column]:
     for _ in range(2):
         table = table.flatten()
     return {
@@ -30,20 +32,20 @@ def read(source: Source) -> Iterator[Records] | None:
     if (columns := source.columns) is None:
         return None
     prefix = "coordinates." if "coordinates" in columns.schema.names else ""
-    empty = _flat(columns.schema.empty_table(), prefix)
+    empty = _flattened(columns.schema.empty_table(), prefix)
     if not {"time.days", "time.nanos", "origin.code"} <= empty.keys():
         return None
-    frame, scale = (columns.said(prefix + key) for key in ("frame", "time.scale"))
+    frame, scale = (columns.metadata_entry(prefix + key) for key in ("frame", "time.scale"))
     if scale not in SCALES or not all(pa.types.is_integer(empty[f"time.{x}"].type) for x in ("days", "nanos")):
-        raise FileError(f"it is adam_core's, but its times, in the scale {scale!r}, cannot be read")
+        raise FileError(f"it is an adam_core table, but its times, in the scale {scale!r}, cannot be read")
     if frame not in (*FRAMES, UNSPECIFIED, None):
         raise FileError(f"its frame, {frame!r}, cannot be rotated: save it in the ecliptic or the equatorial frame")
     headers = list(empty)
-    table = Table(headers, Dialect(Facts(None, None, "au-day", frame), _RENAMED))
+    table = Table(headers, Dialect(Metadata(None, None, "au-day", frame), _RENAMED))
     wanted = [name for name in columns.schema.names if not prefix or name in ("coordinates", "object_id", "orbit_id")]
 
     def chunk(batch: Any) -> dict[int, Column]:
-        flat = _flat(pa.Table.from_batches([batch]), prefix)
+        flat = _flattened(pa.Table.from_batches([batch]), prefix)
         mjd = to_tdb(numbers(flat["time.days"]), numbers(flat["time.nanos"]) / 1e9, SCALES[scale])
         flat["time.days"] = pa.array(mjd)
         return {index: flat[headers[index]] for index in table.wanted}

@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from orbits_jax.io.catalog import FileError, Records
-from orbits_jax.io.json_rows import keyed_rows, listed_rows
-from orbits_jax.io.json_text import Items
-from orbits_jax.io.source import Source
-
-TURN = 2
+from orbits_jax.io.errors import FileError
+from orbits_jax.io.parsing.json_stream import Items
+from orbits_jax.io.parsing.source import Source
+from orbits_jax.io.tables.json_rows import keyed_rows, listed_rows
+from orbits_jax.io.tables.records import Records
 
 
 def read(source: Source) -> Iterator[Records] | None:
@@ -21,6 +20,6 @@ def read(source: Source) -> Iterator[Records] | None:
     fields = document.get("fields", document.get("columns"))
     if isinstance(fields, list) and isinstance(document.get("data"), list | Items):
         return listed_rows(fields, document["data"])
-    if said := next((document[key] for key in ("error", "message") if isinstance(document.get(key), str)), None):
-        raise FileError(f"it is a service's answer of an error: {said[:300]!r}")
+    if message := next((document[key] for key in ("error", "message") if isinstance(document.get(key), str)), None):
+        raise FileError(f"it is an error response from a web service: {message[:300]!r}")
     return None

@@ -1,18 +1,19 @@
 """The Minor Planet Center's JSON files of minor planets and of comets. Their TT is taken as TDB."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from orbits_jax.astro.dates import MJD_ZERO
-from orbits_jax.io.catalog import SOLAR, Records
 from orbits_jax.io.formats.mpc_comets import comet_mjd
-from orbits_jax.io.json_text import Items, batches, column_of
-from orbits_jax.io.numbers import numbers
-from orbits_jax.io.source import Source
+from orbits_jax.io.parsing.json_stream import Items, column_of, item_batches
+from orbits_jax.io.parsing.numbers import numbers
+from orbits_jax.io.parsing.source import Source
+from orbits_jax.io.tables.records import HELIOCENTRIC, Records
 
-_SHAPE = {"e": "e", "i": "i", "raan": "Node", "argp": "Peri"}
+_Parser = Callable[[list[dict[str, Any]]], tuple[list[Any], dict[str, np.ndarray]]]
+_COMMON_ELEMENTS = {"e": "e", "i": "i", "raan": "Node", "argp": "Peri"}
 
 
 def _numbers(items: list[dict[str, Any]], key: str) -> np.ndarray:
@@ -20,7 +21,7 @@ def _numbers(items: list[dict[str, Any]], key: str) -> np.ndarray:
 
 
 def _minor_planets(items: list[dict[str, Any]]) -> tuple[list[Any], dict[str, np.ndarray]]:
-    """Named as in MPCORB.DAT, and placed as there by a and M."""
+    """The names, semi-major axes, mean anomalies and epochs, as MPCORB.DAT has them."""
     names = [f"{x.get('Number') or ''} {x.get('Name') or x.get('Principal_desig') or ''}" for x in items]
     return names, {
         "a": _numbers(items, "a"),
@@ -38,13 +39,13 @@ def _comets(items: list[dict[str, Any]]) -> tuple[list[Any], dict[str, np.ndarra
     return names, values | {"q": _numbers(items, "Perihelion_dist")}
 
 
-def _records(document: Items, kind: Any) -> Iterator[Records]:
+def _records(document: Items, parser: _Parser) -> Iterator[Records]:
     first = 1
-    for batch in batches(document):
+    for batch in item_batches(document):
         items = [item if isinstance(item, dict) else {} for item in batch]
-        names, values = kind(items)
-        values |= {role: _numbers(items, key) for role, key in _SHAPE.items()}
-        yield Records(column_of(names), first + np.arange(len(items)), values, SOLAR, {})
+        names, values = parser(items)
+        values |= {role: _numbers(items, key) for role, key in _COMMON_ELEMENTS.items()}
+        yield Records(column_of(names), first + np.arange(len(items)), values, HELIOCENTRIC, {})
         first += len(items)
 
 

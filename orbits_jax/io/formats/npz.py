@@ -8,14 +8,13 @@ from typing import IO, Any
 
 import numpy as np
 
-from orbits_jax.io import columnar
-from orbits_jax.io.arrow import Column, pa, pc
-from orbits_jax.io.batches import Batch
-from orbits_jax.io.catalog import CHUNK_ROWS, COLUMNS, FileError, Records
-from orbits_jax.io.source import Source
-from orbits_jax.io.table import Table
-
-TURN, ENDING = 2, ".npz"
+from orbits_jax.io.arrow import Batch, Column, pa, pc
+from orbits_jax.io.errors import FileError
+from orbits_jax.io.parsing.source import Source
+from orbits_jax.io.schema import CHUNK_ROWS, COLUMNS
+from orbits_jax.io.tables import columnar
+from orbits_jax.io.tables.records import Records
+from orbits_jax.io.tables.table import Table
 
 
 def _chunks(member: IO[bytes]) -> Iterator[Column]:
@@ -26,7 +25,8 @@ def _chunks(member: IO[bytes]) -> Iterator[Column]:
         raise FileError(f"the array {member.name} must have one axis, of numbers or text")
     for start in range(0, shape[0], CHUNK_ROWS):
         count = min(CHUNK_ROWS, shape[0] - start)
-        yield pa.array(np.frombuffer(member.read(count * dtype.itemsize), dtype, count).astype(dtype.newbyteorder("=")))
+        values = np.frombuffer(member.read(count * dtype.itemsize), dtype, count)
+        yield pa.array(values.astype(dtype.newbyteorder("=")))
 
 
 def _records(stream: IO[bytes]) -> Iterator[Records]:

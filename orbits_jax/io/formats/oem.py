@@ -1,7 +1,8 @@
-"""The CCSDS Orbit Ephemeris Message: read as KVN or XML, and written as KVN.
+"""The CCSDS Orbit Ephemeris Message (OEM), which is read as KVN or XML, and written as KVN.
 
-What is written is version 1.0, in km, TDB and the equator of J2000, which every tool takes. It has two things
-that the standard has no place for, in comments: the centre's GM, and that names are percent-encoded.
+What is written is version 1.0, in km, TDB and the equatorial frame of J2000, for the widest compatibility. Its comments
+hold two things that the standard has no keyword for: the gravitational parameter of the central body, and the fact that
+names are percent-encoded.
 """
 
 import datetime
@@ -18,13 +19,14 @@ from orbits_jax.astro.dates import MJD_ZERO_DAY
 from orbits_jax.astro.frames import FRAMES, rotated
 from orbits_jax.astro.units import DAY_S, size_of
 from orbits_jax.core.notes import note
-from orbits_jax.io import ccsds
-from orbits_jax.io.aliases import center_named
-from orbits_jax.io.batches import Batch
-from orbits_jax.io.catalog import CHUNK_ROWS, COLUMNS, FileError, Records
-from orbits_jax.io.source import Source
+from orbits_jax.io.arrow import Batch
+from orbits_jax.io.errors import FileError
+from orbits_jax.io.formats import ccsds
+from orbits_jax.io.parsing.source import Source
+from orbits_jax.io.schema import CHUNK_ROWS, COLUMNS
+from orbits_jax.io.tables.aliases import center_named
+from orbits_jax.io.tables.records import Records
 
-ENDING = ".oem"
 MAX_NAME, MAX_STATES = 240, 10_000_000  # a line has at most 254 characters; a body's states wait in memory
 
 _ENCODED = "Names are percent-encoded UTF-8, and % alone is an empty one"
@@ -33,7 +35,7 @@ _FIRST_MJD, _END_MJD = -678_575, 2_973_484  # the years 1 to 9999
 
 
 def _states(source: Source) -> Iterator[tuple[dict[str, str], int, list[str]]]:
-    """Each state with its line, and the metadata of its segment."""
+    """Each state as text, with the metadata of its segment and its line number."""
     comments: dict[str, str] = {}
     metadata: dict[str, str] = {}
     vector: dict[str, str] = {}
@@ -76,8 +78,8 @@ def read(source: Source) -> Iterator[Records] | None:
     return _records(source) if ccsds.is_message(source, "oem") else None
 
 
-def _encoded(name: str) -> str:
-    """KVN is printable ASCII, in which brackets hold units, and spaces at the ends or side by side mean nothing."""
+def _percent_encoded(name: str) -> str:
+    """Encode what KVN cannot hold: all but printable ASCII, the brackets of units, and outer or repeated spaces."""
     text = re.sub(r"^ | $|(?<= ) ", "%20", quote(name, safe=" !\"#$&'()*+,/:;<>?@^`{|}")) or "%"
     if len(text) > MAX_NAME:
         raise FileError(f"the name {name[:40]!r} is longer than an OEM's line can hold, {MAX_NAME} characters")
@@ -85,49 +87,54 @@ def _encoded(name: str) -> str:
 
 
 def _center_name(mu: float, center: str | None) -> str:
+    """The CENTER_NAME to write: `center`, or else the body that has this gravitational parameter, in km^3/s^2."""
     if center is not None and center_named(center) in ORIGINS and abs(mu / ORIGINS[center_named(center)] - 1) > 0.02:
         raise FileError(f"the catalogue's mu is not that of {center}, and `center=` cannot move the origin")
     center = center or next((name for name in ORIGINS if abs(mu / mu_of(name, "km-s") - 1) < 1e-7), None)
     if center is None:
         center = center_with(mu, "km-s") or "unknown"
-        note(f"the OEM's centre is written as {center.upper()}, going by its mu; `io.write` takes another as center")
-    return _encoded({"ssb": "solar system barycenter"}.get(center_named(center), center).upper())
+        note(
+            f"the OEM's central body is written as {center.upper()}, judging by the gravitational parameter; "
+            "to name another, pass center to `io.write`"
+        )
+    return _percent_encoded({"ssb": "solar system barycenter"}.get(center_named(center), center).upper())
 
 
-def _dates(mjd: np.ndarray) -> list[str]:
-    """With the fewest of 3, 6, 9 or 12 decimals that read back exactly."""
+def _iso_dates(mjd: np.ndarray) -> list[str]:
+    """The dates as text, with the fewest of 3, 6, 9 or 12 decimals of a second that read back exactly."""
     if not np.all((mjd >= _FIRST_MJD) & (mjd < _END_MJD)):
         raise FileError("an OEM's dates must lie in the years 1 to 9999")
     day = np.floor(mjd)
-    ticks = np.round((mjd - day) * DAY_S * 1e12).astype(np.int64)
+    picoseconds = np.round((mjd - day) * DAY_S * 1e12).astype(np.int64)
     decimals = np.full(len(mjd), 12)
     for count in 9, 6, 3:
         rounded = np.round((mjd - day) * DAY_S * 10**count)
         exact = day + rounded / 10**count / DAY_S == mjd
-        ticks[exact], decimals[exact] = rounded[exact].astype(np.int64) * 10 ** (12 - count), count
-    whole = (MJD_ZERO_DAY + day.astype("m8[D]") + (ticks // 10**12).astype("m8[s]")).astype(str)
-    return [f"{s}.{t:012}"[: 20 + n] for s, t, n in zip(whole, (ticks % 10**12).tolist(), decimals, strict=True)]
+        picoseconds[exact], decimals[exact] = rounded[exact].astype(np.int64) * 10 ** (12 - count), count
+    whole = (MJD_ZERO_DAY + day.astype("m8[D]") + (picoseconds // 10**12).astype("m8[s]")).astype(str)
+    return [f"{s}.{t:012}"[: 20 + n] for s, t, n in zip(whole, (picoseconds % 10**12).tolist(), decimals, strict=True)]
 
 
-def _runs(batches: Iterable[Batch]) -> Iterator[tuple[str, np.ndarray]]:
-    """Neighbouring rows that have one name, as epochs and states in km and the equator."""
+def _runs_of_one_body(batches: Iterable[Batch]) -> Iterator[tuple[str, np.ndarray]]:
+    """Consecutive rows that have the same name, as epochs and equatorial states in km and km/s."""
     for batch in batches:
         units, frame = (batch[key][0].as_py() for key in ("units", "frame"))
         if frame not in FRAMES:
             raise FileError(f"an OEM needs a frame of J2000, and this is {frame}: read the file with `frame=`")
         epoch, *state = (batch[key].to_numpy() for key in COLUMNS[1:8])
-        r, v = (np.column_stack(x) * size_of(units, 1, times) for x, times in ((state[:3], 0), (state[3:], -1)))
+        r = np.column_stack(state[:3]) * size_of(units, 1, 0)
+        v = np.column_stack(state[3:]) * size_of(units, 1, -1)
         rows = np.column_stack([epoch, *(rotated(x, frame, "equatorial") for x in (r, v))])
         good = np.isfinite(rows).all(axis=1) & (batch["status"].to_numpy() == 0)
         if not good.all():
-            note("rows that failed are left out of the OEM, which has no place for them")
+            note("rows that failed are left out of the OEM, which cannot record a failure")
         names, rows = batch["name"].to_numpy(zero_copy_only=False)[good], rows[good]
         edges = np.flatnonzero(np.r_[True, names[1:] != names[:-1], True])[: len(rows) + 1]
         yield from ((names[start], rows[start:stop]) for start, stop in pairwise(edges))
 
 
 def _segments(runs: Iterable[tuple[str, np.ndarray]]) -> Iterator[np.ndarray]:
-    """Time must go forward in a segment, so a backward ephemeris is reversed, and any other step back starts one."""
+    """Time must increase in a segment, so a backward ephemeris is reversed, and any other step back starts one."""
     parts, count = [], 0
     for _, rows in runs:
         parts.append(rows)
@@ -139,32 +146,32 @@ def _segments(runs: Iterable[tuple[str, np.ndarray]]) -> Iterator[np.ndarray]:
 
 
 def write(stream: IO[bytes], first: Batch, batches: Iterable[Batch], center: str | None) -> None:
-    def put(**entries: Any) -> None:
+    def write_keywords(**entries: Any) -> None:
         stream.write("".join(f"{key} = {value}\n" for key, value in entries.items()).encode())
 
     mu = first["mu"][0].as_py() * size_of(first["units"][0].as_py(), 3, -2)
     center, bodies = _center_name(mu, center), 0
-    put(CCSDS_OEM_VERS="1.0")
+    write_keywords(CCSDS_OEM_VERS="1.0")
     stream.write(f"COMMENT {_ENCODED}\nCOMMENT GM = {mu!r} [km**3/s**2]\n".encode())
-    put(CREATION_DATE=f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S}", ORIGINATOR="orbits-jax")
-    for name, runs in groupby(_runs(batches), lambda run: run[0]):
+    write_keywords(CREATION_DATE=f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S}", ORIGINATOR="orbits-jax")
+    for name, runs in groupby(_runs_of_one_body(batches), lambda run: run[0]):
         if (bodies := bodies + 1) == 2:
             note("the OEM has a segment for each body, but the standard has one body to a file, and some tools insist")
         for rows in _segments(runs):
-            start, stop = _dates(rows[[0, -1], 0])
+            start, stop = _iso_dates(rows[[0, -1], 0])
             stream.write(b"\nMETA_START\n")
-            put(OBJECT_NAME=_encoded(name), OBJECT_ID=_encoded(name), CENTER_NAME=center)
-            put(
+            write_keywords(OBJECT_NAME=_percent_encoded(name), OBJECT_ID=_percent_encoded(name), CENTER_NAME=center)
+            write_keywords(
                 REF_FRAME="EME2000" if center == "EARTH" else "ICRF",
                 TIME_SYSTEM="TDB",
                 START_TIME=start,
                 STOP_TIME=stop,
             )
             if len(rows) > 1:
-                put(INTERPOLATION="LAGRANGE", INTERPOLATION_DEGREE=min(7, len(rows) - 1))
+                write_keywords(INTERPOLATION="LAGRANGE", INTERPOLATION_DEGREE=min(7, len(rows) - 1))
             stream.write(b"META_STOP\n\n")
             for part in np.split(rows, range(CHUNK_ROWS, len(rows), CHUNK_ROWS)):
-                lines = zip(_dates(part[:, 0]), part[:, 1:].tolist(), strict=True)
+                lines = zip(_iso_dates(part[:, 0]), part[:, 1:].tolist(), strict=True)
                 stream.write("".join(f"{date} {' '.join(map('{: .16e}'.format, x))}\n" for date, x in lines).encode())
     if not bodies:
-        raise FileError("every row failed, so there is no state to put in an OEM")
+        raise FileError("every row failed, so there is no state to write_keywords in an OEM")

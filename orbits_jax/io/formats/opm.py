@@ -1,11 +1,12 @@
-"""The CCSDS Orbit Parameter Message, as KVN or XML. Its state vector is read, and its elements and burns are not."""
+"""The CCSDS Orbit Parameter Message (OPM), as KVN or XML. Only its state vector is read: no elements or manoeuvres."""
 
 from collections.abc import Iterator
 
 from orbits_jax.core.notes import note
-from orbits_jax.io import ccsds
-from orbits_jax.io.catalog import FileError, Records
-from orbits_jax.io.source import Source
+from orbits_jax.io.errors import FileError
+from orbits_jax.io.formats import ccsds
+from orbits_jax.io.parsing.source import Source
+from orbits_jax.io.tables.records import Records
 
 _WANTED = (*ccsds.METADATA_KEYS, *ccsds.STATE_KEYS, "GM")
 
@@ -26,7 +27,9 @@ def _records(source: Source) -> Iterator[Records]:
         elif entry.key in message:
             raise FileError(f"line {entry.line} gives {entry.key} a second time")
         elif entry.key in _WANTED and entry.block != "covarianceMatrix":
-            message[entry.key], line = entry.value, entry.line if entry.key == "EPOCH" else line
+            message[entry.key] = entry.value
+            if entry.key == "EPOCH":
+                line = entry.line
         elif entry.key == "MAN_EPOCH_IGNITION":
             note("the OPM plans manoeuvres, which are left out: only its state vector is read")
     if message:

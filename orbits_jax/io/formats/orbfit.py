@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbits_jax.astro.date_text import Convention
+from orbits_jax.astro.date_text import DateConvention
 from orbits_jax.io.arrow import matches, pa
-from orbits_jax.io.catalog import CHUNK_ROWS, SOLAR, FileError, Records
-from orbits_jax.io.dates import dates
-from orbits_jax.io.numbers import numbers
-from orbits_jax.io.source import Source
-from orbits_jax.io.text import numbered
+from orbits_jax.io.errors import FileError
+from orbits_jax.io.parsing.dates import dates
+from orbits_jax.io.parsing.numbers import numbers
+from orbits_jax.io.parsing.source import Source
+from orbits_jax.io.parsing.text import numbered_lines
+from orbits_jax.io.schema import CHUNK_ROWS
+from orbits_jax.io.tables.records import HELIOCENTRIC, Records
 
 _ROLES = {
     "KEP": "a e i raan argp mean",
@@ -46,7 +48,7 @@ def _bodies(lines: Iterable[tuple[int, str]]) -> Iterator[_Body]:
         elif not words or key in _OTHER_LINES or not begun:
             begun |= key == "END_OF_HEADER"
         elif key in (*_ROLES, "ATT") and len(words) > 2:
-            if body is None or body.values:  # its name is lost
+            if body is None or body.values:  # The line with this body's name is missing.
                 yield from [body] if body else []
                 body = _Body(number, "", settings["REFSYS"], key)
             body = body._replace(kind=key, values=tuple(words[1:]))
@@ -64,21 +66,25 @@ def _bodies(lines: Iterable[tuple[int, str]]) -> Iterator[_Body]:
 
 
 def _from_equinoctial(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """h and k are e times the sine and cosine of the perihelion's longitude; p and q, tan(i/2) times the node's."""
+    """Keplerian elements from equinoctial ones, with angles in degrees.
+
+    h and k are e times the sine and the cosine of the longitude of perihelion. p and q are tan(i/2) times the sine and
+    the cosine of the longitude of the ascending node. `longitude` is the mean longitude.
+    """
     a, h, k, p, q, longitude = values.values()
-    perihelion, node, tilt = np.degrees([np.arctan2(h, k), np.arctan2(p, q), 2 * np.arctan(np.hypot(p, q))])
+    perihelion, raan, inclination = np.degrees([np.arctan2(h, k), np.arctan2(p, q), 2 * np.arctan(np.hypot(p, q))])
     return {
         "a": a,
         "e": np.hypot(h, k),
-        "i": tilt,
-        "raan": node,
-        "argp": perihelion - node,
+        "i": inclination,
+        "raan": raan,
+        "argp": perihelion - raan,
         "mean": longitude - perihelion,
     }
 
 
 def _chunk(bodies: list[_Body]) -> Records:
-    lines, names, (frame, *_), (kind, *_), written, rows = zip(*bodies, strict=True)
+    lines, names, (frame, *_), (kind, *_), epochs, rows = zip(*bodies, strict=True)
     if frame not in _FRAMES:
         raise FileError(f"its frame, {frame!r}, cannot be rotated: only {' and '.join(_FRAMES)} can")
     if kind not in _ROLES:
@@ -87,12 +93,12 @@ def _chunk(bodies: list[_Body]) -> Records:
     values = {role: numbers(pa.array(x)) for role, x in zip(_ROLES[kind].split(), columns, strict=True)}
     with np.errstate(all="ignore"):
         values = _from_equinoctial(values) if kind == "EQU" else values
-    values["epoch"] = dates(pa.array(written), Convention())
-    return Records(pa.array(names), np.array(lines), values, SOLAR._replace(frame=_FRAMES[frame]), {})
+    values["epoch"] = dates(pa.array(epochs), DateConvention())
+    return Records(pa.array(names), np.array(lines), values, HELIOCENTRIC._replace(frame=_FRAMES[frame]), {})
 
 
 def _records(source: Source) -> Iterator[Records]:
-    for _, bodies in groupby(_bodies(numbered(source.lines())), lambda body: (body.kind, body.frame)):
+    for _, bodies in groupby(_bodies(numbered_lines(source.lines())), lambda body: (body.kind, body.frame)):
         while chunk := list(islice(bodies, CHUNK_ROWS)):
             yield _chunk(chunk)
 

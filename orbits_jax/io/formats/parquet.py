@@ -3,34 +3,35 @@
 from collections.abc import Iterable, Iterator
 from typing import IO
 
-from orbits_jax.io import columnar
-from orbits_jax.io.arrow import pa, parquet
-from orbits_jax.io.astropy_header import joined_times, loaded, units_in
-from orbits_jax.io.batches import Batch, each_behind
-from orbits_jax.io.catalog import FileError, Records
-from orbits_jax.io.source import Source
-from orbits_jax.io.table import Table
-
-TURN, ENDING = 2, ".parquet"
+from orbits_jax.io.arrow import Batch, pa, parquet
+from orbits_jax.io.batches import write_in_background
+from orbits_jax.io.errors import FileError
+from orbits_jax.io.parsing.source import Source
+from orbits_jax.io.tables import columnar
+from orbits_jax.io.tables.astropy_header import joined_times, load_header, units_in_header
+from orbits_jax.io.tables.records import Records
+from orbits_jax.io.tables.table import Table
 
 
 def read(source: Source) -> Iterator[Records] | None:
     if (columns := source.columns) is None:
         return None
-    if described := columns.said("table_meta_yaml"):
+    if astropy_yaml := columns.metadata_entry("table_meta_yaml"):
         columns = joined_times(columns)
     names = columns.schema.names
     table = Table(names)
     table.add_units([(field.metadata or {}).get(b"unit", b"").decode(errors="replace") for field in columns.schema])
-    if described:
-        table.add_units(units_in(loaded(described), names))
-    flat = [index for index in table.spare if not pa.types.is_nested(columns.schema.types[index])]
-    flat = [
-        index for index in flat if names.count(names[index]) == 1 and "binary" not in str(columns.schema.types[index])
+    if astropy_yaml:
+        table.add_units(units_in_header(load_header(astropy_yaml), names))
+    types = columns.schema.types
+    possible_dates = [
+        index
+        for index in table.unrecognised
+        if not pa.types.is_nested(types[index]) and "binary" not in str(types[index]) and names.count(names[index]) == 1
     ]
     if twice := [names[index] for index in table.wanted if names.count(names[index]) > 1]:
         raise FileError(f"two columns are named {twice[0]!r}; remove or rename one")
-    chosen = {index: names[index] for index in (*table.wanted, *flat)}
+    chosen = {index: names[index] for index in (*table.wanted, *possible_dates)}
     batches = columns.batches(list(chosen.values()))
     return columnar.records(table, ({index: batch[name] for index, name in chosen.items()} for batch in batches))
 
@@ -40,4 +41,4 @@ def write(stream: IO[bytes], first: Batch, batches: Iterable[Batch], center: str
     repeated = ["status", "mu", "units", "frame", "epoch_mjd"]
     options = {"use_dictionary": repeated, "compression": {"name": "snappy"}, "write_statistics": repeated}
     with parquet.ParquetWriter(stream, first.schema, **options) as writer:
-        each_behind(batches, writer.write_batch)
+        write_in_background(batches, writer.write_batch)

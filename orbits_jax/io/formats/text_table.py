@@ -1,14 +1,12 @@
-"""Any text table whose header names an orbit's columns."""
+"""Any delimited text table, such as CSV, whose header names a state vector or a set of orbital elements."""
 
 from collections.abc import Iterator
 
-from orbits_jax.io.catalog import Records
-from orbits_jax.io.parsing import delimited
-from orbits_jax.io.source import Source
-
-TURN = 2
+from orbits_jax.io.parsing.source import Source
+from orbits_jax.io.tables.delimited import delimited_records, find_header
+from orbits_jax.io.tables.records import Records
 
 
 def read(source: Source) -> Iterator[Records] | None:
-    header = delimited.find_header(source.head)
-    return header and delimited.read(header, source.lines(header.line + 1))
+    header = find_header(source.head)
+    return header and delimited_records(header, source.lines(header.line + 1))

@@ -1,4 +1,4 @@
-"""The Minor Planet Center's MPCORB.DAT and its kin. Columns are those of the Center's description of it."""
+"""The Minor Planet Center's MPCORB.DAT, and its other files in that format. The columns follow its description."""
 
 import string
 from collections.abc import Iterator
@@ -7,9 +7,10 @@ import numpy as np
 
 from orbits_jax.astro.dates import calendar_mjd
 from orbits_jax.io.arrow import Column, matches, pa, pc
-from orbits_jax.io.catalog import Records
-from orbits_jax.io.fixed_width import Fields, read_like
-from orbits_jax.io.source import Source
+from orbits_jax.io.parsing.fixed_width import Fields
+from orbits_jax.io.parsing.source import Source
+from orbits_jax.io.tables.fixed_width import read_if_matching
+from orbits_jax.io.tables.records import Records
 
 _DIGITS = string.digits + string.ascii_uppercase + string.ascii_lowercase
 _BASE_62 = np.full(256, np.nan)
@@ -27,7 +28,7 @@ def _base_62(words: Column, width: int) -> np.ndarray:
 
 
 def _packed_dates(words: Column) -> np.ndarray:
-    """K205V is 2020 May 31."""
+    """The MJD of each packed date: K205V is 2020 May 31."""
     cells = pc.dictionary_encode(words)
     century, tens, ones, month, day = _base_62(cells.dictionary, 5).T
     year = np.where((tens < 10) & (ones < 10), 100 * century + 10 * tens + ones, np.nan)
@@ -35,7 +36,10 @@ def _packed_dates(words: Column) -> np.ndarray:
 
 
 def _unpacked_names(words: Column) -> Column:
-    """A0345 is (100345), ~0001 is (620001), K07Tf8A is 2007 TA418, _QC0000 is 2026 CA620, PLS2040 is 2040 P-L."""
+    """Expand packed designations.
+
+    A0345 is (100345), ~0001 is (620001), K07Tf8A is 2007 TA418, _QC0000 is 2026 CA620, and PLS2040 is 2040 P-L.
+    """
 
     def text(values: np.ndarray) -> Column:
         return pa.array(np.nan_to_num(values).astype(np.int64)).cast(pa.string())
@@ -44,13 +48,19 @@ def _unpacked_names(words: Column) -> Column:
         return pc.utf8_slice_codeunits(words, index, index + 1)
 
     short, long = _base_62(words, 5), _base_62(words, 7)
+
+    # The number of a numbered minor planet, and NaN for any other.
     number = np.where(
         matches(words, "^~"), 620_000 + short[:, 1:] @ 62 ** np.arange(3, -1, -1), short @ 10 ** np.arange(4, -1, -1)
     )
+
+    # Survey designations, and provisional ones.
     cycle = 10 * long[:, 4] + long[:, 5]
     parts = text(long[:, :3] @ [100, 10, 1]), " ", letter(3), letter(6), pc.if_else(cycle > 0, text(cycle), "")
     names = pc.replace_substring_regex(words, r"^([PT])([L123])S(\d{4})$", r"\3 \1-\2")
     names = pc.if_else(matches(words, r"^[I-L]\d\d[A-Y]\w\d[A-Z]$"), pc.binary_join_element_wise(*parts, ""), names)
+
+    # Extended provisional designations, for a half-month with more discoveries than the older form can count.
     cycle, order = np.divmod(np.nan_to_num(long[:, 3:] @ 62 ** np.arange(3, -1, -1)).astype(int), len(_ORDER_LETTERS))
     second = pa.array(list(_ORDER_LETTERS)).take(order)
     parts = text(2000 + long[:, 1]), " ", letter(2), second, text(_FIRST_EXTENDED_CYCLE + cycle)
@@ -71,4 +81,6 @@ def _fields(fields: Fields) -> tuple[Column, dict[str, np.ndarray]]:
 
 
 def read(source: Source) -> Iterator[Records] | None:
-    return read_like(source, r"^.{19} [A-L]\d\d[1-9A-C][1-9A-V] [ \d-]{3}\.[ \d]{5}  [ \d]{3}\.[ \d]{5}  ", _fields)
+    return read_if_matching(
+        source, r"^.{19} [A-L]\d\d[1-9A-C][1-9A-V] [ \d-]{3}\.[ \d]{5}  [ \d]{3}\.[ \d]{5}  ", _fields
+    )

@@ -1,12 +1,12 @@
-"""The leaves of an XML file of any size, in bounded memory. Entities and document types are refused."""
+"""Parse XML of any size in bounded memory, an element at a time. Entities and document types are refused."""
 
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 from xml.parsers import expat
 
-from orbits_jax.io.catalog import FileError
-from orbits_jax.io.source import Source
+from orbits_jax.io.errors import FileError
+from orbits_jax.io.parsing.source import Source
 
 # An OEM of a million states takes 400 MB, and a CCSDS message nests 8 deep.
 MAX_BYTES, MAX_DEPTH, MAX_NAMES, MAX_VALUE_BYTES = 2**30, 32, 1000, 2**20
@@ -14,7 +14,7 @@ _PIECE_BYTES = 2**18
 
 
 class Element(NamedTuple):
-    """An element that has just ended. Names have no prefix of a namespace."""
+    """An element whose end tag has just been read. Names have no namespace prefix."""
 
     line: int
     parent: str
@@ -28,12 +28,12 @@ class _Reader:
         self.parser = expat.ParserCreate("utf-8")
         self.parser.buffer_text = True
         self.parser.StartElementHandler, self.parser.EndElementHandler = self.start, self.end
-        self.parser.CharacterDataHandler, self.parser.StartDoctypeDeclHandler = self.add_text, self.refuse
+        self.parser.CharacterDataHandler, self.parser.StartDoctypeDeclHandler = self.add_text, self.refuse_doctype
         self.open: list[tuple[str, dict[str, str]]] = [("", {})]
         self.ended: list[Element] = []
         self.text, self.fed = "", 0
 
-    def refuse(self, *_: Any) -> None:
+    def refuse_doctype(self, *_: Any) -> None:
         raise FileError("its XML has a DOCTYPE, which can define entities, and those are not read: remove it")
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
@@ -66,6 +66,7 @@ class _Reader:
 
 
 def elements(source: Source) -> Iterator[Element]:
+    """Each element of the file, in the order of their end tags."""
     source.require_at_most(MAX_BYTES, "XML")
     declared = re.match(r"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""", source.opening)
     reader = _Reader()

@@ -6,9 +6,9 @@ from typing import Any
 
 from orbits_jax.astro.dates import MJD_ZERO
 from orbits_jax.core.extras import optional
-from orbits_jax.io.arrow import pa, pc
-from orbits_jax.io.catalog import FileError
-from orbits_jax.io.columnar import Batch, Columns
+from orbits_jax.io.arrow import Batch, pa, pc
+from orbits_jax.io.errors import FileError
+from orbits_jax.io.parsing.typed_columns import Columns
 
 yaml = optional("yaml", "files")
 
@@ -17,18 +17,19 @@ _CALENDAR_FORMATS = ("iso", "isot", "fits", "yday", "datetime", "datetime64")
 
 
 def _mapping(value: Any) -> dict[str, Any]:
-    """An ordered one is written as a list of pairs."""
+    """`value` as a dictionary. YAML writes an ordered mapping as a list of pairs."""
     if isinstance(value, list):
         return {key: x for pair in value if isinstance(pair, dict) for key, x in pair.items()}
     return value if isinstance(value, dict) else {}
 
 
-def word_in(mapping: Any, key: str) -> str:
+def string_in(mapping: Any, key: str) -> str:
+    """The string that `mapping` has for `key`, or an empty one."""
     value = _mapping(mapping).get(key)
     return value if isinstance(value, str) else ""
 
 
-def loaded(text: str) -> dict[str, Any]:
+def load_header(text: str) -> dict[str, Any]:
     if len(text) > MAX_CHARACTERS:
         raise FileError(f"the description of its columns is longer than the limit of {MAX_CHARACTERS:,} characters")
     try:
@@ -40,7 +41,7 @@ def loaded(text: str) -> dict[str, Any]:
 
 
 def joined_times(columns: Columns) -> Columns:
-    """In Parquet a `Time` is a JD in two parts, NAME.jd1 and NAME.jd2. Here it becomes the MJD NAME."""
+    """Join the two parts of the Julian Date of each astropy `Time`, NAME.jd1 and NAME.jd2, into the MJD NAME."""
     schema, names = columns.schema, columns.schema.names
     parts = {name[:-4]: [name, f"{name[:-1]}2"] for name in names if name.endswith(".jd1")}
     parts = {
@@ -60,13 +61,13 @@ def joined_times(columns: Columns) -> Columns:
     return Columns(pa.schema([*kept, *((name, pa.float64()) for name in parts)], schema.metadata), batches)
 
 
-def units_in(header: dict[str, Any], names: Sequence[str]) -> list[str]:
-    """Of each column. That of a `Time` is its format and scale."""
+def units_in_header(header: dict[str, Any], names: Sequence[str]) -> list[str]:
+    """The unit of each of these columns. For a `Time` it is the format and the time scale."""
     listed = header.get("datatype")
-    units = {word_in(x, "name"): word_in(x, "unit") for x in (listed if isinstance(listed, list) else [])}
+    units = {string_in(x, "name"): string_in(x, "unit") for x in (listed if isinstance(listed, list) else [])}
     for name, column in _mapping(_mapping(header.get("meta")).get("__serialized_columns__")).items():
-        if word_in(column, "__class__").endswith(".Time"):
-            form = "mjd" if "jd1" in _mapping(column) else word_in(column, "format")  # as `joined_times` gives it
-            units[name] = f"{'' if form in _CALENDAR_FORMATS else form} {word_in(column, 'scale')}"
+        if string_in(column, "__class__").endswith(".Time"):
+            form = "mjd" if "jd1" in _mapping(column) else string_in(column, "format")  # as `joined_times` gives it
+            units[name] = f"{'' if form in _CALENDAR_FORMATS else form} {string_in(column, 'scale')}"
     units = {name.lower(): unit for name, unit in units.items()} | units
     return [units.get(name, units.get(name.lower(), "")) for name in names]

@@ -1,22 +1,22 @@
-"""The CSV that we write, which is known by its header whatever its names look like."""
+"""The CSV that `write` makes. It is recognised by its header, whatever the names of its bodies look like."""
 
 from collections.abc import Iterable, Iterator
 from typing import IO
 
-from orbits_jax.io.arrow import csv, matches, pa
-from orbits_jax.io.batches import Batch, each_behind
-from orbits_jax.io.catalog import COLUMNS, FileError, Records
-from orbits_jax.io.parsing import delimited
-from orbits_jax.io.parsing.delimited import MAX_CELL_LINES, guarded
-from orbits_jax.io.source import Source
-
-TURN, ENDING = -1, ".csv"
+from orbits_jax.io.arrow import Batch, csv, matches, pa
+from orbits_jax.io.batches import write_in_background
+from orbits_jax.io.errors import FileError
+from orbits_jax.io.parsing.delimited import MAX_CELL_LINES, guarded, header_at
+from orbits_jax.io.parsing.source import Source
+from orbits_jax.io.schema import COLUMNS
+from orbits_jax.io.tables.delimited import delimited_records
+from orbits_jax.io.tables.records import Records
 
 
 def read(source: Source) -> Iterator[Records] | None:
     if not (source.is_lines and source.opening.startswith(",".join(COLUMNS))):
         return None
-    return delimited.read(delimited.header_at(source.head, 0, ","), source.lines(1))
+    return delimited_records(header_at(source.head, 0, ","), source.lines(1))
 
 
 def write(stream: IO[bytes], first: Batch, batches: Iterable[Batch], center: str | None) -> None:
@@ -30,4 +30,4 @@ def write(stream: IO[bytes], first: Batch, batches: Iterable[Batch], center: str
         stream.write(sink.getvalue())
 
     stream.write(",".join(COLUMNS).encode() + b"\n")
-    each_behind(batches, write_one)
+    write_in_background(batches, write_one)

@@ -1,23 +1,23 @@
-"""Notes on columns of dates that may not mean what they are taken for."""
+"""Warn about columns of dates that may not mean what they are taken to mean."""
 
 import re
 
 import numpy as np
 
-from orbits_jax.astro.date_text import Convention
+from orbits_jax.astro.date_text import DateConvention
 from orbits_jax.astro.dates import J2000_MJD, day_of, note_if_jd
 from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import Column, is_text, matches, pa
-from orbits_jax.io.columns import key_of
-from orbits_jax.io.numbers import numbers
+from orbits_jax.io.parsing.numbers import numbers
+from orbits_jax.io.tables.column_names import header_key
 
 _SERIAL_OF_1970, _MJD_OF_SERIAL_0 = 25_569, 15_018  # a spreadsheet counts days from 1899 December 30
 _JD_OF_1800, _LARGEST_MJD = 2_378_497, 100_000
-_ABOUT_DATES = r"epoch|time|date|datum|fecha|stamp|when|m?jd|(^|_)(utc?|tdb|tt|tai|et|t\d?|year|yr|doy|day)(_|$)"
+_DATE_LIKE_HEADER = r"epoch|time|date|datum|fecha|stamp|when|m?jd|(^|_)(utc?|tdb|tt|tai|et|t\d?|year|yr|doy|day)(_|$)"
 
 
-def note_odd_counts(header: str, counts: np.ndarray, convention: Convention) -> None:
-    """`counts` are the cells of a column of dates that are bare numbers."""
+def note_doubtful_day_numbers(header: str, counts: np.ndarray, convention: DateConvention) -> None:
+    """Warn if the bare numbers in a column of dates look like another kind of day number than they are read as."""
     counts = counts[convention.is_count(counts) & (counts != 0) & np.isfinite(counts)]
     advice = "; if that is right, end the column's name with _mjd or _jd"
     if not len(counts) or convention.first_jd == np.inf:
@@ -25,8 +25,8 @@ def note_odd_counts(header: str, counts: np.ndarray, convention: Convention) -> 
     elif convention.first_jd == -np.inf:
         if np.any((counts > 0) & (counts < _LARGEST_MJD)):
             note(f"the column {header!r} is read as a JD, but is as small as an MJD: if it is one, rename it")
-    elif convention.first_jd != Convention().first_jd:
-        return  # its publisher has settled the matter
+    elif convention.first_jd != DateConvention().first_jd:
+        return  # The publisher's convention leaves no doubt.
     elif len(serials := counts[(counts >= _SERIAL_OF_1970) & (counts < J2000_MJD)]):
         note(
             f"{serials[0]:.0f} in the column {header!r} is read as an MJD, {day_of(round(serials[0]))}, and not as a "
@@ -37,8 +37,8 @@ def note_odd_counts(header: str, counts: np.ndarray, convention: Convention) -> 
 
 
 def may_hold_dates(header: str, cells: Column | None) -> bool:
-    """Of a column whose name is not one that we know."""
-    if re.search(_ABOUT_DATES, key_of(header)) or (cells is not None and pa.types.is_temporal(cells.type)):
+    """Whether a column of unknown meaning seems to hold dates, by its name or by its first cells."""
+    if re.search(_DATE_LIKE_HEADER, header_key(header)) or (cells is not None and pa.types.is_temporal(cells.type)):
         return True
     if cells is None:
         return False
@@ -46,5 +46,6 @@ def may_hold_dates(header: str, cells: Column | None) -> bool:
     if is_text(cells) and matches(cells[:100], pattern).any():
         return True
     x = numbers(cells[:100])
+    # A recent date as an MJD, a Julian Date, or YYYYMMDD.
     plausible = (abs(x - 55_000) < 25_000) | (abs(x - 2_455_000) < 50_000) | (abs(x - 2.02e7) < 8e5)
     return bool(np.all(plausible | np.isnan(x)) and plausible.any())

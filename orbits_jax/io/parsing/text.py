@@ -1,4 +1,4 @@
-"""Bytes to numbered lines of UTF-8, whatever the encoding and the line ends."""
+"""Decode bytes to numbered lines of UTF-8, whatever the encoding and the line endings."""
 
 import codecs
 from collections.abc import Iterable, Iterator
@@ -9,12 +9,12 @@ import numpy as np
 
 from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import Column, pa
-from orbits_jax.io.catalog import FileError
+from orbits_jax.io.errors import FileError
 
 BLOCK_BYTES = 2**23
 MAX_LINE_BYTES = 2**16
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -24,7 +24,10 @@ _WINDOWS_1252 = {0xDC00 + code: bytes([code]).decode("cp1252", errors="replace")
 
 
 class Lines(NamedTuple):
-    """Whole lines in one buffer. Each keeps its line feed, so neighbours join by dropping an offset."""
+    """Whole lines in one buffer, with the byte offsets of their boundaries and their line numbers in the file.
+
+    Each line keeps its line feed, so two neighbours are joined by dropping the offset between them.
+    """
 
     data: bytes
     offsets: np.ndarray
@@ -37,7 +40,7 @@ class Lines(NamedTuple):
 
     @property
     def text(self) -> Column:
-        return cut(self.data, self.offsets)
+        return string_column(self.data, self.offsets)
 
     def part(self, start: int, stop: int | None = None) -> "Lines":
         return Lines(self.data, self.offsets[start : None if stop is None else stop + 1], self.numbers[start:stop])
@@ -46,13 +49,14 @@ class Lines(NamedTuple):
         return self.data[self.offsets[0] : self.offsets[-1]]
 
 
-def cut(data: bytes, offsets: np.ndarray) -> Column:
+def string_column(data: bytes, offsets: np.ndarray) -> Column:
     """The strings between the offsets, with no copy of the data."""
     return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(data))
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+    """UTF-16 or UTF-32, if a byte order mark or the pattern of zero bytes shows it."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     even, odd = head[:200:2], head[1:200:2]
@@ -69,7 +73,7 @@ def is_encoding(name: str) -> bool:
 
 
 def opening_of(head: bytes, encoding: str | None) -> str:
-    """Good enough to recognise a format by."""
+    """The first bytes as text, decoded well enough to recognise a format."""
     text = head.decode(encoding or _wide_encoding(head) or "utf-8", "replace").removeprefix("\ufeff")
     return text if "\n" in text[:-1] else text.replace("\r", "\n")
 
@@ -83,8 +87,8 @@ def _decoded(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
         raise FileError(f"it is read as {encoding} text, but is something else, damaged or cut short") from None
 
 
-def _repaired(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """Only the bytes that are not UTF-8 are read otherwise, since files get pasted together."""
+def _utf8_or_windows_1252(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Read only the invalid bytes as Windows-1252, since files in different encodings get pasted together."""
     decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
     for block in chain(blocks, [b""]):
         if block.isascii() and not decoder.getstate()[0]:
@@ -103,17 +107,19 @@ def utf8_blocks(stream: IO[bytes], given: str | None, declared: str | None = Non
     """The text in `stream`, whose encoding may be `given` by its user or `declared` in it."""
     first = stream.read(BLOCK_BYTES)
     if declared and (not is_encoding(declared) or declared.lower().startswith(("utf", "us-", "ascii"))):
-        declared = None  # the bytes know better
+        declared = None  # For these, the bytes are better evidence than the declaration.
     encoding = given or _wide_encoding(first) or (None if first.startswith(codecs.BOM_UTF8) else declared)
     blocks = chain([first], iter(lambda: stream.read(BLOCK_BYTES), b""))
-    for index, block in enumerate(filter(None, _decoded(blocks, encoding) if encoding else _repaired(blocks))):
+    decoded = _decoded(blocks, encoding) if encoding else _utf8_or_windows_1252(blocks)
+    for index, block in enumerate(filter(None, decoded)):
         if b"\0" in block:
             raise FileError("it is not text, Parquet or npz")
         yield block if index else block.removeprefix(codecs.BOM_UTF8)
 
 
 def line_blocks(blocks: Iterator[bytes]) -> Iterator[Lines]:
-    rest, number, only_returns = b"", 1, None
+    """Regroup blocks of UTF-8 so that each ends with a whole line."""
+    rest, number, has_only_carriage_returns = b"", 1, None
 
     def checked(data: bytes) -> Lines:
         if not data.isascii():
@@ -125,9 +131,9 @@ def line_blocks(blocks: Iterator[bytes]) -> Iterator[Lines]:
         return lines
 
     for block in blocks:
-        if only_returns is None:
-            only_returns = b"\n" not in block[:-1]
-        data = block.replace(b"\r", b"\n") if only_returns else block
+        if has_only_carriage_returns is None:
+            has_only_carriage_returns = b"\n" not in block[:-1]
+        data = block.replace(b"\r", b"\n") if has_only_carriage_returns else block
         if end := data.rfind(b"\n") + 1:
             lines, rest = checked(rest + memoryview(data)[:end]), b""
             number += len(lines.numbers)
@@ -135,11 +141,11 @@ def line_blocks(blocks: Iterator[bytes]) -> Iterator[Lines]:
         rest += data[end:]
         if len(rest) > MAX_LINE_BYTES:
             break
-    if rest.strip(b"\x1a"):  # the mark that old programs end a file with
+    if rest.strip(b"\x1a"):  # Old programs end a file with Ctrl-Z.
         yield checked(rest + b"\n")
 
 
-def numbered(blocks: Iterable[Lines]) -> Iterator[tuple[int, str]]:
+def numbered_lines(blocks: Iterable[Lines]) -> Iterator[tuple[int, str]]:
     """One line at a time, for formats that are not tables."""
     for lines in blocks:
         yield from zip(lines.numbers.tolist(), lines.text.to_pylist(), strict=True)

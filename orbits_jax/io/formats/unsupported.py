@@ -1,16 +1,14 @@
-"""Formats that are known and not read, so that the refusal can say what a file is."""
+"""Formats that are recognised but not read, so that the error can say what the file is."""
 
 import re
 
-from orbits_jax.io.catalog import FileError
-from orbits_jax.io.source import Source
+from orbits_jax.io.errors import FileError
+from orbits_jax.io.parsing.source import Source
 
-TURN = 1  # before the formats that take any table
-
-_MEAN_ELEMENTS = "whose mean elements describe no conic: they need SGP4 (the sgp4 package)"
+_MEAN_ELEMENTS = "whose mean elements are not osculating elements: they need SGP4 (the sgp4 package)"
 _AS_TABLE = "save its table as CSV, ECSV or Parquet"
 _BY_MAGIC = {
-    rb"DAF/SPK|NAIF/DAF": "an SPK kernel: `mission.spk_body` takes its bodies",
+    rb"DAF/SPK|NAIF/DAF": "an SPK kernel: read its bodies with `mission.spk_body`",
     rb"DA[FS]/|KPL/": "a SPICE kernel that holds no orbits",
     rb"SIMPLE  =": f"FITS; {_AS_TABLE}",
     rb"\x89HDF": f"HDF5; {_AS_TABLE}",
@@ -18,12 +16,12 @@ _BY_MAGIC = {
     rb"ARROW1|FEA1": "Arrow's Feather; load it with pyarrow, and pass it to `Catalog.from_arrow`",
     rb"\x93NUMPY": "one NumPy array, whose columns have no names; save an npz with an array for each",
     rb"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!|\x1f\x9d|.{257}ustar": "packed by zstd, 7z, rar, compress or tar; unpack it",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!|\x1f\x9d|.{257}ustar": "a zstd, 7z, rar, compress or tar file; unpack it",
     rb"%PDF": "a PDF",
-    rb"version https://git-lfs": "a pointer of Git LFS, and not the file: run git lfs pull",
+    rb"version https://git-lfs": "a Git LFS pointer, and not the file itself: run git lfs pull",
 }
 _BY_TEXT = {
-    r"\A\s*#[a-d][PV ] ?\d{4} ": "SP3, whose positions are fixed to the turning Earth; convert it to an OEM in EME2000",
+    r"\A\s*#[a-d][PV ] ?\d{4} ": "SP3, whose positions are Earth-fixed; convert it to an OEM in EME2000",
     r"^ *1 [ \w]{5}[A-Z ] .{8} [ \d]{5}\.\d{8} ": f"a file of two-line element sets, {_MEAN_ELEMENTS}",
     r"CCSDS_OMM_VERS|<(\w+:)?omm\b": f"a CCSDS OMM, {_MEAN_ELEMENTS}",
     r"(?i:\bBSTAR\b|TLE_LINE1)": f"a table of two-line element sets or OMM, {_MEAN_ELEMENTS}",
@@ -33,9 +31,9 @@ _BY_TEXT = {
     },
     r"\A\s*stk\.v\.": "an STK ephemeris; export it as a CCSDS OEM",
     r"^.{60}RINEX VERSION": "RINEX, whose broadcast elements need the GNSS's own model",
-    r"\A[Hh]1 CPF": "a CPF prediction, whose positions are fixed to the turning Earth",
+    r"\A[Hh]1 CPF": "a CPF prediction, whose positions are Earth-fixed",
     r"<(?i:VOTABLE)\b": f"a VOTable; {_AS_TABLE}",
-    r'\A\s*(```|//|/\*|#).*\s*[\[{]\s*[{"]': "JSON behind a comment or a fence of Markdown, which it cannot have",
+    r'\A\s*(```|//|/\*|#).*\s*[\[{]\s*[{"]': "JSON after a comment or a Markdown code fence; remove that line",
     r"(?i:\A\s*<(!doctype html|html))": "a web page, perhaps an error in place of the download",
     r"^.{15}\d{4} \d\d \d\d\.\d[ \d]{5}\d\d \d\d [ \d.]{6}[+-]\d\d \d\d |<ades\b|\A# ?version=20": (
         "a file of the Minor Planet Center's observations (80 columns or ADES), and not of orbits"

@@ -1,9 +1,8 @@
-"""The names of frames, centres and units, as people write them."""
+"""The usual names of frames, central bodies and units, from the many ways in which people write them."""
 
 import re
 
 from orbits_jax.astro.units import LENGTHS
-from orbits_jax.io.catalog import FileError
 
 _SYNONYMS = {
     "icrf": "equatorial",
@@ -24,40 +23,38 @@ _UNIT_WORDS = {
 }
 
 
-def spelled(word: str) -> str:
+def normalized(word: str) -> str:
     """The usual spelling of the name of a frame, a centre or a set of units."""
     word = word.strip().lower()
     return _SYNONYMS.get(word, word)
 
 
 def frame_named(word: str) -> str:
-    """The ICRF and the mean equator of J2000 are 0.02 arcseconds apart, and count as one, as in SPICE."""
-    word = spelled(word)
+    """The usual name of a reference frame.
+
+    The ICRF and the mean equator of J2000 are 0.02 arcseconds apart, and count as one frame, as they do in SPICE.
+    """
+    word = normalized(word)
     if re.fullmatch(r"(icrf[-_ ]?\d?|[gi]cr[fs]|j2000|eme[-_ ]?j?2000|(earth)?mj2000eq)", word):
         return "equatorial"
     return "ecliptic" if re.fullmatch(r"(earth)?mj2000ec|ecliptic[-_ ]j2000", word) else word
 
 
 def is_rotating(frame: str) -> bool:
+    """Whether the name is that of a body-fixed or other rotating frame."""
     return re.search(r"itr[fs]|ecef|ecf\b|efg|fixed|^iau_|^tdr$|^grc$|^pef$|rotating", frame) is not None
 
 
 def center_named(word: str) -> str:
     word = " ".join(re.split(r"[\s_-]+", word.strip().lower().replace("barycentre", "barycenter")))
-    return _CENTERS.get(word, spelled(word))
+    return _CENTERS.get(word, normalized(word))
 
 
 def unit_named(text: str) -> str | None:
-    """Such as "km", "au-day" for au per day, or "deg"; None for what is no length, speed or angle that we know."""
+    """The usual name of a unit of length, speed or angle, such as "km", "au-day" (au per day) or "deg"; else None."""
     text = re.sub(r"(\*\*|\^)?-1\b|\u207b\u00b9", "", text.lower().replace("\u00b0", "deg"))
     text = " ".join(word for word in re.findall(r"[^\W_]+", text) if word != "per")
     for pattern, usual in _UNIT_WORDS.items():
         text = re.sub(rf"\b({pattern})\b", usual, text)
     known = "deg", "rad", *(length + time for length in LENGTHS for time in ("", " s", " day"))
     return text.replace(" ", "-") if text in known else None
-
-
-def one_of(word: str | None, choices: tuple[str, ...], keyword: str) -> str | None:
-    if word is not None and (not isinstance(word, str) or spelled(word) not in choices):
-        raise FileError(f"`{keyword}=` must be one of {', '.join(choices)}, not {word!r}")
-    return word and spelled(word)

@@ -1,0 +1,1 @@
+"""What the columns of a table mean: from a header and its cells to `Records`, whatever file holds them."""
