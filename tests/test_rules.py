@@ -1,6 +1,8 @@
-"""The rules that every numerical function keeps, held against each of them."""
+"""The rules that every numerical function follows, checked for each: failed rows, gradients, float32 and types."""
 
+import typing
 from functools import partial
+from operator import attrgetter
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +16,8 @@ R, V, R2 = [1.0, 0.2, -0.1], [-0.3, 1.5, 0.4], [-0.5, 1.2, 0.3]
 ANGLES = 0.5, 1.0, 2.0, 0.3
 
 
-def fields(function):
+def with_separate_elements(function):
+    """A `from_` function that takes each element as an argument of its own."""
     return lambda *x: function(x[:-1], x[-1])
 
 
@@ -47,16 +50,23 @@ STATIC = {"series.f_and_g": {"order": 5}, "series.fourier_bessel": {"terms": 5}}
 
 
 def function_of(name):
-    function = oj
-    for part in name.split("."):
-        function = getattr(function, part)
-    function = partial(function, **STATIC.get(name, {}))
-    return fields(function) if name.startswith("from_") and name != "from_vectors" else function
+    function = partial(attrgetter(name)(oj), **STATIC.get(name, {}))
+    return with_separate_elements(function) if name.startswith("from_") and name != "from_vectors" else function
+
+
+def has_type(result, hint):
+    """Whether a result of `jax.eval_shape` is what an annotation declares."""
+    if typing.get_origin(hint) is not tuple:
+        return isinstance(result, jax.ShapeDtypeStruct if hint is jax.Array else hint)
+    hints = typing.get_args(hint)
+    if type(result) is tuple and hints[-1] is ...:
+        hints = hints[:1] * len(result)
+    return type(result) is tuple and len(result) == len(hints) and all(map(has_type, result, hints))
 
 
 @pytest.mark.parametrize("name", CALLS)
 def test_bad_rows_gradients_and_single_precision(name, strict):
-    """Row 0 is good; each other row has one argument NaN. The slope is held against a difference in float64."""
+    """Row 0 is valid, and each other row has one NaN argument. The gradient is compared with a float64 difference."""
     function, good = function_of(name), [np.array(x) for x in CALLS[name]]
     rows = [
         np.stack([x * (np.nan if row == index + 1 else 1) for row in range(len(good) + 1)])
@@ -87,3 +97,4 @@ def test_bad_rows_gradients_and_single_precision(name, strict):
     assert all(part.shape[0] == 0 for part in jax.tree.leaves(empty))
     text = jax.export.export(jax.jit(function), platforms=["tpu"])(*single).mlir_module()
     assert "custom_call" not in text and "xf64" not in text
+    assert has_type(empty, typing.get_type_hints(attrgetter(name)(oj))["return"])

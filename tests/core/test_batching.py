@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import orbits_jax as oj
+from orbits_jax import perturbed
 
 from support import oracle
 from support.samples import assert_close, batch
@@ -26,8 +27,8 @@ def test_an_empty_batch_is_fine():
 
 
 def test_an_integer_too_large_for_64_bits_is_fine():
-    flight = [150_000_000_000, 0, 0], [0, 30_000, 0], 86_400
-    assert_close(oj.propagate(*flight, 132712440018000000000), oj.propagate(*flight, 1.32712440018e20), 0)
+    arguments = [150_000_000_000, 0, 0], [0, 30_000, 0], 86_400
+    assert_close(oj.propagate(*arguments, 132712440018000000000), oj.propagate(*arguments, 1.32712440018e20), 0)
 
 
 @pytest.mark.parametrize(
@@ -44,6 +45,13 @@ def test_an_integer_too_large_for_64_bits_is_fine():
 def test_a_wrong_argument_is_named(changed, error, message):
     with pytest.raises(error, match=message):
         oj.propagate(**{"r": [1, 0, 0], "v": [0, 1, 0], "dt": 1, "mu": 1} | changed)
+
+
+def test_a_complex_jax_array_is_refused():
+    with pytest.raises(TypeError, match="`radius` must hold real numbers, not complex"):
+        oj.circular_speed(jnp.array(1j), 1.0)
+    with pytest.raises(TypeError, match="`mu` must hold real numbers, not complex"):
+        perturbed.zonal(jnp.array(1j), 1.0, [1e-3])
 
 
 def test_vmap_and_scan_give_the_batch_answer():
@@ -120,7 +128,7 @@ assert len(caught) == 1 and "jax_enable_x64" in str(caught[0].message)
 
 @pytest.mark.parametrize("outer", [jax.jacfwd, jax.jacrev])
 def test_second_derivatives_survive_a_scan(outer):
-    """On a circle, where the iteration's own derivatives are wrong."""
+    """The orbit is circular, since there the derivatives of the iteration itself are wrong."""
 
     def stepped(speed):
         start = oj.State(jnp.array([1.0, 0, 0]), jnp.array([0, speed, 0]))

@@ -1,4 +1,4 @@
-"""Two-body answers to 60 digits, by textbook formulas that share nothing with the library."""
+"""Two-body reference solutions in 60-digit arithmetic, from textbook formulas that share no code with the library."""
 
 import mpmath as mp
 import numpy as np
@@ -23,7 +23,7 @@ def _first_universals(chi, alpha):
 
 
 def increasing_root(function, low, high):
-    """Newton's method inside a bracket. `function` returns its value and its slope."""
+    """Newton's method inside a bracket. `function` returns its value and its derivative."""
     x = (low + high) / 2
     for trip in range(2000):
         value, slope = function(x)
@@ -36,7 +36,7 @@ def increasing_root(function, low, high):
 
 
 def anomaly(r, v, dt, mu):
-    """The universal anomaly, and the radius, sigma and alpha of the start."""
+    """The universal anomaly, and the radius, sigma and alpha of the initial state."""
     radius, sigma = mp.norm(r), mp.fdot(r, v) / mp.sqrt(mu)
     alpha = 2 / radius - mp.fdot(v, v) / mu
 
@@ -53,7 +53,7 @@ def anomaly(r, v, dt, mu):
 
 
 def propagate(x):
-    """The six numbers of the final state, from the eight of r, v, dt and mu."""
+    """The six components of the final state, from the eight numbers in r, v, dt and mu."""
     x = [mp.mpf(item) for item in x]
     r, v, dt, mu = x[:3], x[3:6], x[6], x[7]
     chi, radius, sigma, alpha = anomaly(r, v, dt, mu)
@@ -64,13 +64,13 @@ def propagate(x):
 
 
 def scales(x):
-    """The size of the vector or number that each of the eight inputs belongs to."""
+    """The magnitude of the vector or scalar that each of the eight inputs belongs to."""
     sizes = [np.linalg.norm(x[:3])] * 3 + [np.linalg.norm(x[3:6])] * 3 + [abs(x[6]), x[7]]
     return np.array(sizes, float)
 
 
 def value_and_jacobian(function, x):
-    """By differences over one part in 1e22."""
+    """The value and the Jacobian, by forward differences with a relative step of 1e-22."""
     x = np.asarray(x, float)
     value = function(x)
     columns = []
@@ -82,14 +82,18 @@ def value_and_jacobian(function, x):
 
 
 def roundings(got, value, jacobian, x, eps):
-    """The error of two vectors, over how far rounding the inputs and the answer moves them."""
+    """The larger error of two vectors, in roundings.
+
+    One rounding is the change in the exact answer when the inputs change by a relative `eps`, plus `eps` of the
+    answer itself.
+    """
     moved = jacobian * scales(x)
     norm = np.linalg.norm
     return max(norm((got - value)[h]) / (eps * (norm(value[h]) + norm(moved[h]))) for h in (slice(3), slice(3, 6)))
 
 
 def jacobian_roundings(got, value, jacobian, x, eps):
-    """The relative error of the scaled Jacobian, over the relative size of one rounding."""
+    """The relative error of the scaled Jacobian, in units of `eps` times the condition number of the answer."""
     norm, sizes = np.linalg.norm, np.where(scales(x) > 0, scales(x), 1)
     halves = slice(3), slice(3, 6)
     condition = max(1 + norm((jacobian * scales(x))[h]) / norm(value[h]) for h in halves)
@@ -97,7 +101,7 @@ def jacobian_roundings(got, value, jacobian, x, eps):
 
 
 def lambert(x, v1):
-    """`v1` and `v2` of the transfer in r1, r2, tof and mu, by shooting from a rough `v1`."""
+    """`v1` and `v2` of the transfer in r1, r2, tof and mu, by shooting from an approximate `v1`."""
     x, v1 = [mp.mpf(item) for item in x], mp.matrix([mp.mpf(float(item)) for item in v1])
 
     def miss(v):
@@ -115,6 +119,7 @@ def lambert(x, v1):
 
 
 def second_derivative(function, x, direction):
+    """The second derivative along `direction`, by central differences."""
     step = mp.mpf(10) ** -12
     before, at, after = (
         np.array(function([a + k * step * b for a, b in zip(x, direction, strict=True)])) for k in (-1, 0, 1)

@@ -1,4 +1,4 @@
-"""Seeded orbits of every kind, and strategies that draw them."""
+"""Seeded orbits on every conic, and Hypothesis strategies that draw them."""
 
 from importlib.resources import files
 
@@ -9,6 +9,7 @@ DE421 = str(files("skyfield_data") / "data" / "de421.bsp")
 
 
 def rotation(seed):
+    """A random rotation matrix."""
     matrix, _ = np.linalg.qr(np.random.default_rng(seed).normal(size=(3, 3)))
     return matrix * np.linalg.det(matrix)
 
@@ -22,6 +23,7 @@ def state(e, nu, seed=0, q=1.0):
 
 
 def widest_anomaly(e):
+    """The true anomaly of apoapsis, or of the asymptote."""
     return np.pi if e <= 1 else np.arccos(-1 / e)
 
 
@@ -48,7 +50,7 @@ def batch(count, seed=0):
 
 
 def assert_close(got, expected, tolerance):
-    """Each vector is within `tolerance` of its own length."""
+    """The error of each vector, relative to its expected length, is within `tolerance`."""
     got, expected = np.asarray(got), np.asarray(expected)
     assert got.shape == expected.shape
     miss, size = (np.linalg.norm(x, axis=-1) for x in (got - expected, expected))

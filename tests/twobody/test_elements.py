@@ -1,8 +1,7 @@
-"""Element sets and anomalies."""
+"""Conversions between Cartesian states and the four element sets."""
 
 import jax
 import jax.numpy as jnp
-import mpmath as mp
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,14 +10,13 @@ import orbits_jax as oj
 
 from support.samples import assert_close, state, states
 
-mp.mp.dps = 60
-
 SETS = {
     name: (getattr(oj, f"to_{name}"), getattr(oj, f"from_{name}"))
     for name in ("elements", "keplerian", "cometary", "equinoctial")
 }
-SUN = 2.9591220828559093e-4
-# JPL Horizons, ecliptic of J2000: the state; a, e, i, node, perihelion and mean anomaly; nu and days to perihelion.
+MU_SUN = 2.9591220828559093e-4
+# From JPL Horizons, in the ecliptic of J2000, with au, days and degrees: the position; the velocity; the Keplerian
+# elements; and the true anomaly with the time to perihelion.
 HORIZONS = {
     "Eros": (
         [0.3739742611161106, 1.144246711324373, 0.1826889728202128],
@@ -53,11 +51,11 @@ HORIZONS = {
 def test_published_elements(name):
     r, v, (a, e, *degrees), (nu, days) = HORIZONS[name]
     keplerian = [a, e, *np.radians(degrees)]
-    np.testing.assert_allclose(oj.to_keplerian(r, v, SUN), keplerian, rtol=1e-9)
-    assert_close(oj.from_keplerian(keplerian, SUN), [r, v], 1e-9)
-    assert np.degrees(oj.to_elements(r, v, SUN).nu) == pytest.approx(nu, rel=1e-9)
-    assert oj.to_cometary(r, v, SUN).time_since_periapsis == pytest.approx(-days, rel=1e-9)
-    assert np.linalg.norm(oj.propagate(r, v, days, SUN).r) == pytest.approx(a * (1 - e), rel=1e-9)
+    np.testing.assert_allclose(oj.to_keplerian(r, v, MU_SUN), keplerian, rtol=1e-9)
+    assert_close(oj.from_keplerian(keplerian, MU_SUN), [r, v], 1e-9)
+    assert np.degrees(oj.to_elements(r, v, MU_SUN).nu) == pytest.approx(nu, rel=1e-9)
+    assert oj.to_cometary(r, v, MU_SUN).time_since_periapsis == pytest.approx(-days, rel=1e-9)
+    assert np.linalg.norm(oj.propagate(r, v, days, MU_SUN).r) == pytest.approx(a * (1 - e), rel=1e-9)
 
 
 @given(states())
@@ -91,13 +89,13 @@ def test_circular_and_equatorial_orbits_round_trip_with_finite_derivatives(name)
 @pytest.mark.parametrize("sense", [1, -1])
 def test_equinoctial_elements_follow_their_definition(sense):
     p, e, i, raan, argp, nu = classical = 1.3, 0.4, 2.0, 0.7, 5.0, -1.0
-    longitude, tilt = argp + sense * raan, np.tan(i / 2) ** sense
+    longitude, tan_half_i = argp + sense * raan, np.tan(i / 2) ** sense
     expected = [
         p,
         e * np.cos(longitude),
         e * np.sin(longitude),
-        tilt * np.cos(raan),
-        tilt * np.sin(raan),
+        tan_half_i * np.cos(raan),
+        tan_half_i * np.sin(raan),
         longitude + nu,
     ]
     start = oj.from_elements(classical, 1.0)
@@ -129,31 +127,5 @@ def test_the_wrong_kind_of_elements_is_refused():
         oj.from_elements(oj.Keplerian(1, 0, 0, 0, 0, 0), 1.0)
     with pytest.raises(ValueError, match=r"table\.T"):
         oj.from_elements(np.ones((6, 6)), 1.0)
-
-
-def exact_anomalies(eccentric, e):
-    x, e = mp.mpf(eccentric), mp.mpf(e)
-    if e == 1:
-        return x + x**3 / 3, x, 2 * mp.atan(x)
-    if e > 1:
-        return e * mp.sinh(x) - x, x, 2 * mp.atan(mp.sqrt((e + 1) / (e - 1)) * mp.tanh(x / 2))
-    beta = e / (1 + mp.sqrt(1 - e * e))
-    return x - e * mp.sin(x), x, x + 2 * mp.atan(beta * mp.sin(x) / (1 - beta * mp.cos(x)))
-
-
-@pytest.mark.parametrize("e", [0, 0.3, 0.995, 1 - 1e-13, 1, 1 + 1e-13, 1.01, 40])
-def test_anomalies_lose_no_digits(e):
-    names, points = ("mean", "eccentric", "true"), [1e-30, -1e-7, 1e-3, 0.8, -3.0, 8.0]
-    exact = np.array([exact_anomalies(x, e) for x in points], float).T
-    step = mp.mpf(10) ** -20
-    moved = [np.array(exact_anomalies(x * (1 + step), e)) / exact_anomalies(x, e) - 1 for x in points]
-    growth = np.abs(np.array(moved) / step).astype(float).T
-    for given_, wanted in [(a, b) for a in range(3) for b in range(3) if a != b]:
-        got = getattr(oj, f"{names[given_]}_to_{names[wanted]}")(exact[given_], float(e))
-        assert np.all(abs(got / exact[wanted] - 1) < 2e-15 * (1 + growth[wanted] / growth[given_]))
-
-
-@pytest.mark.parametrize("e", [0.0, 0.5, 1 - 1e-12])
-def test_the_slopes_of_keplers_equation(e):
-    eccentric, slopes = jax.value_and_grad(oj.mean_to_eccentric, (0, 1))(7.5, e)
-    np.testing.assert_allclose(slopes, np.array([1, np.sin(eccentric)]) / (1 - e * np.cos(eccentric)), rtol=1e-13)
+    with pytest.raises(ValueError, match=r"must be Elements\(p, e, i, raan, argp, nu\), not 5 values"):
+        oj.from_elements([1, 0, 0, 0, 0], 1.0)

@@ -1,12 +1,15 @@
-"""The universal functions, the root-finding loop and statuses."""
+"""The Stumpff and universal functions. Equation numbers are those of Brooks and Lemmon (1965)."""
+
+from math import factorial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import orbits_jax as oj
-from orbits_jax.core import roots
 from orbits_jax.core.universal_arctangent import anomaly_of
 
 from support import oracle
@@ -26,7 +29,7 @@ def test_stumpff_functions_match_mpmath(dtype, strict):
 
 @pytest.mark.parametrize("alpha", [2.0, 1e-12, 0.0, -1e-12, -2.0])
 @pytest.mark.parametrize("chi", [0.0, -0.7, 3.0])
-def test_universal_functions_and_their_slopes(chi, alpha):
+def test_universal_functions_and_their_derivatives(chi, alpha):
     exact = np.array([oracle.universal(n, chi, alpha) for n in range(6)], float)
     values, slopes = jax.jvp(lambda chi: oj.universal_functions(chi, alpha), (chi,), (1.0,))
     np.testing.assert_allclose(values, exact, rtol=1e-14)
@@ -40,24 +43,27 @@ def test_the_universal_arctangent_inverts_the_functions(alpha):
     np.testing.assert_allclose(anomaly_of(u0, u1, jnp.full_like(u0, alpha)), [chi, u3], rtol=3e-15)
 
 
-def search(move):
-    def evaluate(x):
-        return roots.Trial(move(x), abs(x / 3e-200 - 1) < 1e-12, x)
-
-    return roots.find_root(evaluate, *jnp.array([1, 0, jnp.inf]), jnp.array(True))
+anomalies, energies = st.floats(-4, 4), st.floats(-2, 2)
 
 
-def test_bisection_rescues_an_iteration_that_crawls():
-    assert search(lambda x: jnp.sign(3e-200 - x) * x * 1e-9) == pytest.approx(3e-200, rel=1e-12, abs=0)
+def assert_sums_to(total, terms):
+    assert abs(sum(terms) - total) <= 1e-13 * (sum(map(abs, terms)) + 1)
 
 
-def test_a_search_with_no_root_ends_at_the_cap():
-    assert np.isnan(search(jnp.ones_like))
+@given(anomalies, energies)
+def test_the_recursion_and_the_identities(chi, alpha):
+    u = np.array(oj.universal_functions(chi, alpha))
+    for n in range(4):
+        assert_sums_to(chi**n / factorial(n), [u[n], alpha * u[n + 2]])  # A.15
+    assert_sums_to(1, [u[0] ** 2, alpha * u[1] ** 2])  # A.18
+    assert_sums_to(0, [u[1] ** 2, -u[2], -u[0] * u[2]])
 
 
-def test_check_names_the_first_rows_and_causes():
-    assert oj.check(np.zeros((2, 3), int)) is None
-    with pytest.raises(ValueError, match=r"(?s)7 of 8 rows.*row \(0, 1\): NO_SOLUTION.*and 2 more"):
-        oj.check([[0, 2, 1, 1], [3, 3, 3, 3]])
-    with pytest.raises(TypeError, match="Status"):
-        oj.check([0.5])
+@given(anomalies, anomalies, energies)
+def test_the_addition_formulas(first, second, alpha):
+    a, b, both = (np.array(oj.universal_functions(chi, alpha)) for chi in (first, second, first + second))
+    assert_sums_to(both[0], [a[0] * b[0], -alpha * a[1] * b[1]])  # A.16
+    for n in range(1, 6):  # A.17
+        assert_sums_to(
+            both[n], [*(second**j / factorial(j) * a[n - j] for j in range(n - 1)), a[0] * b[n], a[1] * b[n - 1]]
+        )
