@@ -1,4 +1,4 @@
-"""Values and derivatives of the propagator, against mpmath and closed forms."""
+"""Two-body propagation and its derivatives, checked against mpmath, closed forms and invariants."""
 
 from functools import cache
 
@@ -16,23 +16,23 @@ from support import oracle
 from support.backends import compiled
 from support.samples import assert_close, batch, rotation, seeds, state, states, times
 
-FLIGHTS = {
+CASES = {
     "circle": ([1, 0, 0], [0, 1, 0], 2.5, 1),
     "nearly a circle": (*state(1e-7, 1), -4, 1),
     "ellipse": (*state(0.6, 2), 11, 1),
-    "no time": (*state(0.3, 1), 0, 1),
-    "an instant": (*state(0.3, 1), 1e-12, 1),
-    "thousands of turns": (*state(0.4, -1), 5e4, 1),
-    "thin ellipse through periapsis": (*state(0.9999, -3.1), 6e4, 1),
-    "just bound": (*state(1 - 1e-9, -2), 40, 1),
+    "zero time of flight": (*state(0.3, 1), 0, 1),
+    "tiny time of flight": (*state(0.3, 1), 1e-12, 1),
+    "thousands of revolutions": (*state(0.4, -1), 5e4, 1),
+    "highly eccentric, through periapsis": (*state(0.9999, -3.1), 6e4, 1),
+    "near-parabolic ellipse": (*state(1 - 1e-9, -2), 40, 1),
     "parabola": ([2, 0, 0], [0, 1, 0], -25, 1),
-    "just unbound": (*state(1 + 1e-9, 2), -40, 1),
+    "near-parabolic hyperbola": (*state(1 + 1e-9, 2), -40, 1),
     "hyperbola": (*state(2.5, -1), 30, 1),
-    "hyperbola from afar": (*state(3, -1.9096), 1100, 1),
-    "hyperbola to afar": (*state(1.5, 0.2), 1e9, 1),
+    "hyperbola from far inbound": (*state(3, -1.9096), 1100, 1),
+    "hyperbola to far outbound": (*state(1.5, 0.2), 1e9, 1),
     "nearly no gravity": (*state(1e6, -1), 0.5, 1),
-    "straight out": ([1, 0, 0], [2, 0, 0], 7, 1),
-    "rebound": ([0, 3, 4], [0, -0.06, -0.08], 16, 1),
+    "rectilinear escape": ([1, 0, 0], [2, 0, 0], 7, 1),
+    "rectilinear rebound": ([0, 3, 4], [0, -0.06, -0.08], 16, 1),
     "fall from rest": ([1, 1, 0], [0, 0, 0], 1, 1),
     "Neptune in SI": ([4.5e12, 1e11, 0], [100, 5400, 150], 3e9, 1.32712440018e20),
 }
@@ -48,12 +48,12 @@ flat_on_xla = cache(lambda dtype: compiled("xla", flat, np.ones(8, dtype)))
 
 @cache
 def case(name, dtype):
-    x = np.hstack(FLIGHTS[name]).astype(dtype)
+    x = np.hstack(CASES[name]).astype(dtype)
     return x, (*oracle.value_and_jacobian(oracle.propagate, x), x.astype(float), np.finfo(dtype).eps)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
-@pytest.mark.parametrize("name", FLIGHTS)
+@pytest.mark.parametrize("name", CASES)
 def test_value_and_jacobians_match_mpmath(name, dtype, strict):
     x, truth = case(name, dtype)
     for got in flat(x), flat_on_xla(dtype)(x):
@@ -66,16 +66,18 @@ def test_value_and_jacobians_match_mpmath(name, dtype, strict):
 second_derivatives = jax.jit(jax.hessian(flat))
 
 
-@pytest.mark.parametrize("name", ["circle", "no time", "parabola", "thousands of turns", "hyperbola from afar"])
+@pytest.mark.parametrize(
+    "name", ["circle", "zero time of flight", "parabola", "thousands of revolutions", "hyperbola from far inbound"]
+)
 def test_second_derivatives_match_mpmath(name):
-    x = np.hstack(FLIGHTS[name]).astype(float)
+    x = np.hstack(CASES[name]).astype(float)
     direction = np.random.default_rng(0).normal(size=8)
     expected = oracle.second_derivative(oracle.propagate, x, direction)
     assert_close(second_derivatives(x) @ direction @ direction, expected, 1e-9)
 
 
-def test_the_anomaly_and_the_coefficients_describe_the_same_flight():
-    x = np.array([np.hstack(flight) for flight in FLIGHTS.values()], float)
+def test_the_universal_anomaly_and_lagrange_coefficients_agree_with_propagate():
+    x = np.array([np.hstack(row) for row in CASES.values()], float)
     r, v, dt, mu = x[:, :3], x[:, 3:6], x[:, 6], x[:, 7]
     exact = [
         float(oracle.anomaly([*map(mp.mpf, row[:3])], [*map(mp.mpf, row[3:6])], *map(mp.mpf, row[6:]))[0]) for row in x
@@ -85,26 +87,26 @@ def test_the_anomaly_and_the_coefficients_describe_the_same_flight():
     assert_close(np.stack([f * r + g * v, fdot * r + gdot * v]), oj.propagate(r, v, dt, mu), 1e-12)
 
 
-def test_the_anomaly_grows_at_sqrt_mu_over_r():
-    r, v, dt, _ = FLIGHTS["thousands of turns"]
+def test_the_universal_anomaly_grows_at_sqrt_mu_over_r():
+    r, v, dt, _ = CASES["thousands of revolutions"]
     rate = jax.grad(oj.universal_anomaly, argnums=2)(r, v, dt, 4.0)
     assert rate == pytest.approx(2 / np.linalg.norm(oj.propagate(r, v, dt, 4.0).r), rel=1e-10)
 
 
 @pytest.mark.parametrize(("speed", "dt"), [(1e25, 1e-24), (1e25, 0.0), (1.5, 1e100), (2**0.5, 1e45), (1e-30, 0.3)])
-def test_flights_beyond_the_range_of_the_first_guess(speed, dt):
+def test_orbits_beyond_the_range_of_the_initial_guess(speed, dt):
     x = np.array([1, 0, 0, -0.6 * speed, 0.8 * speed, 0, dt, 1])
     truth = oracle.value_and_jacobian(oracle.propagate, x)
     assert oracle.roundings(np.asarray(flat(x)), *truth, x, 2.0**-52) < 8
 
 
-def test_a_fall_reaches_the_centre_in_the_known_time():
+def test_a_radial_fall_reaches_the_centre_in_the_known_time():
     r, _ = oj.propagate([1, 0, 0], [0, 0, 0], np.pi / 8**0.5 * np.array([1 - 1e-12, 1 + 1e-12]), 1.0)
     np.testing.assert_allclose(r[:, 0], (4.5 * (np.pi / 8**0.5 * 1e-12) ** 2) ** (1 / 3), rtol=1e-3)
 
 
 @given(states(), times)
-def test_there_and_back(start, dt):
+def test_propagating_forward_and_back_returns_the_initial_state(start, dt):
     assert_close(oj.propagate(*oj.propagate(*start, dt, 1.0), -dt, 1.0), start, 1e-10)
 
 
@@ -115,7 +117,7 @@ def test_two_steps_equal_one(start, first, second):
 
 
 @given(states(), times)
-def test_energy_and_momentum_hold(start, dt):
+def test_energy_and_angular_momentum_are_conserved(start, dt):
     ends = start, oj.propagate(*start, dt, 1.0)
     energies = [v @ v / 2 - 1 / np.linalg.norm(r) for r, v in ends]
     assert energies[1] == pytest.approx(energies[0], abs=1e-12)
@@ -131,8 +133,8 @@ def test_units_change_nothing(start, dt, log_length, log_time):
 
 @given(states(), times, seeds)
 def test_rotation_changes_nothing(start, dt, seed):
-    turn = rotation(seed)
-    assert_close(oj.propagate(*(start @ turn), dt, 1.0), np.array(oj.propagate(*start, dt, 1.0)) @ turn, 1e-11)
+    matrix = rotation(seed)
+    assert_close(oj.propagate(*(start @ matrix), dt, 1.0), np.array(oj.propagate(*start, dt, 1.0)) @ matrix, 1e-11)
 
 
 BAD_ROWS = [
@@ -150,7 +152,7 @@ BAD_ROWS = [
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_bad_rows_are_nan_with_a_status_and_spoil_nothing(dtype):
-    good = np.tile(np.hstack(FLIGHTS["ellipse"]), (len(BAD_ROWS) + 1, 1)).astype(dtype)
+    good = np.tile(np.hstack(CASES["ellipse"]), (len(BAD_ROWS) + 1, 1)).astype(dtype)
     mixed = np.vstack([BAD_ROWS, good[:1]]).astype(dtype)
     status = oj.propagate_status(mixed[:, :3], mixed[:, 3:6], mixed[:, 6], mixed[:, 7])
     assert status.tolist() == [oj.Status.BAD_INPUT] * len(BAD_ROWS) + [oj.Status.OK]
@@ -160,7 +162,7 @@ def test_bad_rows_are_nan_with_a_status_and_spoil_nothing(dtype):
     np.testing.assert_array_equal(gradient(mixed), np.vstack([np.zeros_like(BAD_ROWS), gradient(good)[-1:]]))
 
 
-def test_a_row_that_takes_many_trips_leaves_its_neighbours_as_they_were():
+def test_a_row_that_takes_many_iterations_does_not_change_its_neighbours():
     r, v, dt = batch(16)
     before = oj.propagate(r, v, dt, 1.0)
     v[0], dt[0] = [1e25, 1e25, 0], 1e-24
@@ -168,9 +170,9 @@ def test_a_row_that_takes_many_trips_leaves_its_neighbours_as_they_were():
 
 
 def test_an_answer_beyond_floating_point_is_nan_and_says_so():
-    flight = [1, 0, 0], [0, 1e10, 0], 1e300, 1.0
-    assert np.isnan(oj.propagate(*flight)).all()
-    assert oj.propagate_status(*flight) == oj.Status.NOT_CONVERGED
+    arguments = [1, 0, 0], [0, 1e10, 0], 1e300, 1.0
+    assert np.isnan(oj.propagate(*arguments)).all()
+    assert oj.propagate_status(*arguments) == oj.Status.NOT_CONVERGED
 
 
 @pytest.mark.parametrize(("e", "degrees"), [(0.0, 77), (0.5, 150), (1.0, 120)])
@@ -184,8 +186,8 @@ def test_times_from_periapsis_in_closed_form(e, degrees):
     assert_close(oj.propagate(*state(e, 0), dt, 1.0), state(e, np.radians(degrees)), 1e-14)
 
 
-@pytest.mark.parametrize("name", FLIGHTS)
-def test_the_transition_matrix_matches_mpmath_and_is_symplectic(name):
+@pytest.mark.parametrize("name", CASES)
+def test_the_state_transition_matrix_matches_mpmath_and_is_symplectic(name):
     x, truth = case(name, np.float64)
     matrix = np.asarray(oj.transition_matrix(x[:3], x[3:6], x[6], x[7]))
     assert oracle.jacobian_roundings(np.hstack([matrix, truth[1][:, 6:]]), *truth) < 64
@@ -193,23 +195,23 @@ def test_the_transition_matrix_matches_mpmath_and_is_symplectic(name):
     assert np.all(abs(matrix.T @ form @ matrix - form) <= 1e-10 * (abs(matrix.T) @ abs(form) @ abs(matrix)).max())
 
 
-def test_a_covariance_matches_a_small_cloud():
-    r, v, dt, mu = FLIGHTS["ellipse"]
+def test_a_propagated_covariance_matches_that_of_sigma_points():
+    r, v, dt, mu = CASES["ellipse"]
     root = 1e-7 * np.random.default_rng(0).normal(size=(6, 6))
-    cloud = np.hstack([r, v]) + 6**0.5 * np.vstack([root.T, -root.T])
-    moved = np.hstack(oj.propagate(cloud[:, :3], cloud[:, 3:], dt, mu))
+    points = np.hstack([r, v]) + 6**0.5 * np.vstack([root.T, -root.T])
+    moved = np.hstack(oj.propagate(points[:, :3], points[:, 3:], dt, mu))
     end, covariance = oj.propagate_covariance(r, v, root @ root.T, dt, mu)
     assert_close(np.hstack(end), moved.mean(axis=0), 1e-8)
     assert_close(covariance, np.cov(moved.T, bias=True), 1e-6)
 
 
-def test_two_masses_obey_newton():
+def test_two_masses_obey_newtons_law_of_gravitation():
     start = np.array([[0.1, 0, 0.2], [0.3, -0.2, 0], [1, 0.5, 0], [0, 0.9, 0.1]])
 
     def at(dt):
         return jnp.array(oj.propagate_pair(*start, dt, 0.7, 0.4)).reshape(4, 3)
 
     (r1, v1, r2, v2), rates = jax.jvp(at, (2.0,), (1.0,))
-    pull = (r2 - r1) / np.linalg.norm(r2 - r1) ** 3
-    assert_close(rates, [v1, 0.4 * pull, v2, -0.7 * pull], 1e-13)
+    gravity = (r2 - r1) / np.linalg.norm(r2 - r1) ** 3
+    assert_close(rates, [v1, 0.4 * gravity, v2, -0.7 * gravity], 1e-13)
     assert_close(at(0.0), start, 1e-15)

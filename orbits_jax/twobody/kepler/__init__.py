@@ -1,1 +1,1 @@
-"""Kepler's problem: where a body is after a time."""
+"""Kepler's problem: the state of a body on a conic after a given time of flight."""

@@ -1,6 +1,6 @@
-"""Flights that start at periapsis, in units where its distance and `mu` are 1.
+"""Kepler's problem from periapsis, in units where the periapsis radius and `mu` are both 1.
 
-They go to Kepler's equation with `alpha = 1 - e` as it is, where a velocity would round it.
+Kepler's equation gets `alpha = 1 - e` directly. Going through a state vector would add rounding error to it.
 """
 
 from typing import NamedTuple
@@ -12,8 +12,8 @@ from orbits_jax.kernels import Solution, solver
 from orbits_jax.twobody.kepler import equation as kepler
 
 
-class Place(NamedTuple):
-    """The universal anomaly, whole turns included, and the state with periapsis along +x."""
+class PerifocalState(NamedTuple):
+    """The universal anomaly, including complete revolutions, and the state in the perifocal frame."""
 
     chi: Array
     x: Array
@@ -22,33 +22,36 @@ class Place(NamedTuple):
     vy: Array
 
 
-def _flight(e: Array, time: Array, root: Array | None = None) -> kepler.Flight:
+def _from_periapsis(e: Array, time: Array, root: Array | None = None) -> kepler.Flight:
     return kepler.flight_of(1 - e, jnp.zeros_like(e), 1 + e, time, root)
 
 
-def _place(flight: kepler.Flight, arc: kepler.Arc) -> Place:
-    h, per_radius = jnp.sqrt(flight.h2), 1 / kepler.radius_at(flight, arc)
-    u1, u2 = 2 * arc.u0 * arc.u1 * flight.direction, 2 * arc.u1**2
-    return Place(
-        kepler.anomaly_at(flight, arc),
-        1 - u2,
-        h * u1,
-        -u1 * per_radius,
-        h * (1 - flight.alpha * u2) * per_radius,
+def _perifocal_state(flight: kepler.Flight, arc: kepler.Arc) -> PerifocalState:
+    h = jnp.sqrt(flight.h2)
+    per_radius = 1 / kepler.radius_at(flight, arc)
+    # The double-angle formulas give U1 and U2 of the whole anomaly.
+    u1 = 2 * arc.u0 * arc.u1 * flight.direction
+    u2 = 2 * arc.u1**2
+    return PerifocalState(
+        chi=kepler.anomaly_at(flight, arc),
+        x=1 - u2,
+        y=h * u1,
+        vx=-u1 * per_radius,
+        vy=h * (1 - flight.alpha * u2) * per_radius,
     )
 
 
-def _formula(root: Array, e: Array, time: Array) -> Place:
-    flight = _flight(e, time, root)
-    return _place(flight, kepler.arc_at_root(flight, root))
+def _state_from_root(root: Array, e: Array, time: Array) -> PerifocalState:
+    flight = _from_periapsis(e, time, root)
+    return _perifocal_state(flight, kepler.arc_at_root(flight, root))
 
 
-@solver(_formula, e=0, time=0)
-def place_at(e: Array, time: Array) -> Solution[Place]:
-    """Where a body is, `time` after periapsis."""
-    flight = _flight(e, time)
+@solver(_state_from_root, e=0, time=0)
+def place_at(e: Array, time: Array) -> Solution[PerifocalState]:
+    """The universal anomaly and the perifocal state at a `time` since periapsis passage."""
+    flight = _from_periapsis(e, time)
     arc = kepler.solve(flight, (e >= 0) & jnp.isfinite(e + time))
-    return Solution(_place(flight, arc), kepler.root_of(flight, arc))
+    return Solution(_perifocal_state(flight, arc), kepler.root_of(flight, arc))
 
 
 def anomaly_scale(e: Array) -> Array:
