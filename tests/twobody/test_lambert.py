@@ -1,4 +1,4 @@
-"""Lambert's problem, against shooting in mpmath, the propagator and closed forms."""
+"""Lambert's problem, checked against a shooting method in mpmath, the propagator and closed forms."""
 
 from functools import cache, partial
 
@@ -34,7 +34,7 @@ TRANSFERS = {  # r1, r2, tof, mu; then revs, prograde, long_period
     "edge of the series": ((X, towards(1, 2), 1.004 * euler_time(X, towards(1, 2)), 1), (0, True, False)),
     "fast": ((X, towards(1, 2), 1e-4, 1), (0, True, False)),
     "slow": ((X, towards(1, 2), 300, 1), (0, True, False)),
-    "short hop": ((X, towards(2e-4), 0.02, 1), (0, True, False)),
+    "short arc": ((X, towards(2e-4), 0.02, 1), (0, True, False)),
     "nearly 180 degrees": ((X, towards(3.14, 2), 5, 1), (0, True, False)),
     "nearly 360 degrees": ((X, towards(-0.01, 1.001), 1.4, 1), (0, True, False)),
     "0 degrees": ((X, 2 * X, 1, 1), (0, True, False)),
@@ -92,17 +92,17 @@ def test_180_degrees_takes_the_plane_nearest_to_the_normal():
     assert_close(got.v1, 1.5**0.5 * np.array([[0, 0.6, 0.8], [0, -0.6, -0.8]]), 1e-15)
 
 
-def test_at_180_degrees_the_derivative_in_the_plane_is_true():
+def test_at_180_degrees_the_in_plane_derivative_matches_a_finite_difference():
     def v1(angle):
         return oj.lambert(X, -2 * X + angle * jnp.array([0, 1, 0]), 4.0, 1.0).v1
 
     assert_close(jax.jvp(v1, (0.0,), (1.0,))[1], (v1(1e-5) - v1(-1e-5)) / 2e-5, 1e-8)
 
 
-def test_in_a_plane_that_holds_the_normal_prograde_is_the_short_way():
+def test_in_a_plane_that_contains_the_normal_prograde_is_the_short_way():
     rng = np.random.default_rng(0)
-    flat_part = rng.normal(size=(50, 2))
-    r1, r2 = (np.column_stack([k * flat_part, rng.normal(size=50)]) for k in (1, -2))
+    equatorial = rng.normal(size=(50, 2))
+    r1, r2 = (np.column_stack([k * equatorial, rng.normal(size=50)]) for k in (1, -2))
     for prograde in (True, False):
         v1, _ = oj.lambert(r1, r2, 3.0, 1.0, prograde=prograde)
         assert np.all((np.sum(np.cross(r1, v1) * np.cross(r1, r2), axis=1) > 0) == prograde)
@@ -110,8 +110,8 @@ def test_in_a_plane_that_holds_the_normal_prograde_is_the_short_way():
 
 @st.composite
 def transfers(draw):
-    turn, revs = rotation(draw(seeds)), draw(st.integers(0, 3))
-    r1, r2 = turn @ X, turn @ towards(draw(st.floats(0.05, 3.1)), draw(st.floats(0.3, 3)))
+    matrix, revs = rotation(draw(seeds)), draw(st.integers(0, 3))
+    r1, r2 = matrix @ X, matrix @ towards(draw(st.floats(0.05, 3.1)), draw(st.floats(0.3, 3)))
     options = {"revs": np.int64(revs), "prograde": np.bool(draw(st.booleans()))}
     tof = float(oj.least_transfer_time(r1, r2, 1.0, **options)) + 10 ** draw(st.floats(-0.5, 1.5))
     return (r1, r2, tof, 1.0), options | {"long_period": np.bool(draw(st.booleans())), "normal": towards(1)}
@@ -119,7 +119,7 @@ def transfers(draw):
 
 def solved(arguments, options):
     transfer = oj.lambert(*arguments, **options)
-    assume(np.isfinite(transfer).all())  # the other way round may need longer
+    assume(np.isfinite(transfer).all())  # the other direction of motion may need a longer time of flight
     return transfer
 
 
@@ -133,7 +133,7 @@ def test_the_arc_arrives_in_the_direction_and_after_the_revolutions_asked_for(tr
 
 
 @given(transfers())
-def test_the_reversed_transfer_is_the_mirror(transfer):
+def test_the_reversed_transfer_has_the_opposite_velocities(transfer):
     (r1, r2, tof, mu), options = transfer
     v1, v2 = solved(*transfer)
     assert_close(oj.lambert(r2, r1, tof, mu, **options | {"prograde": ~options["prograde"]}), [-v2, -v1], 1e-12)
@@ -142,14 +142,14 @@ def test_the_reversed_transfer_is_the_mirror(transfer):
 @given(transfers(), st.floats(-30, 30), st.floats(-30, 30), seeds)
 def test_units_and_rotation_change_nothing(transfer, log_length, log_time, seed):
     (r1, r2, tof, _), options = transfer
-    length, time, turn = 10**log_length, 10**log_time, rotation(seed)
-    turned = options | {"normal": options["normal"] @ turn}
-    got = oj.lambert(r1 @ turn * length, r2 @ turn * length, tof * time, length**3 / time**2, **turned)
-    assert_close(got, np.array(solved(*transfer)) @ turn * length / time, 1e-11)
+    length, time, matrix = 10**log_length, 10**log_time, rotation(seed)
+    rotated = options | {"normal": options["normal"] @ matrix}
+    got = oj.lambert(r1 @ matrix * length, r2 @ matrix * length, tof * time, length**3 / time**2, **rotated)
+    assert_close(got, np.array(solved(*transfer)) @ matrix * length / time, 1e-11)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
-def test_every_row_of_a_wide_draw_converges(dtype):
+def test_every_row_of_a_wide_random_sample_converges(dtype):
     rng, count = np.random.default_rng(0), 20_000
     angle = rng.choice([0, np.pi, 2], count) + rng.choice([-1, 1], count) * 10 ** rng.uniform(-5, 0, count)
     r2 = towards(angle, 1 + rng.choice([0, 1], count) * 10 ** rng.uniform(-5, 4, count)).T.astype(dtype)
@@ -176,7 +176,7 @@ def test_every_row_of_a_wide_draw_converges(dtype):
         ({"r2": -2 * X, "normal": X}, "NO_SOLUTION"),
     ],
 )
-def test_a_row_with_no_answer_says_why(changed, status):
+def test_a_row_with_no_solution_is_nan_with_a_status(changed, status):
     arguments = {"r1": X, "r2": towards(1), "tof": 20.0, "mu": 1.0, "revs": 0.0, "normal": towards(2)} | changed
     assert oj.lambert_status(**arguments) == oj.Status[status]
     assert np.isnan(oj.lambert(**arguments)).all()
@@ -195,7 +195,7 @@ def test_all_solutions_come_in_order_and_as_many_as_fit():
         oj.lambert_all(X, r2, tof, 1.0, -1)
 
 
-def test_the_least_time_is_the_least_of_lagranges_times():
+def test_the_minimum_time_is_the_minimum_of_lagranges_equation():
     r2 = towards(2, 1.5)
     chord = np.linalg.norm(r2 - X)
     a = (2.5 + chord) / 4 * np.linspace(1, 1.1, 200_001)
@@ -208,7 +208,7 @@ def test_the_least_time_is_the_least_of_lagranges_times():
 
 
 @given(transfers())
-def test_lamberts_theorem_gives_the_time_back(transfer):
+def test_lamberts_theorem_recovers_the_time_of_flight(transfer):
     (r1, r2, tof, mu), options = transfer
     v1, _ = solved(*transfer)
     triangle = np.linalg.norm(r2 - r1), np.linalg.norm(r1) + np.linalg.norm(r2), mu
@@ -228,7 +228,7 @@ def test_the_parabolic_and_minimum_energy_times():
     assert np.isnan(oj.lambert_time([0.99 * a, -1.0], *triangle, slow=True)).all()
 
 
-def test_a_plain_call_compiles_no_search_for_the_least_time():
+def test_a_call_with_no_revolutions_compiles_no_search_for_the_minimum_time():
     def loops(**options):
         program = lowered("xla", lambda r: oj.lambert(r, towards(1), 2.0, 1.0, **options), X)
         return program.as_text().count("stablehlo.while")

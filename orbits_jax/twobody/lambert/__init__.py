@@ -1,1 +1,1 @@
-"""Lambert's problem: the conic that joins two positions in a given time."""
+"""Lambert's problem: the conic that joins two positions in a given time of flight."""

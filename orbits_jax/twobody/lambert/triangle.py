@@ -1,4 +1,4 @@
-"""The triangle of the centre and two positions, and the velocities along an arc across it."""
+"""The geometry of Lambert's problem: the triangle of the centre and two positions, and the terminal velocities."""
 
 from typing import NamedTuple
 
@@ -9,97 +9,109 @@ from orbits_jax.core.floats import is_positive
 from orbits_jax.core.scaling import Units, natural_units
 from orbits_jax.core.vector import Vector, select
 from orbits_jax.kernels.floats import epsilon
-from orbits_jax.twobody.lambert.equation import Curve, plus, y_of
+from orbits_jax.twobody.lambert.equation import TimeCurve, stable_sum, y_of
 
-# Roundings within which a sine counts as zero.
-FLAT = 4
+# The sine of an angle counts as zero if it is within this many machine epsilons of it.
+_ZERO_SINE = 4
 
 
 class Triangle(NamedTuple):
-    """Lengths are in `units`. `rho` and `sigma` are Izzo's (2015), and their squares add up to 1."""
+    """The geometry of a transfer, in `units`. `rho` and `sigma` are Izzo's (2015), and their squares add up to 1."""
 
-    curve: Curve
+    curve: TimeCurve
     units: Units
     rate: Array  # T per unit of the caller's time
-    momentum: Array  # sqrt(mu s / 2)
-    ends: tuple[Vector, Vector]
+    gamma: Array  # sqrt(mu s / 2)
+    positions: tuple[Vector, Vector]
     rho: Array  # (|r1| - |r2|) / c
-    sigma: Vector  # along the angular momentum
-    valid: Array  # the arguments are in their domains
-    solvable: Array  # the row is valid, and some arc joins the ends, given the time for it
-    straight: Array  # the angle is 0 degrees
+    sigma: Vector  # directed along the angular momentum
+    valid: Array  # whether the arguments are in their domains
+    solvable: Array  # whether the row is valid and, given enough time, has a transfer
+    rectilinear: Array  # whether the transfer angle is 0 degrees
 
 
 def triangle_of(
     r1: Array, r2: Array, mu: Array, revs: Array | None, prograde: Array | bool, normal: Array | None
 ) -> Triangle:
-    first, second, prograde = Vector.of(r1), Vector.of(r2), jnp.asarray(prograde).astype(bool)
+    """Choose the transfer plane and the direction of motion, and reduce the geometry to Izzo's parameters."""
+    first, second = Vector.of(r1), Vector.of(r2)
+    prograde = jnp.asarray(prograde).astype(bool)
     pole = Vector.of(jnp.array([0, 0, 1], mu.dtype) if normal is None else normal)
     options_valid = is_positive(mu) & is_positive(pole.size())
     if revs is not None:
         options_valid &= (revs >= 0) & (revs == jnp.floor(revs)) & jnp.isfinite(revs)
     valid = is_positive(first.size()) & is_positive(second.size()) & options_valid
+
     units = natural_units(first.size() + second.size(), mu)
-    first, second, pole = first * units.per_length, second * units.per_length, pole / lax.stop_gradient(pole.size())
-    gap = second - first
-    radius1, radius2, chord = first.norm(), second.norm(), gap.norm()
-    semi = (radius1 + radius2 + chord) / 2
-    per_chord, per_semi = 1 / chord, 1 / semi
+    first, second = first * units.per_length, second * units.per_length
+    pole = pole / lax.stop_gradient(pole.size())
+    chord_vector = second - first
+    radius1, radius2, chord = first.norm(), second.norm(), chord_vector.norm()
+    s = (radius1 + radius2 + chord) / 2
+    per_chord, per_s = 1 / chord, 1 / s
 
-    # Of the half angle's sine and cosine, the larger comes from the dot product and the smaller
-    # from the cross product. Then both are exact, and smooth, at 0 and at 180 degrees.
+    # Of the sine and the cosine of half the transfer angle, the larger comes from the dot product and the smaller
+    # from the cross product. Then both are accurate, and smooth, at 0 and at 180 degrees.
     inner = select(radius1 < radius2, first, second)
-    cross, dot = inner.cross(gap), first.dot(second)  # r1 x r2 would cancel on a short arc
+    cross = inner.cross(chord_vector)  # this equals r1 x r2, which would cancel on a short arc
+    dot = first.dot(second)
     larger = jnp.sqrt(2 * (radius1 * radius2 + abs(dot)))
-    flat = FLAT * epsilon(mu)
-    collinear, behind = cross.squared() <= (flat * radius1 * radius2) ** 2, dot < 0
-    straight, opposite = collinear & ~behind, collinear & behind
-    northward = (cross.dot(pole) >= -flat * _cross_terms(inner, gap, pole)) | collinear
-    way = jnp.where((northward == prograde) | straight, jnp.ones_like(mu), -1)
-    upright = pole - first * (pole.dot(first) * (1 / first.squared()))
-    axis = select(opposite, upright, cross)
-    per_axis, per_larger = 1 / jnp.sqrt(jnp.where(behind, axis.squared(), 1)), 1 / larger
-    lam = way * jnp.where(behind, cross.dot(axis) * per_axis * per_larger, larger / 2) * per_semi
-    sigma = axis * (way * jnp.where(behind, larger * per_axis, 2 * per_larger) * per_chord)
+    tolerance = _ZERO_SINE * epsilon(mu)
+    collinear = cross.squared() <= (tolerance * radius1 * radius2) ** 2
+    obtuse = dot < 0
+    rectilinear, opposite = collinear & ~obtuse, collinear & obtuse
 
-    # Bad positions fail these tests too, which are cheaper than `valid`.
-    solvable = is_positive(chord * radius1 * radius2) & ~(opposite & (per_axis * flat >= 1)) & options_valid
+    short_way_is_prograde = (
+        cross.dot(pole) >= -tolerance * _triple_product_scale(inner, chord_vector, pole)
+    ) | collinear
+    way = jnp.where((short_way_is_prograde == prograde) | rectilinear, jnp.ones_like(mu), -1)  # -1 is the long way
+    # At 180 degrees the positions do not define a plane, so the part of the pole perpendicular to them does.
+    perpendicular = pole - first * (pole.dot(first) * (1 / first.squared()))
+    axis = select(opposite, perpendicular, cross)
+    per_axis = 1 / jnp.sqrt(jnp.where(obtuse, axis.squared(), 1))
+    per_larger = 1 / larger
+    lam = way * jnp.where(obtuse, cross.dot(axis) * per_axis * per_larger, larger / 2) * per_s
+    sigma = axis * (way * jnp.where(obtuse, larger * per_axis, 2 * per_larger) * per_chord)
+
+    # Invalid positions fail these tests too, and they are cheaper than `valid`.
+    solvable = is_positive(chord * radius1 * radius2) & ~(opposite & (per_axis * tolerance >= 1)) & options_valid
     if revs is not None:
-        solvable &= ~straight | (revs == 0)
-    momentum = jnp.sqrt(units.scaled_mu(mu) * semi / 2)
+        solvable &= ~rectilinear | (revs == 0)
+    gamma = jnp.sqrt(units.scaled_mu(mu) * s / 2)
     return Triangle(
-        Curve(lam, chord * per_semi, revs),
-        units,
-        2 * momentum * per_semi**2 * units.per_time,
-        momentum,
-        (first, second),
-        -gap.dot(first + second) / (radius1 + radius2) * per_chord,
-        sigma,
-        valid,
-        solvable,
-        straight,
+        curve=TimeCurve(lam, chord * per_s, revs),
+        units=units,
+        rate=2 * gamma * per_s**2 * units.per_time,
+        gamma=gamma,
+        positions=(first, second),
+        rho=-chord_vector.dot(first + second) / (radius1 + radius2) * per_chord,
+        sigma=sigma,
+        valid=valid,
+        solvable=solvable,
+        rectilinear=rectilinear,
     )
 
 
-def _cross_terms(a: Vector, b: Vector, n: Vector) -> Array:
-    """The size of the products in `(a x b) . n`, which sets its rounding error."""
+def _triple_product_scale(a: Vector, b: Vector, n: Vector) -> Array:
+    """The magnitude of the terms in `(a x b) . n`, which sets its rounding error."""
     return abs(a.y * b.z * n.x) + abs(a.z * b.x * n.y) + abs(a.x * b.y * n.z)
 
 
 def velocities(triangle: Triangle, x: Array) -> tuple[Array, Array]:
-    """The velocities at the two ends of the arc `x`, in the caller's units."""
+    """The departure and arrival velocities of the transfer with this `x`, in the caller's units."""
     curve, rho, sigma = triangle.curve, triangle.rho, triangle.sigma
     y = y_of(curve, x)
-    # One of 1 + rho and 1 - rho cancels where the radii differ widely.
+    # Either 1 + rho or 1 - rho cancels where the radii differ widely, so it comes from their product, sigma^2.
     larger = 1 + abs(rho)
     smaller = sigma.squared() / larger
-    above, below = select(rho < 0, (smaller, larger), (larger, smaller))
-    radial = curve.lam * y * below - x * above, x * below - curve.lam * y * above
-    across = plus(curve, y, curve.lam * x)
+    one_plus_rho, one_minus_rho = select(rho < 0, (smaller, larger), (larger, smaller))
+    radial1 = curve.lam * y * one_minus_rho - x * one_plus_rho
+    radial2 = x * one_minus_rho - curve.lam * y * one_plus_rho
+    transverse = stable_sum(curve, y, curve.lam * x)
 
-    def velocity(end: int) -> Array:
-        r = triangle.ends[end]
-        scale = triangle.momentum * triangle.units.speed * (1 / r.squared())
-        return (r * (radial[end] * scale) + sigma.cross(r) * (across * scale)).array()
+    def velocity(r: Vector, radial: Array) -> Array:
+        scale = triangle.gamma * triangle.units.speed * (1 / r.squared())
+        return (r * (radial * scale) + sigma.cross(r) * (transverse * scale)).array()
 
-    return velocity(0), velocity(1)
+    r1, r2 = triangle.positions
+    return velocity(r1, radial1), velocity(r2, radial2)
