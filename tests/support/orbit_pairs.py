@@ -1,4 +1,8 @@
-"""Seeded pairs of orbits in hard families, and a dense search for their least distance, in NumPy."""
+"""Seeded pairs of orbits whose MOID is hard to find, and an independent dense search for it in NumPy.
+
+An orbit is a row of five elements: periapsis radius, eccentricity, inclination, longitude of the ascending node and
+argument of periapsis. A "needle" is an ellipse with an eccentricity between 0.9 and 0.9999.
+"""
 
 import numpy as np
 
@@ -21,7 +25,7 @@ def _needles(rng, n):
 
 
 def _tangent(rng, n):
-    """They touch at an apsis, and then are nudged."""
+    """Orbits that are tangent at an apsis, with a small perturbation."""
     first, second = _any(rng, n, i=(0, 0)), _any(rng, n, i=(0, 0))
     behind = rng.random(n) < 0.5
     second[:, 0] = first[:, 0] * np.where(behind, (1 + first[:, 1]) / (1 - first[:, 1]), 1)
@@ -30,14 +34,14 @@ def _tangent(rng, n):
 
 
 def _symmetric(rng, n):
-    """Their apsides nearly line up, so that minima come in close twins."""
+    """Orbits whose lines of apsides are nearly aligned or perpendicular, so that minima come in nearly equal pairs."""
     first, second = _any(rng, n, i=(0, 0)), _any(rng, n)
     first[:, 3:], second[:, 3:] = 0, rng.integers(0, 4, (n, 2)) * np.pi / 2 + _small(rng, (n, 2), -6, -1)
     return first, second
 
 
 def _aligned(rng, n):
-    """Round numbers, which put points on centres and axes."""
+    """Elements in round numbers, which put points of one orbit exactly on the centre or an axis of the other."""
     choices = [0.5, 1, 1.5, 2], [0, 0, 0.25, 0.5, 0.75], *[np.arange(3) * np.pi / 2] * 3
     return tuple(np.transpose([rng.choice(values, n) for values in choices]) for _ in range(2))
 
@@ -75,7 +79,7 @@ def states_of(first, second):
 
 
 def point_on(orbits, nu):
-    """`(3, rows, k)`, for anomalies `(rows, k)`. It is NaN beyond an asymptote."""
+    """The positions `(3, rows, k)` at the true anomalies `(rows, k)`. They are NaN beyond an asymptote."""
     q, e, i, node, argp = orbits.T[..., None]
     closeness = 1 - e + 2 * e * np.cos(nu / 2) ** 2
     radius = q * (1 + e) / np.where(closeness > 0, closeness, np.nan)
@@ -85,7 +89,7 @@ def point_on(orbits, nu):
 
 
 def _grid(orbits, count):
-    """Half are even in the true anomaly, and half in the eccentric."""
+    """True anomalies, of which half are evenly spaced, and half are evenly spaced in eccentric anomaly."""
     e, even = orbits[:, [1]], np.linspace(-1, 1, count // 2, endpoint=False) + 1 / count
     widest = np.arccos(-1 / np.maximum(e, 1))
     stretch = np.sqrt((1 + e) / np.maximum(1 - e, 1e-3))
@@ -94,7 +98,7 @@ def _grid(orbits, count):
 
 @np.errstate(all="ignore")
 def dense_least(first, second, count=256, starts=8):
-    """The lowest dips of a grid in both anomalies, each taken to its bottom by damped Newton steps on differences."""
+    """The MOID, from the lowest minima on a grid of both anomalies, refined by damped finite-difference Newton."""
     grids = _grid(first, count), _grid(second, count + 2)
     a, b = (point_on(*x).transpose(1, 2, 0) for x in zip((first, second), grids, strict=True))
     squares = (a * a).sum(2)[:, :, None] + (b * b).sum(2)[:, None] - 2 * a @ b.transpose(0, 2, 1)
@@ -133,11 +137,11 @@ def dense_least(first, second, count=256, starts=8):
 
 
 def judged(family, seed, count):
-    """By how much each MOID is above the dense search's, and by how much it differs from its own two points'."""
+    """Two relative errors of `oj.moid`: its excess over the dense search, and its mismatch with its own anomalies."""
     first, second = FAMILIES[family](np.random.default_rng(seed), count)
     states = states_of(first, second)
     found = [np.asarray(x) for x in oj.moid(*states, 1.0)]
-    start = [np.asarray(oj.to_elements(*state, 1.0).nu) for state in (states[:2], states[2:])]  # not 0 on a circle
+    start = [np.asarray(oj.to_elements(*state, 1.0).nu) for state in (states[:2], states[2:])]  # not 0 if circular
     ends = [point_on(x, (nu - at)[:, None]) for x, nu, at in zip((first, second), found[1:], start, strict=True)]
     size = 1 + np.linalg.norm(ends[0], axis=0)[:, 0]
     return (found[0] - dense_least(first, second)) / size, abs(

@@ -1,4 +1,4 @@
-"""Least distances, beside dense searches, closed forms and published figures."""
+"""The MOID, closest approaches and the B-plane, checked against dense searches, closed forms and published values."""
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +22,7 @@ def test_no_moid_is_above_a_dense_search(family):
 
 
 def test_the_lower_of_twin_minima_is_found():
-    """Of 100,000 nearly tangent pairs, a change of the march's path must change no answer."""
+    """Reversing an orbit changes the path of the search. That must change the MOID of no nearly tangent pair."""
     states = orbit_pairs.states_of(*orbit_pairs.FAMILIES["tangent"](np.random.default_rng(5), 100_000))
     backward = (
         [x * way for x, way in zip(states, [1, -1, 1, 1], strict=True)],
@@ -44,13 +44,13 @@ def test_moids_of_wisniowski_and_rickman_in_both_precisions():
 
 
 def test_the_derivatives_of_a_moid():
-    """To second order, since those of the anomalies count only there; and where the minimum is a whole circle."""
+    """Only second derivatives involve those of the anomalies. Degenerate minima must have a bounded gradient."""
     other, step = state(0.5, 1.0, 3, 1.4), np.array([0.3, -0.2, 0.5])
     both = jax.jit(jax.value_and_grad(lambda r, v, other: oj.moid(r, v, *other, 1.0).distance))
-    (_, slope), (_, bend) = jax.jvp(lambda r: both(r, Y, other), [X], [step])
+    (_, slope), (_, second_derivative) = jax.jvp(lambda r: both(r, Y, other), [X], [step])
     (above, after), (below, before) = (both(X + h * step, Y, other) for h in (1e-6, -1e-6))
     assert slope @ step == pytest.approx(float(above - below) / 2e-6, rel=1e-7)
-    assert_close(bend, (after - before) / 2e-6, 1e-6)
+    assert_close(second_derivative, (after - before) / 2e-6, 1e-6)
     for distance, slope in both(X, Y, (4 * X, Y / 2)), both(X, Y, (X, Z)), both(X, Y, (X, Y)):
         assert distance == pytest.approx(round(float(distance)), abs=1e-14) and norm(slope) < 5
 
@@ -60,7 +60,7 @@ def test_orbits_with_no_moid():
     assert np.isnan(oj.moid([X, X, 0 * X], [X, np.nan * Y, Y], 2 * X, Y / 2, 1.0)).all()
 
 
-def test_the_closest_approach_is_the_least_of_many():
+def test_the_closest_approach_is_the_global_minimum():
     rng, spans = np.random.default_rng(1), np.array([60.0, -60, 0.3, 0] * 6)
     states = orbit_pairs.states_of(*rng.uniform([0.1, 0, 0, 0, 0], [1.5, 1.1, 3, 6, 6], (2, 24, 5)))
     t, distance, speed = oj.closest_approach(*states, spans, 1.0)
@@ -73,23 +73,23 @@ def test_the_closest_approach_is_the_least_of_many():
     np.testing.assert_allclose([distance, speed], norm(relative(t), axis=-1), rtol=1e-13)
 
 
-def test_a_conjunction_after_thousands_of_turns():
+def test_a_conjunction_after_thousands_of_revolutions():
     radius = 1 + 1e-4
     wait = np.pi / (1 - radius**-1.5)
     t, distance, _ = oj.closest_approach(X, Y, -radius * X, -Y / radius**0.5, [1.5 * wait, 1e9], 1.0)
     assert t[0] == pytest.approx(wait, rel=1e-6) and distance[0] == pytest.approx(1e-4, rel=1e-7) and np.isnan(t[1])
     assert oj.closest_approach(X, Y, X, Y, 100.0, 1.0).distance == 0
-    fall = oj.closest_approach(X, 0 * Y, 0.1 * Y, -(10**0.5) * X, 9.0, 1.0)  # through the centre, several times
+    fall = oj.closest_approach(X, 0 * Y, 0.1 * Y, -(10**0.5) * X, 9.0, 1.0)  # it passes the centre several times
     assert 0 < fall.distance < 0.1
 
 
-def test_the_b_plane_is_where_the_asymptote_is():
+def test_the_b_vector_points_to_the_incoming_asymptote():
     (r, v), pole = state(2.5, -0.4, 5), np.array([0.2, 1, 0.3])
-    b_t, b_r, excess, (s, t, across) = oj.b_plane(r, v, 1.0, pole=pole)
+    b_t, b_r, v_infinity, (s, t, r_axis) = oj.b_plane(r, v, 1.0, pole=pole)
     far = oj.propagate(r, v, -1e6, 1.0)
-    assert_close(excess * s, far.v, 1e-5)
-    assert_close(b_t * t + b_r * across, far.r - s * (far.r @ s), 1e-5)
-    assert abs(t @ pole) < 1e-15 and np.cross(s, t) @ across == pytest.approx(1)
+    assert_close(v_infinity * s, far.v, 1e-5)
+    assert_close(b_t * t + b_r * r_axis, far.r - s * (far.r @ s), 1e-5)
+    assert abs(t @ pole) < 1e-15 and np.cross(s, t) @ r_axis == pytest.approx(1)
     straight = oj.b_plane([5, 3, 4], [[2, 0, 0], [0, 0, 2], [0.1, 0, 0]], [0, 0, 1])
     assert (straight.b_t[0], straight.b_r[0]) == pytest.approx((-3, -4)) and np.isnan(straight.b_t[1:]).all()
 

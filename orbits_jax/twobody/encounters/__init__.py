@@ -1,1 +1,1 @@
-"""How near two orbits come, how near two bodies come, and the plane of their encounter."""
+"""Encounters: the minimum orbit intersection distance, the closest approach of two bodies, and the B-plane."""

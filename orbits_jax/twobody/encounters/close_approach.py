@@ -1,28 +1,40 @@
-"""When two bodies pass nearest, and how they would pass under the gravity of one of them."""
+"""The closest approach of two bodies on conics, and the B-plane of an encounter."""
+
+from __future__ import annotations
 
 from math import pi
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from orbits_jax.core.arguments import SCALAR, VECTOR, row_function
+from orbits_jax.core.arguments import SCALAR, VECTOR, ArrayLike, batch_function, ranks_of
 from orbits_jax.core.floats import all_finite, is_positive, safe_sqrt, sign
 from orbits_jax.core.minima import Least, Sample, march
 from orbits_jax.core.roots import implicit_root
 from orbits_jax.core.vector import Vector, select
+from orbits_jax.kernels import kernel
 from orbits_jax.kernels.floats import epsilon
-from orbits_jax.twobody.encounters.moid import PAIR
+from orbits_jax.twobody.encounters.moid import TWO_STATES
 from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.orbit import orbit_of
 from orbits_jax.twobody.state import State
 
-MOST_TURNS = 1_000_000
-_STRIDE = 0.4  # of the time in which a body could fall its whole radius at its speed
+MAX_REVOLUTIONS = 1_000_000
+# The nominal time step of the search, as a fraction of the time in which a body could cover its own orbital radius.
+_STEP_FRACTION = 0.4
+
+_Pair = tuple[Array, Array, Array]  # the two positions stacked, the two velocities stacked, and mu
 
 
 class Approach(NamedTuple):
-    """The time of the least distance, that distance, and the relative speed then."""
+    """The closest approach of two bodies.
+
+    Attributes:
+        t: Time of closest approach, measured from the initial states, shape `(...)`, in units of time.
+        distance: Miss distance, shape `(...)`, in units of length.
+        speed: Relative speed at that time, shape `(...)`, in length/time.
+    """
 
     t: Array
     distance: Array
@@ -30,115 +42,182 @@ class Approach(NamedTuple):
 
 
 class BPlane(NamedTuple):
-    """Where the incoming asymptote crosses the plane through the body at right angles to it."""
+    """The point at which the incoming asymptote crosses the B-plane.
+
+    The B-plane passes through the centre of the target body, perpendicular to that asymptote. The B vector goes from
+    the centre to the crossing.
+
+    Attributes:
+        b_t: Component of the B vector along T, shape `(...)`, in units of length.
+        b_r: Component of the B vector along R, shape `(...)`, in units of length.
+        excess_speed: V-infinity (the hyperbolic excess speed), shape `(...)`, in length/time.
+        axes: The unit vectors S, T and R, as the rows of a matrix of shape `(..., 3, 3)`. S is the direction of the
+            incoming v-infinity.
+    """
 
     b_t: Array
     b_r: Array
     excess_speed: Array
-    axes: Array  # (..., 3, 3): the rows are S, along the asymptote, then T and R
+    axes: Array
 
 
 def top_speed(r: Array, v: Array, mu: Array) -> Array:
-    """That at periapsis."""
+    """The speed at periapsis, which is the highest on the orbit."""
     orbit = orbit_of(r, v, mu)
     return (1 + orbit.e) / orbit.h * orbit.scaled.speed
 
 
-def _relative(both: State, mu: Array) -> tuple[Vector, Vector, Vector]:
-    """Position, velocity and acceleration, of two states that are stacked."""
+def _relative_motion(both: State, mu: Array) -> tuple[Vector, Vector, Vector]:
+    """The position, velocity and acceleration of the first of two stacked states, relative to the second."""
     radius = Vector.of(both.r).norm()[:, None]
-    r, v, pull = (Vector.of(x[0] - x[1]) for x in (*both, both.r / radius * (-mu / radius / radius)))
-    return r, v, pull
+    gravity = both.r / radius * (-mu / radius / radius)
+    r, v, acceleration = (Vector.of(x[0] - x[1]) for x in (both.r, both.v, gravity))
+    return r, v, acceleration
 
 
 def sample_of(both: State, mu: Array, fastest: Array, time: Array, second: Array | None = None) -> Sample:
-    """What a march in time needs of two stacked states, whose relative speed is never above `fastest`.
+    """The squared distance between two stacked states, with the derivatives and bounds that `march` needs.
 
-    `second` is the acceleration of the second, if it is not on a conic.
+    `fastest` is an upper bound on their relative speed at any time. `second` is the acceleration of the second body,
+    if that body does not follow a conic.
     """
-    (r, v, pull), radius, speed = _relative(both, mu), Vector.of(both.r).norm(), Vector.of(both.v).norm()
-    stride = _STRIDE * (radius / jnp.sqrt(speed * speed + 2 * mu / radius)).min()
-    pulls = (mu / radius / radius).sum()
+    r, v, acceleration = _relative_motion(both, mu)
+    radius, speed = Vector.of(both.r).norm(), Vector.of(both.v).norm()
+    step = _STEP_FRACTION * (radius / jnp.sqrt(speed * speed + 2 * mu / radius)).min()
+    acceleration_bound = (mu / radius / radius).sum()
     if second is not None:
-        pull, pulls = Vector.of(both.r[0] * (-mu / radius[0] ** 3) - second), pulls + Vector.of(second).norm()
-    share = 4 * epsilon(mu) * (1 + abs(time) / stride)
-    error, closing = share * radius.max(), v.norm()
+        acceleration = Vector.of(both.r[0] * (-mu / radius[0] ** 3) - second)
+        acceleration_bound = acceleration_bound + Vector.of(second).norm()
+    relative_error = 4 * epsilon(mu) * (1 + abs(time) / step)  # rounding error grows with the time of flight
+    error = relative_error * radius.max()
+    relative_speed = v.norm()
     return Sample(
         square=r.squared(),
         slope=2 * r.dot(v),
-        bend=2 * (v.squared() + r.dot(pull)),
+        bend=2 * (v.squared() + r.dot(acceleration)),
         error=error,
-        slope_error=2 * (error * closing + share * speed.max() * r.norm()),
-        stride=stride,
-        speed=jnp.minimum(closing + 3 * stride * pulls, fastest),
+        slope_error=2 * (error * relative_speed + relative_error * speed.max() * r.norm()),
+        stride=step,
+        speed=jnp.minimum(relative_speed + 3 * step * acceleration_bound, fastest),
         top_speed=fastest,
     )
 
 
-def _apart(pair: Any, t: Array) -> tuple[Vector, Vector, Vector]:
+def _relative_motion_at(pair: _Pair, t: Array) -> tuple[Vector, Vector, Vector]:
     r, v, mu = pair
-    return _relative(propagate(r, v, t, mu), mu)
+    return _relative_motion(propagate(r, v, t, mu), mu)
 
 
-def _closing(pair: Any, t: Array) -> tuple[Array, Array]:
-    r, v, pull = _apart(pair, t)
-    bend = v.squared() + r.dot(pull)
-    return r.dot(v), jnp.where(bend > 0, bend, jnp.inf)
+def _approach_condition(pair: _Pair, t: Array) -> tuple[Array, Array]:
+    """The relative `r . v`, which is zero at a closest approach, and its rate: infinite except at a strict minimum."""
+    r, v, acceleration = _relative_motion_at(pair, t)
+    rate = v.squared() + r.dot(acceleration)
+    return r.dot(v), jnp.where(rate > 0, rate, jnp.inf)
 
 
-@row_function(**PAIR, dt=SCALAR, mu=SCALAR)
-def closest_approach(r1: Array, v1: Array, r2: Array, v2: Array, dt: Array, mu: Array) -> tuple[Approach, Array]:
-    """The least distance of two bodies from time 0 to `dt`, which may be negative. Shapes `(...)`.
+@batch_function(**TWO_STATES, dt=SCALAR, mu=SCALAR)
+def closest_approach(
+    r1: ArrayLike, v1: ArrayLike, r2: ArrayLike, v2: ArrayLike, dt: ArrayLike, mu: ArrayLike
+) -> Approach:
+    """Find the closest approach of two bodies between time 0 and `dt`.
 
-    Each follows its own conic, and neither pulls the other. The least may be at an end of the span. The work grows
-    with the revolutions, and more than a million of them give NaN.
+    Each body follows its own conic about the central body, and they do not attract each other. The result is the
+    global minimum of their distance, which may be at either end of the interval. The cost grows with the number of
+    revolutions.
 
-    >>> t, distance, speed = oj.closest_approach([1, 0, 0], [0, 1, 0], [-4, 0, 0], [0, -0.5, 0], 5.0, 1.0)
-    >>> print(f"{t:.4f} {distance:.4f} {speed:.4f}")
-    3.5904 3.0000 0.5000
+    Args:
+        r1: Position of the first body relative to the central body, shape `(..., 3)`, in units of length.
+        v1: Velocity of the first body, shape `(..., 3)`, in length/time.
+        r2: Position of the second body, shape `(..., 3)`, in units of length.
+        v2: Velocity of the second body, shape `(..., 3)`, in length/time.
+        dt: End of the interval, measured from these states, shape `(...)`, in units of time. It may be negative.
+        mu: Gravitational parameter of the central body, shape `(...)`, in length^3/time^2.
+
+    Returns:
+        The `Approach`, whose fields have shape `(...)`. They are NaN where an argument is not finite, a position is
+        zero, `mu` is not positive, or either body makes more than a million revolutions (in float32, about 8,000).
+
+    Example:
+        >>> t, distance, speed = oj.closest_approach([1, 0, 0], [0, 1, 0], [-4, 0, 0], [0, -0.5, 0], 5.0, 1.0)
+        >>> print(f"{t:.4f} {distance:.4f} {speed:.4f}")
+        3.5904 3.0000 0.5000
     """
+    return _closest_approach(r1, v1, r2, v2, dt, mu)
+
+
+@kernel(**ranks_of(TWO_STATES), dt=0, mu=0)
+def _closest_approach(r1: Array, v1: Array, r2: Array, v2: Array, dt: Array, mu: Array) -> tuple[Approach, Array]:
     pair = jnp.stack([r1, r2]), jnp.stack([v1, v2]), mu
     (r, v, fixed_mu), span = lax.stop_gradient((pair, dt))
-    scaled, fastest = orbit_of(r, v, fixed_mu).scaled, top_speed(r, v, fixed_mu).sum()
-    turns = (jnp.maximum(scaled.alpha, 0) ** 1.5 * scaled.rate).max() * abs(span) / (2 * pi)
-    ok = scaled.valid.all() & jnp.isfinite(span) & (turns <= min(MOST_TURNS, 1e-3 / epsilon(mu)))
+    scaled = orbit_of(r, v, fixed_mu).scaled
+    fastest = top_speed(r, v, fixed_mu).sum()
+    revolutions = (jnp.maximum(scaled.alpha, 0) ** 1.5 * scaled.rate).max() * abs(span) / (2 * pi)
+    ok = scaled.valid.all() & jnp.isfinite(span) & (revolutions <= min(MAX_REVOLUTIONS, 1e-3 / epsilon(mu)))
 
-    # It goes forward, in units of the first radius, so that no square leaves the range of float32.
-    length, rate, zero = scaled.length[0], scaled.rate[0], jnp.zeros_like(span)
-    r, v, fastest, end = r / length, v * (sign(span) / (length * rate)), fastest / (length * rate), abs(span) * rate
+    # The search runs forward in time, in the first body's canonical units, so that no square overflows float32.
+    length, rate = scaled.length[0], scaled.rate[0]
+    zero = jnp.zeros_like(span)
+    r = r / length
+    v = v * (sign(span) / (length * rate))
+    fastest = fastest / (length * rate)
+    end = abs(span) * rate
 
     def sample_at(t: Array) -> Sample:
         return sample_of(propagate(r, v, t, zero + 1), zero + 1, fastest, t)
 
-    time, square, _ = march(sample_at, zero, jnp.where(ok, end, -1), Least.none(zero + jnp.inf), 2000 * MOST_TURNS)
-    inside = implicit_root(_closing, pair, time * sign(span) / rate)
-    t = jnp.where(time == 0, 0, jnp.where(time == end, dt, inside))
-    offset, velocity, _ = _apart(pair, t)
-    distance, speed = (
-        safe_sqrt((x / unit).squared()) * unit for x, unit in ((offset, length), (velocity, length * rate))
-    )
+    max_steps = 2000 * MAX_REVOLUTIONS
+    time, square, _ = march(sample_at, zero, jnp.where(ok, end, -1), Least.none(zero + jnp.inf), max_steps)
+
+    # An interior minimum is differentiated as a root. A minimum at an end of the interval moves with that end.
+    interior = implicit_root(_approach_condition, pair, time * sign(span) / rate)
+    t = jnp.where(time == 0, 0, jnp.where(time == end, dt, interior))
+    offset, velocity, _ = _relative_motion_at(pair, t)
+    speed_unit = length * rate
+    distance = safe_sqrt((offset / length).squared()) * length
+    speed = safe_sqrt((velocity / speed_unit).squared()) * speed_unit
     return Approach(t, distance, speed), ok & jnp.isfinite(square)
 
 
-@row_function(r=VECTOR, v=VECTOR, mu=SCALAR, pole=VECTOR)
-def b_plane(r: Array, v: Array, mu: Array, *, pole: Array | None = None) -> tuple[BPlane, Array]:
-    """The B-plane of a state relative to the body that it passes, whose parameter is `mu`.
+@batch_function(r=VECTOR, v=VECTOR, mu=SCALAR, pole=VECTOR)
+def b_plane(r: ArrayLike, v: ArrayLike, mu: ArrayLike, *, pole: ArrayLike | None = None) -> BPlane:
+    """Compute the B-plane coordinates of a hyperbolic flyby.
 
-    T is along `S x pole`, where `pole` defaults to +z, and R is `S x T`. With `mu=0` the path is a straight line:
-    use that on the relative state at a `closest_approach`, which the body has not bent. A bound orbit is NaN, and so
-    is an asymptote along the pole.
+    The axis S is the direction of the incoming asymptote, T is along `S x pole`, and R is `S x T`.
 
-    >>> print(np.round(oj.b_plane([0, 1, 0], [2, 0, 0], 1.0)[:3], 4) + 0)
-    [-1.4142  0.      1.4142]
+    Args:
+        r: Position relative to the target body, shape `(..., 3)`, in units of length.
+        v: Velocity relative to the target body, shape `(..., 3)`, in length/time.
+        mu: Gravitational parameter of the target body, shape `(...)`, in length^3/time^2. With 0 the trajectory is a
+            straight line. Use 0 for the relative state at a `closest_approach`, which the target has not deflected.
+        pole: Reference direction that defines T, of any length, shape `(..., 3)`. The default is +z.
+
+    Returns:
+        The `BPlane`. A row is NaN where the orbit is an ellipse or a parabola, the asymptote is parallel to `pole`,
+        `mu` is negative, or an argument is not finite.
+
+    Example:
+        >>> b_t, b_r, v_infinity, axes = oj.b_plane([0, 1, 0], [2, 0, 0], 1.0)
+        >>> print(np.round([b_t, b_r, v_infinity], 4) + 0)
+        [-1.4142  0.      1.4142]
     """
+    return _b_plane(r, v, mu, pole)
+
+
+@kernel(r=1, v=1, mu=0, pole=1)
+def _b_plane(r: Array, v: Array, mu: Array, pole: Array | None) -> tuple[BPlane, Array]:
+    # The work is done in units where the radius and the speed are both 1.
     radius, speed = Vector.of(r).norm(), Vector.of(v).norm()
-    outward, heading, strength = Vector.of(r) / radius, Vector.of(v) / speed, mu / radius / speed / speed
-    h, excess = outward.cross(heading), jnp.sqrt(1 - 2 * strength)
-    apse = heading.cross(h) - outward * strength
-    head_on = apse.squared() == 0
-    s = select(head_on, heading, (apse * strength + h.cross(apse) * excess) / jnp.where(head_on, 1, apse.squared()))
-    up = Vector(0 * mu, 0 * mu, 0 * mu + 1) if pole is None else Vector.of(pole) / Vector.of(pole).norm()
-    t, b = s.cross(up) / s.cross(up).norm(), s.cross(h) * (radius / excess)
+    r_hat, v_hat = Vector.of(r) / radius, Vector.of(v) / speed
+    scaled_mu = mu / radius / speed / speed
+    h = r_hat.cross(v_hat)
+    v_infinity = jnp.sqrt(1 - 2 * scaled_mu)
+    laplace = v_hat.cross(h) - r_hat * scaled_mu  # mu times the eccentricity vector
+    head_on = laplace.squared() == 0
+    asymptote = (laplace * scaled_mu + h.cross(laplace) * v_infinity) / jnp.where(head_on, 1, laplace.squared())
+    s = select(head_on, v_hat, asymptote)
+    k = Vector(0 * mu, 0 * mu, 0 * mu + 1) if pole is None else Vector.of(pole) / Vector.of(pole).norm()
+    t = s.cross(k) / s.cross(k).norm()
+    b = s.cross(h) * (radius / v_infinity)
     axes = jnp.stack([x.array() for x in (s, t, s.cross(t))])
-    ok = all_finite(radius, speed) & (mu >= 0) & is_positive(excess) & (s.cross(up).norm() > 64 * epsilon(mu))
-    return BPlane(b.dot(t), b.dot(s.cross(t)), excess * speed, axes), ok
+    ok = all_finite(radius, speed) & (mu >= 0) & is_positive(v_infinity) & (s.cross(k).norm() > 64 * epsilon(mu))
+    return BPlane(b.dot(t), b.dot(s.cross(t)), v_infinity * speed, axes), ok

@@ -1,6 +1,7 @@
-"""A conic as a curve in space, and its nearest point to a point of another.
+"""A conic as a curve in space, and the distance from a point of one conic to the nearest point of another.
 
-With `t = tan(nu / 2)` and `beta = (1 - e) / (1 + e)`, every conic is `q (1 - t^2, 2 t) / (1 + beta t^2)`.
+With `t = tan(nu / 2)` and `beta = (1 - e) / (1 + e)`, every conic has the perifocal coordinates
+`q (1 - t^2, 2 t) / (1 + beta t^2)`.
 """
 
 from math import pi
@@ -16,97 +17,126 @@ from orbits_jax.core.vector import Vector
 from orbits_jax.kernels.floats import epsilon
 from orbits_jax.twobody.orbit import Orbit
 
-_STRIDE = pi / 6  # on a circle
+_CIRCLE_STEP = pi / 6  # the nominal step of the search in true anomaly, on a circle
 
 
-class Curve(NamedTuple):
-    q: Array
+class ConicCurve(NamedTuple):
+    """The size, shape and orientation of a conic."""
+
+    q: Array  # the periapsis radius
     beta: Array
-    major: Vector  # towards periapsis
-    minor: Vector
+    major: Vector  # the perifocal axis P, towards periapsis
+    minor: Vector  # the perifocal axis Q, 90 degrees ahead
 
     @property
     def apoapsis(self) -> Array:
         return jnp.where(self.beta > 0, self.q / self.beta, jnp.inf)
 
-    def seen_from(self, other: "Curve") -> "Curve":
-        """In the axes of the other, and in units of its `q`."""
+    def relative_to(self, other: "ConicCurve") -> "ConicCurve":
+        """This conic in the perifocal frame of `other`, and in units of that conic's periapsis radius."""
         axes = other.major, other.minor, other.major.cross(other.minor)
         major, minor = (Vector(*(x.dot(axis) for axis in axes)) for x in (self.major, self.minor))
-        return Curve(self.q / other.q, self.beta, major, minor)
+        return ConicCurve(self.q / other.q, self.beta, major, minor)
 
     def anomaly_at(self, radius: Array) -> Array:
-        """Or that of apoapsis, if it is nearer."""
+        """The outbound true anomaly at `radius`, or pi if that is beyond apoapsis."""
         return 2 * jnp.arctan2(jnp.sqrt(radius - self.q), jnp.sqrt(jnp.maximum(self.q - self.beta * radius, 0)))
 
 
-def curve_of(orbit: Orbit) -> Curve:
-    (cos, sin), outward = orbit.nu, orbit.scaled.r
-    along, beta = orbit.plane.pole.cross(outward), orbit.q * orbit.scaled.alpha / (1 + orbit.e)
-    return Curve(orbit.q * orbit.scaled.length, beta, outward * cos - along * sin, outward * sin + along * cos)
+def curve_of(orbit: Orbit) -> ConicCurve:
+    """The conic that an orbit follows, in the caller's unit of length."""
+    cos, sin = orbit.nu
+    radial = orbit.scaled.r
+    transverse = orbit.plane.pole.cross(radial)
+    beta = orbit.q * orbit.scaled.alpha / (1 + orbit.e)
+    return ConicCurve(
+        q=orbit.q * orbit.scaled.length,
+        beta=beta,
+        major=radial * cos - transverse * sin,
+        minor=radial * sin + transverse * cos,
+    )
 
 
-def _foot(beta: Array, x: Array, y: Array) -> tuple[Array, Array]:
-    """The nearest point of a conic with `q = 1` to one with `y >= 0`, as two numbers in the ratio `1 : t`.
+def _nearest_point(beta: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    """The point of a conic with `q = 1` that is nearest to `(x, y)`, for `y >= 0`, as two numbers in the ratio `1 : t`.
 
-    It is the one positive root of a quartic. Beyond an ellipse's centre, the point is mirrored to this side.
+    That `t` is the only positive root of a quartic. A point beyond the centre of an ellipse is first reflected to
+    the side of periapsis.
     """
-    far = (beta > 0) & (2 * beta * x < beta - 1)
-    x, y = jnp.where(far, 1 - 1 / beta - x, x), jnp.maximum(y, epsilon(y) / 8)  # a circle's centre has a foot too
-    quartic, cubic, linear = y * beta * beta, 1 - beta + beta * (1 + beta) * x, 1 - beta + (1 + beta) * x
+    reflected = (beta > 0) & (2 * beta * x < beta - 1)
+    x = jnp.where(reflected, 1 - 1 / beta - x, x)
+    y = jnp.maximum(y, epsilon(y) / 8)  # so that even the centre of a circle has a nearest point
+    quartic = y * beta * beta
+    cubic = 1 - beta + beta * (1 + beta) * x
+    linear = 1 - beta + (1 + beta) * x
 
-    def evaluate(t: Array) -> Trial[Array]:
+    def halley(t: Array) -> Trial[Array]:
         value = ((quartic * t + cubic) * t * t + linear) * t - y
-        slope, half_bend = (4 * quartic * t + 3 * cubic) * t * t + linear, (6 * quartic * t + 3 * cubic) * t
-        move = -value * slope / jnp.maximum(slope * slope - value * half_bend, slope * slope / 2)
-        move = jnp.where(slope > 0, move, jnp.where(value > 0, -t, t + 1))
-        near = abs(move) <= epsilon(t) ** (1 / 3) / 4 * (t + epsilon(t))
-        return Trial(move, near | (abs(value) <= 8 * epsilon(t) * t), jnp.where(near, t + move, t))
+        slope = (4 * quartic * t + 3 * cubic) * t * t + linear
+        half_second = (6 * quartic * t + 3 * cubic) * t
+        step = -value * slope / jnp.maximum(slope * slope - value * half_second, slope * slope / 2)
+        step = jnp.where(slope > 0, step, jnp.where(value > 0, -t, t + 1))
+        near = abs(step) <= epsilon(t) ** (1 / 3) / 4 * (t + epsilon(t))
+        return Trial(step, near | (abs(value) <= 8 * epsilon(t) * t), jnp.where(near, t + step, t))
 
-    per_cubic, widest = 1 / (abs(cubic) + quartic + epsilon(x)), jnp.minimum(1 / jnp.sqrt(abs(beta)), 1 / epsilon(x))
+    per_cubic = 1 / (abs(cubic) + quartic + epsilon(x))
+    max_t = jnp.minimum(1 / jnp.sqrt(abs(beta)), 1 / epsilon(x))  # at the minor axis, or at the asymptote
     guess = jnp.sqrt(two_thirds_power(y * per_cubic + epsilon(x) ** 2) + jnp.maximum(-linear, 0) * per_cubic)
     guess = jnp.where(guess * linear > y, y / linear, guess)
-    t = find_root(evaluate, jnp.minimum(guess, widest), 0 * x, 1.001 * widest, x == x)
-    return jnp.where(far, beta * t, 1), jnp.where(far, 1, t)
+    t = find_root(halley, jnp.minimum(guess, max_t), 0 * x, 1.001 * max_t, x == x)
+    return jnp.where(reflected, beta * t, 1), jnp.where(reflected, 1, t)
 
 
-def gap(curve: Curve, beta: Array, side: Array, nu: Array) -> tuple[Sample, tuple[Array, Array]]:
-    """From the point of `curve` at `nu` to the conic `beta` in whose axes it is, and the foot on that conic.
+def distance_to_conic(curve: ConicCurve, beta: Array, side: Array, nu: Array) -> tuple[Sample, tuple[Array, Array]]:
+    """The squared distance from the point of `curve` at true anomaly `nu` to a reference conic, and the nearest point.
 
-    The foot is on the `side` of the major axis that the point is, and jumps where that changes.
+    `curve` is `relative_to` the reference conic, whose shape is `beta`. The nearest point is given as a multiple of
+    the cosine and sine of half its true anomaly. It is on the same `side` (+1 or -1) of the major axis as the point
+    of `curve`, and can jump where that side changes.
     """
-    cos, sin, shape = jnp.cos(nu / 2), jnp.sin(nu / 2), curve.beta
-    closeness = cos * cos + shape * sin * sin
-    per_closeness, cos_nu, sin_nu = reciprocal(closeness), (cos - sin) * (cos + sin), 2 * sin * cos
-    radius, rise = curve.q * per_closeness, (1 - shape) / 2 * sin_nu * per_closeness
+    # The point of the curve, and its first two derivatives with respect to nu.
+    cos, sin = jnp.cos(nu / 2), jnp.sin(nu / 2)
+    q_over_r = cos * cos + curve.beta * sin * sin
+    r_over_q = reciprocal(q_over_r)
+    cos_nu, sin_nu = (cos - sin) * (cos + sin), 2 * sin * cos
+    radius = curve.q * r_over_q
+    tan_gamma = (1 - curve.beta) / 2 * sin_nu * r_over_q  # gamma is the flight-path angle
     point = (curve.major * cos_nu + curve.minor * sin_nu) * radius
-    rate = point * rise + (curve.minor * cos_nu - curve.major * sin_nu) * radius
-    bend = rate * (2 * rise) - point * ((1 + shape) / 2 * per_closeness)
+    first = point * tan_gamma + (curve.minor * cos_nu - curve.major * sin_nu) * radius
+    second = first * (2 * tan_gamma) - point * ((1 + curve.beta) / 2 * r_over_q)
 
-    c, s = _foot(beta, point.x, abs(point.y))
-    across, up = c * c - beta * s * s, (1 + beta) * c * s * side
-    per_weight, per_size = reciprocal(c * c + beta * s * s), reciprocal(jnp.sqrt(across * across + up * up))
-    normal, zero = Vector(across * per_size, up * per_size, 0 * c), 0 * c
-    out = (point - Vector((c - s) * (c + s), 2 * c * s * side, zero) * per_weight).dot(normal)
+    # The nearest point of the reference conic, with the outward normal and the curvature there.
+    c, s = _nearest_point(beta, point.x, abs(point.y))
+    normal_x = c * c - beta * s * s
+    normal_y = (1 + beta) * c * s * side
+    per_weight = reciprocal(c * c + beta * s * s)
+    per_size = reciprocal(jnp.sqrt(normal_x * normal_x + normal_y * normal_y))
+    normal = Vector(normal_x * per_size, normal_y * per_size, 0 * c)
+    zero = 0 * c
+    nearest = Vector((c - s) * (c + s), 2 * c * s * side, zero) * per_weight
+    height = (point - nearest).dot(normal)
     curvature = (1 + beta) / 2 * ((c * c + beta * s * s) * per_size) ** 3
 
-    # Only parts across the conic count, so two orbits that are nearly one lose no digits to those along it.
-    out_rate, sliding = rate.dot(normal), rate.cross(normal).z
-    turning = curvature * sliding * sliding / jnp.maximum(1 + curvature * out, 1e-3)
-    square, rates = out * out + point.z * point.z, out_rate * out_rate + rate.z * rate.z
-    speed, error = radius * jnp.sqrt(1 + rise * rise), 4 * epsilon(nu) * (radius + 1)
+    # Only components perpendicular to the conic enter, so nearly identical orbits lose no digits to those along it.
+    height_rate = first.dot(normal)
+    tangential_rate = first.cross(normal).z
+    curvature_term = curvature * tangential_rate * tangential_rate / jnp.maximum(1 + curvature * height, 1e-3)
+    square = height * height + point.z * point.z
+    rate_squared = height_rate * height_rate + first.z * first.z
+    speed = radius * jnp.sqrt(1 + tan_gamma * tan_gamma)
+    error = 4 * epsilon(nu) * (radius + 1)
 
-    # A stride keeps clear of the curve's own poles, and of the conic's far tip, which may be sharp.
-    stride = _STRIDE * closeness / jnp.sqrt(closeness + 4 * jnp.maximum(-shape, 0))
-    to_tip = jnp.where(beta > 0, abs(point.x + 1 / beta) + abs(point.y) + abs(point.z) + 1, jnp.inf)
+    # A step stays clear of the curve's own singularities, and of the reference conic's apoapsis, which may be sharp.
+    step = _CIRCLE_STEP * q_over_r / jnp.sqrt(q_over_r + 4 * jnp.maximum(-curve.beta, 0))
+    to_apoapsis = jnp.where(beta > 0, abs(point.x + 1 / beta) + abs(point.y) + abs(point.z) + 1, jnp.inf)
     sample = Sample(
         square=square,
-        slope=2 * (out * out_rate + point.z * rate.z),
-        bend=2 * (rates + out * (bend.dot(normal) + turning) + point.z * bend.z),
+        slope=2 * (height * height_rate + point.z * first.z),
+        bend=2 * (rate_squared + height * (second.dot(normal) + curvature_term) + point.z * second.z),
         error=error,
-        slope_error=2 * error * (jnp.sqrt(rates) + (abs(out) + abs(point.z)) * (1 + abs(rise))),
-        stride=jnp.minimum(stride, _STRIDE * to_tip / speed),
-        speed=2 * speed + 2 * _STRIDE * radius / jnp.sqrt(closeness),
+        slope_error=2 * error * (jnp.sqrt(rate_squared) + (abs(height) + abs(point.z)) * (1 + abs(tan_gamma))),
+        stride=jnp.minimum(step, _CIRCLE_STEP * to_apoapsis / speed),
+        speed=2 * speed + 2 * _CIRCLE_STEP * radius / jnp.sqrt(q_over_r),
         top_speed=zero + jnp.inf,
     )
     return sample, (c, s * side)
