@@ -1,1 +1,1 @@
-"""Lines of sight, first orbits from three of them, and orbits fitted to many."""
+"""Observation models, initial orbit determination, and orbit determination by least squares."""

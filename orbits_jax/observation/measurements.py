@@ -1,8 +1,8 @@
-"""Series of measurements of one body, and what each says about its state."""
+"""Observations of one body, their residuals, and the linearised observation equations."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,92 +11,117 @@ from jax import Array, lax
 from orbits_jax.core.floats import is_positive
 from orbits_jax.core.matrices import product
 from orbits_jax.core.vector import Vector
-from orbits_jax.observation.line_of_sight import Look, length_of, offset_with_slopes
+from orbits_jax.observation.light_time import Geometry, scaled_norm, slant_range_with_partials
 
 T = TypeVar("T")
 
 
-def _off_direction(offset: Vector, measured: Array) -> Array:
-    """East and north. It is stereographic, so the opposite direction is no fit."""
-    seen = Vector.of(measured) / length_of(Vector.of(measured))
-    polar = seen.x * seen.x + seen.y * seen.y == 0
-    east = Vector(-seen.y, jnp.where(polar, 1, seen.x), 0 * seen.z)
-    east, toward = east / east.norm(), offset / length_of(offset)
-    return jnp.stack([east.dot(toward), seen.cross(east).dot(toward)]) * (-2 / (1 + seen.dot(toward)))
+def _direction_residual(rho: Vector, measured: Array) -> Array:
+    """The residual to the east and to the north. The projection is stereographic, so the antipode is not a solution."""
+    observed = Vector.of(measured) / scaled_norm(Vector.of(measured))
+    at_pole = observed.x * observed.x + observed.y * observed.y == 0
+    east = Vector(-observed.y, jnp.where(at_pole, 1, observed.x), 0 * observed.z)
+    east = east / east.norm()
+    computed = rho / scaled_norm(rho)
+    components = jnp.stack([east.dot(computed), observed.cross(east).dot(computed)])
+    return components * (-2 / (1 + observed.dot(computed)))
 
 
-# What was measured less what the offset from the observer predicts, and how many numbers that is.
-KINDS: dict[str, tuple[Callable[[Vector, Array], Array], int]] = {
-    "directions": (_off_direction, 2),
-    "ranges": (lambda offset, measured: measured[:1] - length_of(offset), 1),
-    "positions": (lambda offset, measured: measured - offset.array(), 3),
+def _range_residual(rho: Vector, measured: Array) -> Array:
+    return measured[:1] - scaled_norm(rho)
+
+
+def _position_residual(rho: Vector, measured: Array) -> Array:
+    return measured - rho.array()
+
+
+class MeasurementType(NamedTuple):
+    residual: Callable[[Vector, Array], Array]  # observed minus computed, from the slant range vector and the value
+    size: int  # the number of components in that residual
+
+
+MEASUREMENT_TYPES = {
+    "directions": MeasurementType(_direction_residual, 2),
+    "ranges": MeasurementType(_range_residual, 1),
+    "positions": MeasurementType(_position_residual, 3),
 }
 
 
-class Series(NamedTuple):
-    """Measurements of one kind. One that is missing has a weight of 0, and harmless numbers."""
+class Observations(NamedTuple):
+    """The columns of a table of observations. A missing observation has a weight of 0 and placeholder values."""
 
     times: Array
     observers: Array
-    values: Array  # 3 for each; a range is the first
-    weights: Array  # one over sigma
+    values: Array  # three numbers for each observation; a range is the first
+    weights: Array  # 1 / sigma
 
     @staticmethod
-    def of(table: Array) -> "Series":
-        return Series(table[..., 0], table[..., 1:4], table[..., 4:7], table[..., 7])
+    def of(table: Array) -> "Observations":
+        return Observations(table[..., 0], table[..., 1:4], table[..., 4:7], table[..., 7])
 
 
-Tables = dict[str, Array]  # by kind, a series as `(n, 8)`
+Tables = dict[str, Array]  # for each measurement type, its observations packed as `(n, 8)`
 
 
 def table_of(times: Array, observers: Array, values: Array, sigma: Array) -> tuple[Array, Array]:
-    """And whether each measurement is either sound or missing."""
+    """Pack observations into a table, and say whether every one of them is either valid or marked as missing."""
     present = ~jnp.isnan(values).any(axis=-1) & (sigma != jnp.inf)
-    sound = jnp.isfinite(times + observers.sum(axis=-1) + values.sum(axis=-1)) & is_positive(sigma)
-    used = present & sound & values.any(axis=-1)
+    valid = jnp.isfinite(times + observers.sum(axis=-1) + values.sum(axis=-1)) & is_positive(sigma)
+    used = present & valid & values.any(axis=-1)
     columns = [times[..., None], observers, values, 1 / jnp.where(used, sigma, 1)[..., None]]
+    # The placeholder is an irrational direction, so that no real geometry makes its residual singular.
     missing = jnp.sqrt(jnp.array([0, 0, 0, 0, 2, 3, 5, 0], times.dtype))
     table = jnp.where(used[..., None], jnp.concatenate(columns, axis=-1), lax.expand_dims(missing, range(used.ndim)))
     return table, (used | ~present).all(axis=-1)
 
 
-def count_of(tables: Tables) -> Array:
-    """Of the numbers that were measured."""
-    return jnp.stack([(x[..., 7] > 0).sum(axis=-1, dtype=x.dtype) * KINDS[k][1] for k, x in tables.items()]).sum(axis=0)
+def measurement_count(tables: Tables) -> Array:
+    """The number of scalar measurements that are present."""
+    counts = [
+        (table[..., 7] > 0).sum(axis=-1, dtype=table.dtype) * MEASUREMENT_TYPES[kind].size
+        for kind, table in tables.items()
+    ]
+    return jnp.stack(counts).sum(axis=0)
 
 
 class Model(NamedTuple):
-    epoch: Array  # of the state
+    """What is needed, besides the state, to predict an observation."""
+
+    epoch: Array  # the time at which the state holds
     mu: Array
-    slowness: Any
+    slowness: Array | None
 
 
-class Comparison(NamedTuple):
-    """Of one measurement with a state."""
+class Linearised(NamedTuple):
+    """One observation, linearised about a state."""
 
-    residuals: Array  # NaN if it is missing
-    equations: Array  # (m, 7), weighted: for a change of the state, and then the right-hand side
-    nearness: Array  # the range of a direction, and otherwise infinite
+    residuals: Array  # NaN if the observation is not used
+    equations: Array  # (m, 7), weighted: six partials with respect to the state, and then the residual
+    range: Array  # the computed range if the observation is a direction, and otherwise infinite
 
 
-def gathered(
-    add: Callable[[T, Comparison], T], total: T, tables: Tables, x: Array, model: Model, reach: Any = jnp.inf
+def accumulate(
+    add: Callable[[T, Linearised], T], total: T, tables: Tables, x: Array, model: Model, span: Array | float = jnp.inf
 ) -> tuple[T, dict[str, Array]]:
-    """A total over the measurements within `reach` of the epoch, and the residuals of each kind."""
+    """Add each observation within `span` of the epoch to `total`, linearised about the state `x`.
+
+    The residuals of each measurement type are returned too.
+    """
 
     def visit(kind: str, total: T, row: Array) -> tuple[T, Array]:
-        (time, observer, measured, weight), residuals = Series.of(row), KINDS[kind][0]
-        used, slowness = (
-            (weight > 0) & (abs(time - model.epoch) <= reach),
-            None if kind == "positions" else model.slowness,
-        )
+        time, observer, measured, weight = Observations.of(row)
+        residual_of = MEASUREMENT_TYPES[kind].residual
+        used = (weight > 0) & (abs(time - model.epoch) <= span)
+        slowness = None if kind == "positions" else model.slowness
         dt = jnp.where(used, time - model.epoch, 0)
-        offset, slopes = offset_with_slopes(Look(x[:3], x[3:], dt, observer, model.mu, slowness))
-        off, by_offset = residuals(offset, measured), jax.jacfwd(residuals)(offset, measured).array()
-        equations = jnp.hstack([-product(by_offset, slopes.array().T[:, :6]), off[:, None]]) * weight
-        nearness = jnp.where(used & (kind == "directions"), length_of(offset), jnp.inf)
-        comparison = Comparison(jnp.where(used, off, jnp.nan), jnp.where(used, equations, 0), nearness)
-        return add(total, comparison), comparison.residuals
+        rho, rho_by_state = slant_range_with_partials(Geometry(x[:3], x[3:], dt, observer, model.mu, slowness))
+        residual = residual_of(rho, measured)
+        residual_by_rho = jax.jacfwd(residual_of)(rho, measured).array()
+        partials = -product(residual_by_rho, rho_by_state.array().T[:, :6])
+        equations = jnp.hstack([partials, residual[:, None]]) * weight
+        distance = jnp.where(used & (kind == "directions"), scaled_norm(rho), jnp.inf)
+        linearised = Linearised(jnp.where(used, residual, jnp.nan), jnp.where(used, equations, 0), distance)
+        return add(total, linearised), linearised.residuals
 
     residuals = {}
     for kind, table in tables.items():

@@ -1,4 +1,6 @@
-"""The orbit that best fits many measurements, and how well they fix it."""
+"""Orbit determination by batch weighted least squares."""
+
+from __future__ import annotations
 
 from math import inf, prod
 from typing import Any, NamedTuple
@@ -7,213 +9,225 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from orbits_jax.core.arguments import SCALAR, VECTOR, Kind, batch_function
+from orbits_jax.core.arguments import SCALAR, VECTOR, ArrayLike, Kind, batch_function
 from orbits_jax.core.failed_rows import blank, shield
 from orbits_jax.core.floats import is_positive
-from orbits_jax.core.matrices import inverse_near_identity, product
-from orbits_jax.core.roots import implicit_roots
-from orbits_jax.core.status import Status, status_of
-from orbits_jax.core.vector import Vector
-from orbits_jax.kernels import kernel
-from orbits_jax.observation.initial_guesses import ASSUMED, Start, starts_of
-from orbits_jax.observation.least_squares import Point, descend
-from orbits_jax.observation.line_of_sight import length_of, slowness_of
-from orbits_jax.observation.measurements import KINDS, Comparison, Model, Tables, count_of, gathered, table_of
-from orbits_jax.twobody.kepler.propagation import propagate
-from orbits_jax.twobody.sensitivities import transition_matrix
+from orbits_jax.core.status import Status
+from orbits_jax.observation.best_estimate import choose_best, correct_guesses
+from orbits_jax.observation.initial_guesses import ASSUMED_RANGES, initial_guesses
+from orbits_jax.observation.light_time import slowness_of
+from orbits_jax.observation.measurements import MEASUREMENT_TYPES, Model, Tables, measurement_count, table_of
+from orbits_jax.observation.normal_equations import solution_at_epoch
 
-_LOOSEST, _WORST, _RIVAL = 0.02, 10.0, 16.0  # a relative sigma; a mean residual, in sigmas; a difference in chi2
-_EACH, _VECTORS = Kind((None,)), Kind((None, 3))
-_SIGMAS = {kind: f"{kind[:-1]}_sigma" for kind in KINDS}
+_SCALAR_SERIES = Kind((None,))
+_VECTOR_SERIES = Kind((None, 3))
+_SIGMA_NAMES = {"directions": "direction_sigma", "ranges": "range_sigma", "positions": "position_sigma"}
+
+_Measured = dict[str, tuple[Any, Any]]  # for each measurement type that was given, its values and its sigma
 
 
 class Residuals(NamedTuple):
-    """Measured less fitted, and NaN for what was not measured."""
+    """The residuals of `n` observations, as observed minus computed. They are NaN for what was not measured.
 
-    directions: Array  # (..., n, 2): radians to the east and to the north
-    ranges: Array  # (..., n)
-    positions: Array  # (..., n, 3)
+    Attributes:
+        directions: Angular residuals to the east and to the north, shape `(..., n, 2)`, in radians. The first is the
+            residual in right ascension times the cosine of the declination, and the second is that in declination.
+        ranges: Range residuals, shape `(..., n)`, in units of length.
+        positions: Position residuals, shape `(..., n, 3)`, in units of length.
+    """
+
+    directions: Array
+    ranges: Array
+    positions: Array
 
 
 class Fit(NamedTuple):
-    """The state at the epoch, and its covariance `(..., 6, 6)`. Unless `status` is `OK`, those are NaN."""
+    """The result of an orbit determination. Unless `status` is `OK`, the state and the covariance are NaN.
+
+    Attributes:
+        r: Position at the epoch, shape `(..., 3)`, in units of length.
+        v: Velocity at the epoch, shape `(..., 3)`, in length/time.
+        covariance: Covariance of the state `(r, v)`, shape `(..., 6, 6)`, in products of their units. It follows from
+            the given sigmas, and is not scaled by the residuals.
+        residuals: The post-fit `Residuals` of each observation.
+        chi2: Sum of the squares of the residuals, each divided by its sigma, shape `(...)`.
+        dof: Degrees of freedom, as integers of shape `(...)`: the number of scalar measurements minus six. A
+            direction counts as two, a range as one and a position as three.
+        status: Values of `Status`, as integers of shape `(...)`. `fit_orbit` says what each means.
+    """
 
     r: Array
     v: Array
     covariance: Array
     residuals: Residuals
     chi2: Array
-    dof: Array  # the numbers measured, less six
+    dof: Array
     status: Array
 
 
-def _ends(tables: Tables, start: Start, model: Model, spares: int) -> tuple[Point, Array]:
-    """Of the descents from starts `(k, rows)`. The last `spares` are tried only where the others leave a doubt."""
-
-    def tried(part: slice, wanted: Any) -> tuple[Point, Array]:
-        x, epoch, reach = (x[part] for x in start)
-        return descend(tables, x, model._replace(epoch=jnp.where(wanted, epoch, jnp.nan)), reach)
-
-    first = ends, settled = tried(slice(-spares or None), True)
-    if not spares:
-        return first
-    tight = jax.vmap(jax.vmap(lambda end: end.looseness))(ends) < _LOOSEST / 20
-    failed = ~(settled & tight & (ends.chi2 < 2 * count_of(tables)[None])).any(axis=0, keepdims=True)
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), first, tried(slice(-spares, None), failed))
-
-
-def _judged(ends: Point, settled: Array, epochs: Array, mu: Array, dof: Array) -> tuple[Array, Array, Array, Array]:
-    """Of one row's best end: the state, its epoch, a basis in which its errors are about 1, and its status."""
-    k = jnp.argmin(jnp.nan_to_num(ends.chi2 + jnp.where(settled, 0, 1e-3 * (1 + ends.chi2)), nan=jnp.inf))
-    best = Point._make(x[k] for x in ends)
-    others = jnp.hstack(propagate(ends.x[:, :3], ends.x[:, 3:], epochs[k] - epochs, mu))
-    apart = (product(best.triangle[:, :6], ((others - best.x[None]) / best.units[None]).T) ** 2).sum(axis=0)
-    rivalled = ((ends.chi2 < best.chi2 + _RIVAL) & (apart > 4 * _RIVAL + best.chi2)).any()
-    fits = best.chi2 < _WORST**2 * jnp.maximum(dof, 1)
-    flight, basis = (best.x[:3], best.x[3:], -epochs[k], mu), best.spread * best.units[:, None]
-    moved = product(transition_matrix(*flight)[:3], basis) / length_of(Vector.of(propagate(*flight).r))
-    tight = (best.looseness < _LOOSEST) & ((moved**2).sum() < _LOOSEST**2)
-    solvable = (dof >= 0) & tight & ~(rivalled & fits) & jnp.isfinite(best.chi2)
-    status = status_of(valid=True, solvable=solvable, converged=settled[k] & fits)
-    return best.x, epochs[k], basis, status
-
-
-@kernel(tables=2, found=1, basis=2, model=0)
-def _summary(tables: Tables, found: Array, basis: Array, model: Model) -> tuple[tuple[Any, ...], Array]:
-    """In that basis the normal equations are near the identity, so they lose no digits."""
-
-    def normal(given: tuple[Tables, Model, Array, Array], y: Array) -> tuple[Array, dict[str, Array]]:
-        tables, model, found, basis = given
-
-        def add(total: Array, one: Comparison) -> Array:
-            rows = jnp.hstack([product(one.equations[:, :6], basis), one.equations[:, 6:]])
-            return total + product(rows.T, rows)
-
-        return gathered(add, jnp.zeros((7, 7), y.dtype), tables, found + product(basis, y[:, None])[:, 0], model)
-
-    def slopes(given: Any, y: Array) -> Array:
-        return -normal(given, y)[0][:6, 6]
-
-    def inverse(given: Any, y: Array) -> Array:
-        rows = lax.map(lambda unit: jax.jvp(lambda y: slopes(given, y), [y], [unit])[1], jnp.eye(6, dtype=y.dtype))
-        return inverse_near_identity(rows.T)
-
-    given = tables, model, found, basis
-    y = implicit_roots(slopes, inverse, given, jnp.zeros_like(found))
-    (matrix, residuals), x = normal(given, y), found + product(basis, y[:, None])[:, 0]
-    flight = x[:3], x[3:], -model.epoch, model.mu
-    spread = product(transition_matrix(*flight), basis)
-    covariance = product(product(spread, inverse_near_identity(matrix[:6, :6])), spread.T)
-    return ((*propagate(*flight), (covariance + covariance.T) / 2), residuals, matrix[6, 6]), jnp.isfinite(found.sum())
-
-
-def _fitted(tables: Tables, valid: Array, mu: Array, slowness: Array | None, guess: Array | None) -> Fit:
-    """For rows along one axis."""
-    fixed_tables, fixed_mu, fixed_slowness, guess = lax.stop_gradient((tables, mu, slowness, guess))
-    start, dof = jax.vmap(starts_of, out_axes=1)(fixed_tables, fixed_mu, fixed_slowness, guess), count_of(tables) - 6
-    spares = len(ASSUMED) if guess is None and "directions" in tables else 0
-    start = start._replace(epoch=jnp.where((valid & (dof >= 0))[None], start.epoch, jnp.nan))
-    ends = _ends(fixed_tables, start, Model(start.epoch, fixed_mu, fixed_slowness), spares)
-    x, epoch, basis, status = jax.vmap(_judged, (1, 1, 1, 0, 0))(*ends, start.epoch, fixed_mu, dof)
-    status = jnp.where(valid, status, Status.BAD_INPUT.value)
-    tables, mu, slowness = shield(ok := status == Status.OK.value, (tables, mu, slowness))
-    orbit, residuals, chi2 = _summary(tables, x, basis, Model(epoch, mu, slowness))
-    shape = next(iter(tables.values())).shape[:2]
-    directions, ranges, positions = (
-        residuals.get(k, jnp.full((*shape, KINDS[k][1]), jnp.nan, mu.dtype)) for k in KINDS
-    )
-    r, v, covariance = blank(ok, orbit)
-    return Fit(r, v, covariance, Residuals(directions, ranges[..., 0], positions), chi2, dof.astype(jnp.int32), status)
-
-
 @batch_function(
-    times=_EACH,
+    times=_SCALAR_SERIES,
     mu=SCALAR,
     epoch=SCALAR,
     observers=VECTOR._replace(rows=False),
-    directions=_VECTORS,
-    ranges=_EACH,
-    positions=_VECTORS,
-    **dict.fromkeys(_SIGMAS.values(), Kind(rows=False)),
+    directions=_VECTOR_SERIES,
+    ranges=_SCALAR_SERIES,
+    positions=_VECTOR_SERIES,
+    **dict.fromkeys(_SIGMA_NAMES.values(), Kind(rows=False)),
     light_speed=SCALAR,
     guess_r=VECTOR,
     guess_v=VECTOR,
 )
 def fit_orbit(
-    times: Array,
-    mu: Array,
+    times: ArrayLike,
+    mu: ArrayLike,
     *,
-    epoch: Array | None = None,
-    observers: Array | None = None,
-    directions: Array | None = None,
-    ranges: Array | None = None,
-    positions: Array | None = None,
-    direction_sigma: Array | None = None,
-    range_sigma: Array | None = None,
-    position_sigma: Array | None = None,
-    light_speed: Array | float = inf,
-    guess_r: Array | None = None,
-    guess_v: Array | None = None,
+    epoch: ArrayLike | None = None,
+    observers: ArrayLike | None = None,
+    directions: ArrayLike | None = None,
+    ranges: ArrayLike | None = None,
+    positions: ArrayLike | None = None,
+    direction_sigma: ArrayLike | None = None,
+    range_sigma: ArrayLike | None = None,
+    position_sigma: ArrayLike | None = None,
+    light_speed: ArrayLike = inf,
+    guess_r: ArrayLike | None = None,
+    guess_v: ArrayLike | None = None,
 ) -> Fit:
-    """The state at `epoch` that best fits `n` observations, by weighted least squares, for each of many bodies.
+    """Determine a two-body orbit from `n` observations by weighted least squares, for each of many bodies.
 
-    `times` is `(..., n)`, in any order, and `epoch` is by default 0: give one near them.
-    Give any of `directions` `(..., n, 3)` and `ranges` `(..., n)`, as `observe`
-    has them from the `observers` `(..., n, 3)`, and of `positions` `(..., n, 3)` from the centre. NaN marks one that
-    is missing. Each kind needs its sigma, on each axis, which broadcasts against `times`. A guess of the state at
-    the epoch is needed with ranges alone, and where no part of the arc shorter than a turn fixes the orbit roughly.
+    Give any combination of `directions`, `ranges` and `positions`, each with its sigma. NaN marks a missing
+    observation, so arcs of different lengths fit in one array. No outliers are rejected. All vectors are in one
+    inertial frame, whose origin is the central body.
 
-    The status is `NO_SOLUTION` where the observations do not fix the state: its sigma is over 2% of the radius,
-    the range or the speed, or another orbit fits as well. It is `NOT_CONVERGED` where the search does not settle, or
-    the residuals average over 10 sigmas; they and `chi2` are still given, to show why.
+    The function does its own initial orbit determination. It needs `guess_r` and `guess_v` only with ranges alone, or
+    where no part of the arc that is shorter than a revolution determines the orbit roughly.
 
-    >>> times = np.linspace(-1, 1, 9)
-    >>> seen = oj.propagate([1, 0, 0], [0, 1.1, 0.2], times, 1.0).r
-    >>> print(oj.fit_orbit(times, 1.0, positions=seen, position_sigma=1e-3).v.round(6) + 0)
-    [0.  1.1 0.2]
+    Args:
+        times: Times of the observations, in any order, shape `(..., n)`, in units of time.
+        mu: Gravitational parameter of the central body, shape `(...)`, in length^3/time^2.
+        epoch: Time at which the state is wanted, on the same scale as `times`, shape `(...)`. The default is 0.
+            Choose one within or near the arc.
+        observers: Position of the observer at each time, shape `(..., n, 3)` or one that broadcasts to it, in units
+            of length. Directions and ranges need it.
+        directions: Observed line-of-sight vectors of any length, as `observe` defines them, shape `(..., n, 3)`.
+        ranges: Observed one-way ranges, as `observe` defines them, shape `(..., n)`, in units of length.
+        positions: Observed positions relative to the central body, shape `(..., n, 3)`, in units of length. No
+            light-time correction applies to these.
+        direction_sigma: Standard deviation of a direction on each of its two axes, in radians. It broadcasts against
+            `times`, as do the other sigmas.
+        range_sigma: Standard deviation of a range, in units of length.
+        position_sigma: Standard deviation of each component of a position, in units of length.
+        light_speed: Speed of light, shape `(...)`, in length/time. The default, infinity, ignores light time.
+        guess_r: Initial guess of the position at `epoch`, shape `(..., 3)`, in units of length.
+        guess_v: Initial guess of the velocity at `epoch`, shape `(..., 3)`, in length/time.
+
+    Returns:
+        The `Fit`. Its state and covariance are NaN unless its status is `OK`. The status is `NO_SOLUTION` where the
+        observations do not determine the state: its sigma is over 2% of the radius, the range or the speed, another
+        orbit fits as well, or no initial orbit was found. It is `NOT_CONVERGED` where the iteration does not converge,
+        or the root-mean-square residual is over 10 sigmas; the residuals and `chi2` are still given, to show why. It
+        is `BAD_INPUT` where `mu`, `light_speed` or an observation that is not marked as missing is invalid.
+
+    Raises:
+        TypeError: If no measurement type is given, one lacks its sigma or its observers, only one of
+            `guess_r` and `guess_v` is given, or ranges alone come without them.
+        ValueError: If an argument has the wrong shape, `n` is 0, or the arguments disagree about `n`.
+
+    Example:
+        >>> times = np.linspace(-1, 1, 9)
+        >>> seen = oj.propagate([1, 0, 0], [0, 1.1, 0.2], times, 1.0).r
+        >>> print(oj.fit_orbit(times, 1.0, positions=seen, position_sigma=1e-3).v.round(6) + 0)
+        [0.  1.1 0.2]
     """
-    given: dict[str, Any] = {"directions": (directions, direction_sigma), "ranges": (ranges, range_sigma)}
-    given = {k: x for k, x in (given | {"positions": (positions, position_sigma)}).items() if x[0] is not None}
-    _require_enough(given, observers, guess_r, guess_v)
-    times = times if epoch is None else times - epoch[..., None]
-    slowness, guess = slowness_of(light_speed), None
+    offered = {
+        "directions": (directions, direction_sigma),
+        "ranges": (ranges, range_sigma),
+        "positions": (positions, position_sigma),
+    }
+    measured: _Measured = {kind: (values, sigma) for kind, (values, sigma) in offered.items() if values is not None}
+    _check_arguments(measured, observers, guess_r, guess_v)
+    times = jnp.asarray(times)
+    if epoch is not None:
+        times = times - jnp.asarray(epoch)[..., None]
+    slowness = slowness_of(light_speed)
+    guess = None
     if guess_r is not None and guess_v is not None:
-        guess = jnp.concatenate(jnp.broadcast_arrays(guess_r, guess_v), axis=-1)
-    rows: dict[str, Any] = {}
-    for kind, (values, sigma) in given.items():
+        guess = jnp.concatenate(jnp.broadcast_arrays(jnp.asarray(guess_r), jnp.asarray(guess_v)), axis=-1)
+    return _fit_batch(times, measured, observers, jnp.asarray(mu), slowness, guess)
+
+
+def _check_arguments(measured: _Measured, observers: Any, guess_r: Any, guess_v: Any) -> None:
+    if not measured:
+        raise TypeError("there are no observations: give `directions=`, `ranges=` or `positions=`")
+    for kind, (values, sigma) in measured.items():
+        if sigma is None:
+            raise TypeError(f"`{kind}=` needs `{_SIGMA_NAMES[kind]}=`, the standard deviation of one observation")
+        if kind != "positions" and observers is None:
+            raise TypeError(f"`{kind}=` needs `observers=`, the position of the observer at each time")
+        if kind != "positions" and observers.shape[-1:] != (3,):
+            raise ValueError(f"`observers` must have shape (..., n, 3), not {observers.shape}")
+        if not values.shape[-1 if kind == "ranges" else -2]:
+            raise ValueError(f"`{kind}` holds no observations")
+    if (guess_r is None) != (guess_v is None):
+        raise TypeError("`guess_r=` and `guess_v=` must be given together")
+    if guess_r is None and set(measured) == {"ranges"}:
+        raise TypeError("ranges alone give no initial orbit, so they need `guess_r=` and `guess_v=`")
+
+
+def _fit_batch(
+    times: Array, measured: _Measured, observers: Any, mu: Array, slowness: Array | None, guess: Array | None
+) -> Fit:
+    """Broadcast the arguments to one batch shape, flatten it to one axis for `_fit_rows`, and restore it."""
+    # Every array is given the shape (..., n, components), so that they can be broadcast together.
+    columns: dict[str, Any] = {}
+    for kind, (values, sigma) in measured.items():
         origin = jnp.zeros(3, mu.dtype) if kind == "positions" else observers
-        rows[kind] = times[..., None], origin, values[..., None] if kind == "ranges" else values, sigma[..., None]
-    once = [x[..., None, None] for x in (mu, slowness) if x is not None]
-    shapes = [x.shape for x in (*jax.tree.leaves(rows), *once)] + ([] if guess is None else [(*guess.shape[:-1], 1, 1)])
+        columns[kind] = times[..., None], origin, values[..., None] if kind == "ranges" else values, sigma[..., None]
+    per_body = [x[..., None, None] for x in (mu, slowness) if x is not None]
+    shapes = [x.shape for x in (*jax.tree.leaves(columns), *per_body)]
+    if guess is not None:
+        shapes.append((*guess.shape[:-1], 1, 1))
     try:
-        *batch, count, _ = jnp.broadcast_shapes(*shapes)
+        *batch, n, _ = jnp.broadcast_shapes(*shapes)
     except ValueError:
-        names = ", ".join(f"`{name}`" for name in ("times", *given, *(_SIGMAS[kind] for kind in given)))
-        raise ValueError(f"{names} and any `observers` must broadcast to one count of observations") from None
+        names = ", ".join(f"`{name}`" for name in ("times", *measured, *(_SIGMA_NAMES[kind] for kind in measured)))
+        raise ValueError(f"{names} and any `observers` must broadcast to the same number of observations") from None
 
     def flat(x: Any, *shape: int) -> Any:
         return None if x is None else jnp.broadcast_to(x, (*batch, *shape)).reshape(prod(batch), *shape)
 
-    tables, valid = {}, is_positive(flat(mu)) & (True if slowness is None else flat(slowness) >= 0)
-    for kind, (when, origin, values, sigma) in rows.items():
-        columns = flat(when[..., 0], count), flat(origin, count, 3), flat(values, count, 3), flat(sigma[..., 0], count)
-        tables[kind], sound = table_of(*columns)
-        valid &= sound
-    fit = _fitted(tables, valid, flat(mu), flat(slowness), flat(guess, 6))
+    valid = is_positive(flat(mu)) & (True if slowness is None else flat(slowness) >= 0)
+    tables = {}
+    for kind, (when, origin, values, sigma) in columns.items():
+        tables[kind], table_valid = table_of(
+            flat(when[..., 0], n), flat(origin, n, 3), flat(values, n, 3), flat(sigma[..., 0], n)
+        )
+        valid &= table_valid
+    fit = _fit_rows(tables, valid, flat(mu), flat(slowness), flat(guess, 6))
     return jax.tree.map(lambda x: x.reshape((*batch, *x.shape[1:])), fit)
 
 
-def _require_enough(given: dict[str, Any], observers: Any, guess_r: Any, guess_v: Any) -> None:
-    if not given:
-        raise TypeError("give `directions=`, `ranges=` or `positions=`")
-    for kind, (values, sigma) in given.items():
-        if sigma is None:
-            raise TypeError(f"`{kind}=` needs `{_SIGMAS[kind]}=`, the error of one")
-        if kind != "positions" and observers is None:
-            raise TypeError(f"`{kind}=` needs `observers=`, the positions that they were taken from")
-        if kind != "positions" and observers.shape[-1:] != (3,):
-            raise ValueError(f"`observers` must have shape (..., n, 3), not {observers.shape}")
-        if not values.shape[-1 if kind == "ranges" else -2]:
-            raise ValueError(f"`{kind}` holds no observation")
-    if (guess_r is None) != (guess_v is None) or (guess_r is None and set(given) == {"ranges"}):
-        raise TypeError("`guess_r=` and `guess_v=` go together, and ranges alone need them")
+def _fit_rows(tables: Tables, valid: Array, mu: Array, slowness: Array | None, guess: Array | None) -> Fit:
+    """Determine an orbit for each row along the first axis."""
+    # The search is not differentiated. `solution_at_epoch` gives its result derivatives.
+    fixed_tables, fixed_mu, fixed_slowness, guess = lax.stop_gradient((tables, mu, slowness, guess))
+    guesses = jax.vmap(initial_guesses, out_axes=1)(fixed_tables, fixed_mu, fixed_slowness, guess)
+    dof = measurement_count(tables) - 6
+    fallbacks = len(ASSUMED_RANGES) if guess is None and "directions" in tables else 0
+    guesses = guesses._replace(epoch=jnp.where((valid & (dof >= 0))[None], guesses.epoch, jnp.nan))
+    model = Model(guesses.epoch, fixed_mu, fixed_slowness)
+    estimates, converged = correct_guesses(fixed_tables, guesses, model, fallbacks)
+    x, epoch, basis, status = jax.vmap(choose_best, (1, 1, 1, 0, 0))(estimates, converged, guesses.epoch, fixed_mu, dof)
+    status = jnp.where(valid, status, Status.BAD_INPUT.value)
+
+    ok = status == Status.OK.value
+    tables, mu, slowness = shield(ok, (tables, mu, slowness))
+    orbit, residuals, chi2 = solution_at_epoch(tables, x, basis, Model(epoch, mu, slowness))
+    rows, n = next(iter(tables.values())).shape[:2]
+    directions, ranges, positions = (
+        residuals.get(kind, jnp.full((rows, n, size), jnp.nan, mu.dtype))
+        for kind, (_, size) in MEASUREMENT_TYPES.items()
+    )
+    r, v, covariance = blank(ok, orbit)
+    return Fit(r, v, covariance, Residuals(directions, ranges[..., 0], positions), chi2, dof.astype(jnp.int32), status)

@@ -1,14 +1,14 @@
-"""Seeded bodies, and noisy observations of them from an observer near a circle of radius 1."""
+"""Seeded orbits, and noisy observations of them by an observer on a nearly circular orbit of radius 1."""
 
 import numpy as np
 
 import orbits_jax as oj
 
-LIGHT, SIGMA = 10_065.0, 1e-6  # in units of the Earth's orbit; about 0.2 seconds of arc
+LIGHT, SIGMA = 10_065.0, 1e-6  # the speed of light over the Earth's orbital speed; about 0.2 arcseconds
 
 
 def observer_at(times):
-    """It wobbles, as the Earth does about the Moon."""
+    """The observer's position. It oscillates out of its plane, as the Earth does about the Earth-Moon barycentre."""
     return np.stack([np.cos(times), np.sin(times), 3e-5 * np.sin(13 * times)], axis=-1)
 
 
@@ -29,7 +29,7 @@ def fitted(times, directions, **more):
 
 
 def squared_errors(fit, truth):
-    """Mahalanobis's, which are chi-squared with six degrees of freedom if the covariances are right."""
+    """Squared Mahalanobis distances, which are chi-squared with six degrees of freedom if the covariances are right."""
     good = np.asarray(fit.status) == oj.Status.OK
     errors = (np.hstack([fit.r, fit.v]) - np.hstack(truth))[good]
     return np.sum(errors * np.linalg.solve(np.asarray(fit.covariance)[good], errors[..., None])[..., 0], axis=1)
