@@ -1,1 +1,1 @@
-"""Planets, small bodies and the bodies of SPK kernels."""
+"""Ephemerides of the planets, of small bodies, and of the bodies in SPK kernels. `mission` exports them."""

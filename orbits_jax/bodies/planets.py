@@ -1,6 +1,7 @@
 """The planets, from JPL's "Approximate Positions of the Planets" (Standish and Williams), for 1800 to 2050.
 
-Masses, radii and safe distances are those of pykep 3.0.1. "earth" is the Earth-Moon barycentre.
+The gravitational parameters, radii and least flyby radii are those of pykep 3.0.1. The elements of "earth" are
+those of the Earth-Moon barycentre.
 """
 
 from typing import NamedTuple
@@ -10,10 +11,21 @@ FIRST_MJD, LAST_MJD = -21_504.0, 70_172.0  # the start of 1800 and the end of 20
 
 
 class Planet(NamedTuple):
-    elements: tuple[float, ...]  # a in au; e; in degrees i, mean longitude, longitude of perihelion, node
-    rates: tuple[float, ...]  # per century
-    mu: float  # km^3/s^2
-    radius: float  # km
+    """One planet's row of the table.
+
+    Attributes:
+        elements: At J2000, the semi-major axis in au and the eccentricity, and then in degrees the inclination, the
+            mean longitude, the longitude of perihelion and the longitude of the ascending node.
+        rates: The change of each element per Julian century.
+        mu: Gravitational parameter, in km^3/s^2.
+        radius: Radius, in km.
+        safe_radii: The least periapsis radius of a flyby, in planetary radii.
+    """
+
+    elements: tuple[float, ...]
+    rates: tuple[float, ...]
+    mu: float
+    radius: float
     safe_radii: float
 
 

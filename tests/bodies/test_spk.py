@@ -13,7 +13,7 @@ from orbits_jax import mission
 from support.samples import DE421, assert_close
 
 PROBE, DAY = -7777, 86400.0
-HELIOCENTRIC, NEAR = [1.5e8, 2e7, 1e7, -3, 28, 5], [3e5, 2e4, 1e4, -0.1, 1, 0.3]
+HELIOCENTRIC, PLANETOCENTRIC = [1.5e8, 2e7, 1e7, -3, 28, 5], [3e5, 2e4, 1e4, -0.1, 1, 0.3]
 
 
 def write_hermite(path, *segments, degree=7):
@@ -43,7 +43,7 @@ def test_hermite_segments(tmp_path, degree):
 
 
 @pytest.mark.parametrize(("kind", "size"), [(1, 15), (21, 20)])
-def test_segments_of_differences(tmp_path, kind, size):
+def test_segments_of_modified_difference_arrays(tmp_path, kind, size):
     rng, count = np.random.default_rng(kind), 120
     ends = DAY * np.cumsum(rng.uniform(1, 9, count))
     orders = rng.integers(2, size - 1, (count, 3))
@@ -58,9 +58,13 @@ def test_segments_of_differences(tmp_path, kind, size):
     assert_as_spice([tmp_path / "k"], np.arange(0, ends[-1] / DAY, 0.25))
 
 
-def test_a_craft_that_changes_its_centre(tmp_path):
-    segments = [(399, "J2000", 0, 10, NEAR), (10, "ECLIPJ2000", 10, 200, HELIOCENTRIC), (301, "J2000", 50, 60, NEAR)]
-    write_hermite(tmp_path / "k", *segments, (4, "J2000", 210, 220, NEAR))
+def test_a_spacecraft_that_changes_its_centre(tmp_path):
+    segments = [
+        (399, "J2000", 0, 10, PLANETOCENTRIC),
+        (10, "ECLIPJ2000", 10, 200, HELIOCENTRIC),
+        (301, "J2000", 50, 60, PLANETOCENTRIC),
+    ]
+    write_hermite(tmp_path / "k", *segments, (4, "J2000", 210, 220, PLANETOCENTRIC))
     days = np.r_[0.125:200:0.5, 0, 200, 210, 215, 220]
     body = assert_as_spice([DE421, tmp_path / "k"], days, 1e-10)
     assert (body.first_mjd, body.last_mjd) == (51544.5, 51764.5) and np.isnan(body.state(51544.5 + 205).r).all()
@@ -75,11 +79,11 @@ def test_the_sun_and_the_moon_have_their_masses():
 
 
 def test_what_cannot_be_read_is_named(tmp_path):
-    write_hermite(tmp_path / "k", (399, "J2000", 0, 10, NEAR), (10, "GALACTIC", 10, 20, HELIOCENTRIC))
+    write_hermite(tmp_path / "k", (399, "J2000", 0, 10, PLANETOCENTRIC), (10, "GALACTIC", 10, 20, HELIOCENTRIC))
     with pytest.raises(ValueError, match="type 13 in frame 13"):
         mission.spk_body(tmp_path / "k", PROBE)
-    write_hermite(tmp_path / "near", (399, "J2000", 0, 10, NEAR))
-    with pytest.raises(ValueError, match="about earth, and no way on to the Sun"):
+    write_hermite(tmp_path / "near", (399, "J2000", 0, 10, PLANETOCENTRIC))
+    with pytest.raises(ValueError, match="relative to earth, and no segments that link that to the Sun"):
         mission.spk_body(tmp_path / "near", PROBE)
     for start, kind in (b"DAF/PCK \2\0\0\0\5\0\0\0", "bpc"), (b"NAIF/DAF\2\0\0\0\5\0\0\0", "bpc"), (b"KPL/LSK", "text"):
         (tmp_path / "other").write_bytes(start + bytes(2000))
@@ -87,13 +91,18 @@ def test_what_cannot_be_read_is_named(tmp_path):
             mission.spk_body(tmp_path / "other", "earth")
 
 
+def test_a_missing_file_is_reported_as_missing(tmp_path):
+    with pytest.raises(FileNotFoundError, match="nowhere"):
+        mission.spk_body([DE421, tmp_path / "nowhere"], "earth")
+
+
 def test_a_damaged_kernel_gives_a_body_or_a_clear_error(tmp_path, rounds=40):
     write_hermite(tmp_path / "k", (10, "J2000", 0, 900, HELIOCENTRIC))
-    sound, rng = (tmp_path / "k").read_bytes(), random.Random(0)
+    intact, rng = (tmp_path / "k").read_bytes(), random.Random(0)
     for _ in range(rounds):
-        place = 8 * rng.choice([*range(12), *range(128, 137), *range(1290, 1300)])
+        offset = 8 * rng.choice([*range(12), *range(128, 137), *range(1290, 1300)])
         patch = np.float64(rng.choice([0, -1, 2, 1e9, np.nan, np.inf])).tobytes()
-        (tmp_path / "bad").write_bytes(sound[:place] + patch + sound[place + 8 : rng.choice([None, None, 4000])])
+        (tmp_path / "bad").write_bytes(intact[:offset] + patch + intact[offset + 8 : rng.choice([None, None, 4000])])
         try:
             assert mission.spk_body(tmp_path / "bad", PROBE).name == str(PROBE)
         except ValueError as error:

@@ -1,0 +1,174 @@
+"""Chains of SPK segments that lead from the Sun to a body, and their evaluation in JAX.
+
+A segment gives a target's position relative to a centre, so a heliocentric position is a signed sum of segments. Which
+segments those are may change with the date, as when a spacecraft leaves the Earth.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import groupby, pairwise, zip_longest
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from orbits_jax.astro.units import DAY_S
+from orbits_jax.bodies.spk_segments import Series, mjd_at, series_of
+from orbits_jax.core.extras import optional
+from orbits_jax.twobody.state import State
+
+naif = optional("jplephem.names", "mission")
+
+SUN = 10  # its NAIF ID
+
+# One term of the sum: a segment of jplephem's with its sign, or a constant, which is 0 for no term and NaN in a gap.
+Term = tuple[Any, int] | float
+
+
+def naif_name(naif_id: int) -> str:
+    return naif.target_names.get(naif_id, str(naif_id)).lower()
+
+
+class _Link(NamedTuple):
+    """One term of the sum over the whole range of dates, as a piecewise Chebyshev series."""
+
+    series: Series
+    piece_days: Any  # the length of every piece, or None if they differ
+
+    def piece_index(self, mjd: Array) -> Array:
+        starts = self.series.starts
+        if self.piece_days is not None:
+            return jnp.clip(jnp.floor((mjd - starts[0]) / self.piece_days), 0, len(starts) - 1).astype(jnp.int32)
+
+        def bisect(low: Array, step: Any) -> tuple[Array, None]:
+            trial = jnp.minimum(low + step, len(starts) - 1)
+            return jnp.where(lax.dynamic_index_in_dim(starts, trial, keepdims=False) <= mjd, trial, low), None
+
+        steps = 2 ** np.arange(len(starts).bit_length(), dtype=np.int32)[::-1]
+        return lax.scan(bisect, jnp.int32(0), steps)[0]
+
+    def position(self, mjd: Array) -> Array:
+        index = self.piece_index(lax.stop_gradient(mjd))
+        middle, half, coefficients = (lax.dynamic_index_in_dim(x, index, keepdims=False) for x in self.series[1:])
+        x = (mjd - middle) / half
+
+        def clenshaw(sums: tuple[Array, Array], coefficient: Array) -> tuple[tuple[Array, Array], None]:
+            return (coefficient + 2 * x * sums[0] - sums[1], sums[0]), None
+
+        (b1, b2), _ = lax.scan(clenshaw, (jnp.zeros(3), jnp.zeros(3)), coefficients[1:], reverse=True)
+        return coefficients[0] + x * b1 - b2
+
+
+class Chain(NamedTuple):
+    """A body's motion. The links add up to its heliocentric position, or to NaN in a gap between segments."""
+
+    links: tuple[_Link, ...]
+
+    def position(self, mjd: Array) -> Array:
+        return sum((link.position(mjd) for link in self.links), jnp.zeros(3))
+
+    def state_at(self, mjd: Array) -> tuple[State, Array]:
+        r, km_per_day = jax.jvp(self.position, (mjd,), (jnp.ones_like(mjd),))
+        return State(r, km_per_day / DAY_S), jnp.isfinite(mjd) & jnp.isfinite(r[0])
+
+
+class _Span(NamedTuple):
+    """A range of dates over which the same terms give the body's position."""
+
+    first_mjd: float
+    last_mjd: float
+    terms: Sequence[Term]
+
+
+def _ancestry(by_target: dict[int, list[Any]], naif_id: int, second: float) -> dict[int, Any]:
+    """The body, its centre, that one's centre and so on, each with the segment that holds at this time, or None."""
+    ancestry: dict[int, Any] = {}
+    while naif_id not in ancestry:
+        # Where segments overlap, the last one holds, whatever its centre.
+        covering = (s for s in reversed(by_target.get(naif_id, [])) if s.start_second <= second <= s.end_second)
+        segment = ancestry[naif_id] = next(covering, None)
+        if segment:
+            naif_id = segment.center
+    return ancestry
+
+
+def _terms_at(by_target: dict[int, list[Any]], naif_id: int, second: float) -> list[Term]:
+    """The signed segments that lead from the Sun to the body at one time. There are none if the two are not linked."""
+    of_body, of_sun = _ancestry(by_target, naif_id, second), _ancestry(by_target, SUN, second)
+    common = next((center for center in of_body if center in of_sun), None)
+    if common is None:
+        return []
+    terms: list[Term] = []
+    for ancestry, sign in (of_body, 1), (of_sun, -1):
+        below_common = list(ancestry.values())[: list(ancestry).index(common)]
+        terms += [(segment, sign) for segment in below_common]
+    return terms
+
+
+def _with_terms(series: Series, count: int) -> Series:
+    """The same series, padded with zeros to `count` coefficients."""
+    missing = count - series.coefficients.shape[1]
+    return series._replace(coefficients=np.pad(series.coefficients, [(0, 0), (0, missing), (0, 0)]))
+
+
+def _link(runs: list[tuple[float, float, Term]], read_series: Callable[[Any], Series]) -> _Link:
+    """Join consecutive runs of dates, each given by its first MJD, its last MJD and its term."""
+    parts = []
+    for first, last, term in runs:
+        if not isinstance(term, tuple):
+            parts.append(Series([first], [first], [1.0], np.full((1, 1, 3), term)))
+            continue
+        segment, sign = term
+        whole = read_series(segment)
+        begin = max(int(np.searchsorted(whole.starts, first, "right")) - 1, 0)
+        end = max(int(np.searchsorted(whole.starts, last)), begin + 1)
+        part = Series(*(x[begin:end] for x in whole))
+        starts = np.r_[first, part.starts[1:]] if parts else part.starts
+        parts.append(part._replace(starts=starts, coefficients=sign * part.coefficients))
+    count = max(2, *(part.coefficients.shape[1] for part in parts))
+    parts = [_with_terms(part, count) for part in parts]
+    joined = Series(*map(np.concatenate, zip(*parts, strict=True)))
+    piece_days = 2 * joined.halves[0]
+    uniform_starts = joined.starts[0] + piece_days * np.arange(len(joined.starts))
+    is_uniform = len(runs) == 1 and np.array_equal(joined.starts, uniform_starts)
+    return _Link(Series(*map(jnp.asarray, joined)), piece_days if is_uniform else None)
+
+
+def _spans(segments: list[Any], naif_id: int) -> list[_Span]:
+    """The spans from the first date at which the body is linked to the Sun to the last, gaps included."""
+    by_target: dict[int, list[Any]] = {}
+    for segment in segments:
+        by_target.setdefault(segment.target, []).append(segment)
+    edges = sorted({second for s in segments for second in (s.start_second, s.end_second) if np.isfinite(second)})
+    spans = [_Span(mjd_at(a), mjd_at(b), _terms_at(by_target, naif_id, (a + b) / 2)) for a, b in pairwise(edges)]
+    covered = [k for k, span in enumerate(spans) if span.terms]
+    if not covered:
+        centers = ", ".join(dict.fromkeys(naif_name(s.center) for s in by_target[naif_id]))
+        raise ValueError(
+            f"it has {naif_name(naif_id)} relative to {centers}, and no segments that link that to the Sun: give a "
+            "list of kernels that includes a planetary ephemeris, such as de440s.bsp"
+        )
+    # A gap starts just after the last instant of the span before it, so that this instant still has a state.
+    return [
+        span if span.terms else _Span(np.nextafter(span.first_mjd, span.last_mjd), span.last_mjd, [np.nan])
+        for span in spans[covered[0] : covered[-1] + 1]
+    ]
+
+
+def chain_from_sun(segments: list[Any], naif_id: int) -> tuple[float, float, Chain]:
+    """The first and the last MJD of a body's ephemeris, and the chain that gives its heliocentric state."""
+    if naif_id == SUN:
+        return -np.inf, np.inf, Chain(())
+    spans = _spans(segments, naif_id)
+    read_series = cache(series_of)
+    links = []
+    # Link k takes term k of each span. Consecutive spans that have the same term there make one run.
+    for terms in zip_longest(*(span.terms for span in spans), fillvalue=0.0):
+        runs = []
+        for term, pairs in groupby(zip(spans, terms, strict=True), key=lambda pair: pair[1]):
+            alike = [span for span, _ in pairs]
+            runs.append((alike[0].first_mjd, alike[-1].last_mjd, term))
+        links.append(_link(runs, read_series))
+    return spans[0].first_mjd, spans[-1].last_mjd, Chain(tuple(links))
