@@ -1,6 +1,10 @@
-"""Trajectory design, in km, km/s, days and MJD (TDB), in the heliocentric ecliptic frame of J2000.
+"""Trajectory design: porkchop plots, gravity assists, optimal transfers and close approaches.
 
-It needs JAX's 64-bit mode. `spk_body` and progress bars need the extra `mission`.
+Lengths are in km, velocities in km/s, durations in days and dates in MJD (TDB), in the heliocentric ecliptic frame of
+J2000. A function that takes the gravitational parameter `mu` works in any consistent units instead, as does `mima`.
+
+Bodies, problems and optimisers need JAX's 64-bit mode. `spk_body`, `impulsive_transfer`, `low_thrust_transfer` and
+progress bars need the extra `mission`: `pip install "orbits-jax[mission]"`.
 """
 
 from orbits_jax.bodies.body import MU_SUN, Body

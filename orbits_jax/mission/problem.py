@@ -1,4 +1,6 @@
-"""A cost within bounds, and the tour that one of its points describes."""
+"""A bounded optimisation problem, and the trajectory that one of its decision vectors describes."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,86 +11,212 @@ from jax import Array
 
 from orbits_jax.astro.arguments import as_float64
 from orbits_jax.astro.dates import day_of
+from orbits_jax.bodies.body import Body
+from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.quantities import plain
+from orbits_jax.mission.search.objective import Best
 
 
 class Tour(NamedTuple):
-    """The events of one trajectory, with the state just after each. It prints as a table."""
+    """The `k` events of a multiple gravity assist trajectory, or tour, as `Problem.tour` gives them.
+
+    It prints as a table, and `plot.tour` draws it.
+
+    Attributes:
+        events: Description of each event, such as "leave earth", "deep-space burn" or "fly by venus".
+        mjd: Date of each event, as an MJD (TDB), shape `(k,)`.
+        burn: Delta-v of each event, with any penalty for a low flyby, in km/s, shape `(k,)`. Its sum is the problem's
+            cost, except in GTOP's gtoc1 and sagas, which have other objectives.
+        r: Heliocentric position at each event, in km, shape `(k, 3)`.
+        v: Heliocentric velocity just after each event, in km/s, shape `(k, 3)`.
+        bodies: The bodies, in the order in which they are visited.
+    """
 
     events: tuple[str, ...]
     mjd: np.ndarray
-    burn: np.ndarray  # km/s; together they are the cost, unless the problem has another aim
+    burn: np.ndarray
     r: np.ndarray
     v: np.ndarray
-    bodies: tuple[Any, ...]
+    bodies: tuple[Body, ...]
 
     def __str__(self) -> str:
         width = max(map(len, self.events))
-        lines = [f"{'event':{width}}  {'date':10}  {'MJD':>10}  {'burn (km/s)':>11}"]
+        lines = [f"{'event':{width}}  {'date':10}  {'MJD':>10}  delta-v (km/s)"]
         for event, mjd, burn in zip(self.events, self.mjd, self.burn, strict=True):
-            lines.append(f"{event:{width}}  {day_of(mjd):10}  {mjd:10.3f}  {burn:11.4f}")
-        return "\n".join([*lines, f"{'total':{width + 24}}  {self.burn.sum():11.4f}"])
+            lines.append(f"{event:{width}}  {day_of(mjd):10}  {mjd:10.3f}  {burn:14.4f}")
+        return "\n".join([*lines, f"{'total':{width + 24}}  {self.burn.sum():14.4f}"])
 
 
 class Problem:
-    """A JAX function `cost` from `(..., n)` to `(...)`, to be made least between `lower` and `upper`.
+    """A cost function to be minimised between bounds.
 
-    `pygmo.problem(problem)` takes it as it is, and SciPy's `minimize` takes `value_and_gradient`.
+    `mga`, `mga_1dsm` and the functions of `mission.problems` return one, and `search` minimises it. It also works with
+    other optimisers: `pygmo.problem` accepts it as it is, and SciPy's `minimize` accepts its `value_and_gradient`.
+
+    Args:
+        cost: JAX function from decision vectors of shape `(..., n)` to costs of shape `(...)`. It returns NaN for a
+            decision vector that is infeasible.
+        lower: Lower bound of each variable, shape `(n,)`.
+        upper: Upper bound of each variable, shape `(n,)`.
+        name: Name by which the problem is printed.
+
+    Attributes:
+        lower: The lower bounds, as a NumPy array.
+        upper: The upper bounds, as a NumPy array.
+        name: The name.
+
+    Raises:
+        ValueError: If the bounds differ in shape, are not finite or are out of order.
+
+    Example:
+        >>> from orbits_jax import mission
+        >>> mission.Problem(lambda x: (x**2).sum(axis=-1), [-5, -5], [5, 5], name="sphere")
+        Problem('sphere', 2 variables)
     """
 
-    def __init__(self, cost: Callable[[Array], Array], lower: Any, upper: Any, name: str = "problem") -> None:
-        self.lower, self.upper = (np.array(plain(*bound), float) for bound in (("lower", lower), ("upper", upper)))
+    def __init__(
+        self, cost: Callable[[Array], Array], lower: ArrayLike, upper: ArrayLike, name: str = "problem"
+    ) -> None:
+        self.lower = np.array(plain("lower", lower), float)
+        self.upper = np.array(plain("upper", upper), float)
         self.name = name
         if self.lower.ndim != 1 or self.lower.shape != self.upper.shape or not self.lower.size:
             raise ValueError(
-                f"`lower` and `upper` must have one shape (n,), not {self.lower.shape} and {self.upper.shape}"
+                f"`lower` and `upper` must have the same shape (n,), not {self.lower.shape} and {self.upper.shape}"
             )
         if not np.all(np.isfinite(self.upper - self.lower) & (self.lower <= self.upper)):
             raise ValueError("the bounds must be finite, with `lower` nowhere above `upper`")
         self._cost: Callable[[Array], Array] = jax.jit(cost)
-        self._both: Callable[[Array], tuple[Array, Array]] = jax.jit(jax.value_and_grad(cost))
+        self._cost_and_gradient: Callable[[Array], tuple[Array, Array]] = jax.jit(jax.value_and_grad(cost))
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, {len(self.lower)} variables)"
 
     def _checked(self, x: Any) -> Array:
-        x = as_float64("x", getattr(x, "x", x))  # a search's result stands for its point
+        x = as_float64("x", getattr(x, "x", x))  # an optimiser's result stands for its decision vector
         if x.shape[-1:] != self.lower.shape:
             raise ValueError(f"`x` must have shape (..., {len(self.lower)}), not {x.shape}")
         return x
 
-    def cost(self, x: Any) -> Array:
-        """The cost of each candidate, `(...)`. It is NaN where a candidate has none."""
+    def cost(self, x: ArrayLike | Best) -> Array:
+        """Evaluate the cost of a batch of decision vectors. This works under `jit`, `vmap` and `grad`.
+
+        Args:
+            x: Decision vectors, shape `(..., n)`, or the result of `search`.
+
+        Returns:
+            The costs, shape `(...)`, with NaN for a decision vector that is infeasible.
+
+        Raises:
+            ValueError: If `x` has the wrong shape, or if a tour's dates lie outside the ephemeris of one of its bodies.
+                Under `jit`, such dates give NaN.
+
+        Example:
+            >>> from orbits_jax import mission
+            >>> problem = mission.Problem(lambda x: (x**2).sum(axis=-1), [-5, -5], [5, 5])
+            >>> print(problem.cost([[1, 2], [3, 4]]))
+            [ 5. 25.]
+        """
         return self._cost(self._checked(x))
 
-    def _unsoftened(self, x: Array, softness: Array) -> Array:
+    def _ignoring_smoothing(self, x: Array, smoothing: Array) -> Array:
         return self.cost(x)
 
-    def _guide(self) -> jax.tree_util.Partial:
-        """What a search follows. It may be smoother than the cost, and lead back to it from beyond a limit."""
-        return jax.tree_util.Partial(self._unsoftened)
+    def _smoothed_cost(self) -> jax.tree_util.Partial:
+        """What `search` minimises. A subclass may round off the cost's kinks, and replace a limit with a penalty."""
+        return jax.tree_util.Partial(self._ignoring_smoothing)
 
-    def tour(self, x: Any) -> Tour:
-        """The dates, burns and states of one candidate."""
-        raise TypeError(f"{self.name} is not a tour: those come from `mga` and `mga_1dsm`")
+    def tour(self, x: ArrayLike | Best) -> Tour:
+        """Describe the trajectory of one decision vector.
 
-    def value_and_gradient(self, x: Any) -> tuple[float, np.ndarray]:
-        """The cost of one candidate and its gradient, as SciPy wants them. No cost counts as infinite."""
-        value, gradient = self._both(self._checked(x))
+        Args:
+            x: One decision vector, shape `(n,)`, or the result of `search`.
+
+        Returns:
+            A `Tour`, with the date, delta-v and state of each event.
+
+        Raises:
+            TypeError: If the problem does not come from `mga`, `mga_1dsm` or `mission.problems`.
+            ValueError: If `x` has the wrong shape, or if its dates lie outside the ephemeris of a body.
+
+        Example:
+            >>> from orbits_jax import mission
+            >>> problem = mission.mga(["earth", "mars"], lower=[59000, 150], upper=[59120, 260])
+            >>> print(problem.tour([59055.202, 205.33]))
+            event        date               MJD  delta-v (km/s)
+            leave earth  2020-07-25   59055.202          3.7107
+            reach mars   2021-02-15   59260.532          2.6057
+            total                                        6.3164
+        """
+        raise TypeError(f"{self.name} is not a tour: only the problems of `mga` and `mga_1dsm` have a trajectory")
+
+    def value_and_gradient(self, x: ArrayLike | Best) -> tuple[float, np.ndarray]:
+        """Evaluate the cost and its gradient, in the form that `scipy.optimize.minimize` takes with `jac=True`.
+
+        Args:
+            x: One decision vector, shape `(n,)`, or the result of `search`.
+
+        Returns:
+            The cost, which is infinite if `x` is infeasible, and its gradient by automatic differentiation, of shape
+            `(n,)`.
+
+        Example:
+            >>> from orbits_jax import mission
+            >>> mission.Problem(lambda x: (x**2).sum(axis=-1), [-5, -5], [5, 5]).value_and_gradient([1, 2])
+            (5.0, array([2., 4.]))
+        """
+        value, gradient = self._cost_and_gradient(self._checked(x))
         return (np.inf if np.isnan(value) else float(value)), np.array(gradient)
 
-    # What follows is pygmo's protocol for a user's problem.
+    # The remaining methods are pygmo's interface for a user-defined problem.
 
     def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give the bounds, for pygmo.
+
+        Returns:
+            The lower and the upper bounds, each of shape `(n,)`.
+
+        Example:
+            >>> from orbits_jax import mission
+            >>> mission.Problem(lambda x: (x**2).sum(axis=-1), [-5, -5], [5, 5]).get_bounds()
+            (array([-5., -5.]), array([5., 5.]))
+        """
         return self.lower, self.upper
 
-    def batch_fitness(self, flat: Any) -> np.ndarray:
-        return np.nan_to_num(np.array(self.cost(np.reshape(flat, (-1, len(self.lower))))), nan=np.inf)
+    def batch_fitness(self, flat: ArrayLike) -> np.ndarray:
+        """Evaluate the costs of `m` decision vectors, for pygmo. `fitness` is the same method.
+
+        Args:
+            flat: The decision vectors one after another, shape `(m * n,)`.
+
+        Returns:
+            The costs, shape `(m,)`. That of an infeasible decision vector is infinite.
+
+        Example:
+            >>> from orbits_jax import mission
+            >>> mission.Problem(lambda x: (x**2).sum(axis=-1), [-5, -5], [5, 5]).batch_fitness([1, 2, 3, 4])
+            array([ 5., 25.])
+        """
+        x = np.asanyarray(flat).reshape(-1, len(self.lower))
+        return np.nan_to_num(np.array(self.cost(x)), nan=np.inf)
 
     fitness = batch_fitness
 
-    def gradient(self, x: Any) -> np.ndarray:
+    def gradient(self, x: ArrayLike | Best) -> np.ndarray:
+        """Evaluate the gradient of the cost, for pygmo.
+
+        Args:
+            x: One decision vector, shape `(n,)`, or the result of `search`.
+
+        Returns:
+            The gradient, shape `(n,)`.
+
+        Example:
+            >>> from orbits_jax import mission
+            >>> mission.Problem(lambda x: (x**2).sum(axis=-1), [-5, -5], [5, 5]).gradient([1, 2])
+            array([2., 4.])
+        """
         return self.value_and_gradient(x)[1]
 
-    def __deepcopy__(self, memo: Any) -> "Problem":
-        return self  # pygmo copies its problems, and a copy would compile again
+    def __deepcopy__(self, memo: Any) -> Problem:
+        return self  # pygmo copies its problems, and a copy would be compiled again

@@ -1,4 +1,4 @@
-"""The models of tours."""
+"""The MGA and MGA-1DSM models of multiple gravity assist trajectories, and the benchmark problems."""
 
 from itertools import product
 
@@ -16,33 +16,33 @@ from support.tour_records import GTOP, GYM, point
 AU = 149_597_870.7
 
 
-def assert_flies(tour, mu=MU_SUN):
+def assert_coasts_join_the_events(tour, mu=MU_SUN):
     assert_close(oj.propagate(tour.r[:-1], tour.v[:-1], np.diff(tour.mjd) * 86400, mu).r, tour.r[1:], 1e-9)
 
 
 @pytest.mark.parametrize("name", GYM)
-def test_the_gyms_records(name):
+def test_the_best_known_costs_of_the_gym(name):
     tour = getattr(problems, name)().tour(point(GYM[name]))
     assert tour.burn.sum() == pytest.approx(GYM[name][0], rel=1e-5) == problems.BEST_KNOWN[name]
     assert str(tour).splitlines()[-1].split() == ["total", f"{GYM[name][0]:.4f}"]
-    assert_flies(tour)
+    assert_coasts_join_the_events(tour)
 
 
 @pytest.mark.parametrize("name", GTOP)
-def test_gtops_records(name):
+def test_the_best_published_costs_of_gtop(name):
     problem, x = problems.gtop(name), point(GTOP[name])
     tour = problem.tour(x)
     assert np.all((problem.lower <= x) & (x <= problem.upper))
     assert problem.cost(x) == pytest.approx(GTOP[name][0], rel=1e-6)
     assert problems.GTOP_BEST[name] == pytest.approx(GTOP[name][0], rel=3e-4)
-    assert_flies(tour, 132_712_428_000.0)
+    assert_coasts_join_the_events(tour, 132_712_428_000.0)
     if name == "sagas":
         assert tour.events[-1] == "reach 50 au" and np.linalg.norm(tour.r[-1]) == pytest.approx(50 * AU)
         assert "18.2 years" in plot.tour(tour).get_suptitle()
         assert problem.cost(problem.lower + 0.2 * (problem.upper - problem.lower)) > 100
 
 
-def test_a_tours_gradient_matches_differences_and_is_zero_where_it_has_no_cost():
+def test_the_gradient_matches_finite_differences_and_is_zero_where_the_cost_is_nan():
     problem = problems.cassini2()
     x = np.random.default_rng(0).uniform(problem.lower, problem.upper, (2, 22))
     x[1, -1] = 1e6
@@ -52,7 +52,7 @@ def test_a_tours_gradient_matches_differences_and_is_zero_where_it_has_no_cost()
     assert np.isnan(cost[1]) and not gradient[1].any()
 
 
-def test_of_all_combinations_of_arcs_the_cheapest_that_keeps_the_limit_counts():
+def test_mga_takes_the_lambert_solutions_of_least_delta_v_within_the_launch_limit():
     bodies, most = [mission.planet(name) for name in ("earth", "venus", "earth", "mars")], [2, 1, 0]
     problem = mission.mga(bodies, [60_000, *[100] * 3], [62_000, *[1200] * 3], max_revs=most, max_launch=20)
     x = np.random.default_rng(0).uniform(problem.lower, problem.upper, (40, 4))
@@ -68,7 +68,7 @@ def test_of_all_combinations_of_arcs_the_cheapest_that_keeps_the_limit_counts():
     assert np.isnan(np.fmin.reduce(costs)).any() and np.any(np.fmin.reduce(costs) < costs[0])
 
 
-def test_after_a_deep_space_burn_the_arc_may_go_round():
+def test_the_arc_after_a_deep_space_manoeuvre_may_make_complete_revolutions():
     bounds = [60_000, 0, 0, 0, 0.01, 900], [60_001, 1, 1, 3, 0.9, 1500]
     tour = mission.mga_1dsm(["earth", "mars"], *bounds, max_revs=2, free_launch=1.0).tour(
         [60_000, 0.75, 0.5, 3, 0.1, 1400]

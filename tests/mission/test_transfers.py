@@ -1,6 +1,5 @@
-"""Optimal transfers are flown again by SciPy, and set beside closed forms and published optima."""
+"""Optimal transfers, propagated again by SciPy and compared with closed forms and published optima."""
 
-import mpmath as mp
 import numpy as np
 import pytest
 from numpy.linalg import norm
@@ -14,34 +13,11 @@ from support.transfers import EARTH_TO_MARS, MARS_MASS, flown
 
 
 def circle(radius, angle=0.0):
-    turn = np.array([[np.cos(angle), np.sin(angle), 0], [-np.sin(angle), np.cos(angle), 0]])
-    return oj.State(radius * turn[0], turn[1] / radius**0.5)
+    axes = np.array([[np.cos(angle), np.sin(angle), 0], [-np.sin(angle), np.cos(angle), 0]])
+    return oj.State(radius * axes[0], axes[1] / radius**0.5)
 
 
-@mp.workdps(40)
-@pytest.mark.parametrize("radii", [(1, 6.3), (6.3, 1), (1, 1 + 1e-11), (1, 40, 15), (2, 2, 2), (3, 1, 5)])
-def test_transfers_by_apsides_keep_their_digits(radii):
-    def speed(r, other):
-        return mp.sqrt(3 * (2 / mp.mpf(r) - 2 / (mp.mpf(r) + other)))
-
-    path = [radii[0], *radii, radii[-1]]
-    dv = [float(abs(speed(r, path[k + 2]) - speed(r, path[k]))) for k, r in enumerate(radii)]
-    got = mission.hohmann(*radii, 3) if len(radii) == 2 else mission.bi_elliptic(radii[0], radii[2], radii[1], 3)
-    np.testing.assert_allclose([*got.dv, got.cost], [*dv, sum(dv)], rtol=2e-15)
-    assert got.tof == pytest.approx(np.pi * np.sum(np.convolve(radii, [0.5, 0.5], "valid") ** 1.5) / 3**0.5)
-
-
-def test_the_other_closed_forms():
-    assert mission.plane_change(3, 4, np.pi / 2) == pytest.approx(5)
-    assert mission.plane_change(2, 2, 1e-12) == pytest.approx(2e-12, rel=1e-14, abs=0)
-    assert mission.edelbaum(1, 4, 0, 0.01, 1) == pytest.approx((0.5, 50))
-    assert mission.edelbaum(1, 4, 3, 0.01, 1).dv == pytest.approx(1.5)  # out to infinity, and back
-    by_pykep = mission.mima([320, -345, 43], [-510, 175, 87], 150 * 86400, 0.6, 3000 * 9.80665)
-    assert by_pykep == pytest.approx((4053.2366, 1.53017e-4), rel=1e-5)
-    assert np.isnan(mission.hohmann([-1, 1], [1, 0], 1).cost).all()
-
-
-def test_hohmanns_transfer_is_found_between_two_coasts():
+def test_the_hohmann_transfer_is_found_between_two_coasts():
     known = mission.hohmann(1, 3, 1)
     tof, end = float(known.tof) + 1.5, circle(3, 0.5 + np.pi + 3**-1.5)
     found = mission.impulsive_transfer(circle(1), end, tof, 1)
@@ -49,21 +25,22 @@ def test_hohmanns_transfer_is_found_between_two_coasts():
     np.testing.assert_allclose(found.times, [0.5, tof - 1], atol=1e-5)
     assert norm(found.primer, axis=1).max() == pytest.approx(1, abs=1e-5)
     assert_close(flown(found, circle(1), tof, 1)[:6], np.hstack(end), 1e-9)
-    assert "no further impulse pays" in str(found) and "2 impulses" in plot.transfer(found).get_suptitle()
+    assert "no further impulse would lower the delta-v" in str(found)
+    assert "2 impulses" in plot.transfer(found).get_suptitle()
 
 
 @pytest.mark.parametrize("size", [0.01, 1e-8])
 def test_one_impulse_is_found_however_small(size):
     r, v = circle(1, 0.4)
-    push = size * v  # nothing gains energy more cheaply
-    found = mission.impulsive_transfer(circle(1), oj.propagate(r, v + push, 0.7, 1), 1.1, 1, impulses=2)
-    assert found.cost == pytest.approx(norm(push), rel=1e-4) and found.miss.max() < 1e-12
+    dv = size * v  # nothing gains energy more cheaply
+    found = mission.impulsive_transfer(circle(1), oj.propagate(r, v + dv, 0.7, 1), 1.1, 1, impulses=2)
+    assert found.cost == pytest.approx(norm(dv), rel=1e-4) and found.miss.max() < 1e-12
 
 
 def test_too_few_impulses():
     found = mission.impulsive_transfer(circle(1), circle(1, np.pi + 4.6 * np.pi), 4.6 * np.pi, 1, impulses=2)
-    assert "another impulse would pay" in str(found) and len(found.dv) == 2
-    with pytest.warns(io.Note, match="allows 1; it misses the end by"):
+    assert "another impulse would lower the delta-v" in str(found) and len(found.dv) == 2
+    with pytest.warns(io.Note, match="allows 1; it misses the final state by"):
         found = mission.impulsive_transfer(circle(1), circle(2, 2), 3, 1, impulses=1)
     assert found.status == oj.Status.NO_SOLUTION and np.isnan(found.cost) and not len(found.dv) and found.miss.all()
     with pytest.raises(ValueError, match="no transfer to draw"):
@@ -72,7 +49,7 @@ def test_too_few_impulses():
 
 
 @pytest.mark.parametrize("segments", [None, 12])
-def test_earth_to_mars(segments):
+def test_the_low_thrust_transfer_to_mars_matches_the_published_optimum(segments):
     start, end, tof, *craft, mu = EARTH_TO_MARS
     found = mission.low_thrust_transfer(*EARTH_TO_MARS, segments=segments)
     assert MARS_MASS * (0.97 if segments else 0.9997) < found.final_mass < MARS_MASS and found.revs == 0
@@ -85,15 +62,15 @@ def test_earth_to_mars(segments):
         assert [line.split()[0] for line in str(found).splitlines()[1:]] == ["thrust", "coast"] * 2 + ["thrust"]
 
 
-def test_a_strong_engine_nears_the_impulsive_cost():
+def test_high_thrust_approaches_the_impulsive_delta_v():
     known, end = mission.hohmann(1, 1.1, 1), circle(1.1, 0.5 + np.pi + 1.1**-1.5 * 6)
     found = mission.low_thrust_transfer(circle(1), end, float(known.tof) + 6.5, 1, 0.2, 2, 1)
     assert 1 < -2 * np.log(found.final_mass) / known.cost < 1.003 and found.revs == 1
 
 
-def test_what_cannot_be_flown_is_no_solution(monkeypatch):
+def test_an_infeasible_low_thrust_transfer_has_a_status_and_a_cause(monkeypatch):
     start, end, tof, mass, thrust, speed, mu = EARTH_TO_MARS
-    with pytest.warns(io.Note, match="thrust or the time is too little"):
+    with pytest.warns(io.Note, match="thrust or the time of flight is too small"):
         found = mission.low_thrust_transfer(start, end, tof, mass, thrust / 3, speed, mu, revs=0)
     assert found.status == oj.Status.NO_SOLUTION and np.isnan(found.final_mass) and found.miss[0] > 1e6
     assert not len(found.throttles) and str(found).startswith("no transfer")

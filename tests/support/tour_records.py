@@ -1,8 +1,8 @@
-"""Published best tours, and their costs by other programs."""
+"""The best known solutions of the benchmark problems: the cost by another program, and the decision vector."""
 
 import numpy as np
 
-# pykep's gym: its own point for cassini1, and Dietmar Wolz's for the others. The costs are by pykep 3.0.1's models.
+# pykep's gym: its own solution of cassini1, and Dietmar Wolz's of the others. The costs are from pykep 3.0.1's models.
 GYM = {
     "cassini1": (
         2.5699735194504028,
@@ -16,7 +16,7 @@ GYM = {
         "53.27314941869 4.727848530339 1.306332140442 0.8999999999402 588.1308355707 4.769745501056 70 "
         "0.01551722586723 2200 ",
     ),
-    "rosetta": (  # `search` found this one, 4 mm/s below his
+    "rosetta": (  # `search` found this solution, whose delta-v is 4 mm/s below Wolz's
         1.3468597531355972,
         "53087.31838356 0.4935544311582 0.5720842961218 4.476698582488 0.1850272427783 365.2561369973 "
         "4.594812584897 3.020520686286 0.80958570252 707.8966971125 1.788235044482 1.050000000009 0.3109901115295 "
@@ -77,4 +77,5 @@ GTOP = {
 
 
 def point(record):
+    """The decision vector of an entry of `GYM` or `GTOP`."""
     return np.array(record[1].split(), float)

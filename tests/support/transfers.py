@@ -1,20 +1,20 @@
-"""A published low-thrust case, and a flight of any transfer by SciPy."""
+"""A published low-thrust transfer, and an independent propagation of any transfer by SciPy."""
 
 import numpy as np
 from numpy.linalg import norm
 from scipy.integrate import solve_ivp
 
-# The arguments of `low_thrust_transfer`, as Tafazzol and Taheri tabulate them, and the optimum by Pontryagin's rule.
+# The arguments of `low_thrust_transfer`, as Tafazzol and Taheri tabulate them.
 EARTH_TO_MARS = (
     ([-140699693.0, -51614428.0, 980.0], [9.774596, -28.07828, 4.337725e-4]),
     ([-172682023.0, 176959469.0, 7948912.0], [-16.427384, -14.860506, 0.0921486]),
     *(348.795 * 86400, 1000.0, 0.5e-3, 19.6133, 132712440018.0),
 )
-MARS_MASS = 603.9402
+MARS_MASS = 603.9402  # kg: the optimal final mass, from Pontryagin's maximum principle
 
 
 def flown(transfer, start, tof, mu, craft=None):
-    """The last position, velocity and mass. For low thrust, `craft` is the mass, thrust and exhaust speed."""
+    """The final position, velocity and mass. For low thrust, `craft` is the initial mass, thrust and exhaust speed."""
     mass, thrust, exhaust_speed = craft or (1, 0, 1)
 
     def after(y, span, force):

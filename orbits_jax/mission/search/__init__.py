@@ -1,1 +1,1 @@
-"""The search for a problem's least cost."""
+"""Global minimisation of a problem's cost, by differential evolution and basin hopping."""

@@ -1,47 +1,51 @@
-"""The best minima so far, one to a valley, and where they suggest looking next."""
+"""An archive of the best local minima so far, one for each basin, from which new starting points are drawn."""
 
 import numpy as np
 
-SIZE = 128
-VALLEY = 0.03  # the weighted distance within which two points are rivals
+CAPACITY = 128
+BASIN_RADIUS = 0.03  # the weighted distance within which two points count as lying in one basin
 
 
 class Archive:
-    """Points of the unit cube, best first. `weights` says how much each variable tells valleys apart."""
+    """Points of the unit cube, best first. `weights` says how strongly each variable distinguishes basins."""
 
     def __init__(self, weights: np.ndarray) -> None:
         self.weights = weights
-        self.x, self.cost, self.tries = np.zeros((0, len(weights))), np.zeros(0), np.zeros(0)
+        self.x, self.cost = np.zeros((0, len(weights))), np.zeros(0)
+        self.restarts = np.zeros(0)  # how often a search has started near each point
 
     def add(self, points: np.ndarray, costs: np.ndarray) -> None:
-        good = costs < (self.cost[-1] if len(self.cost) == SIZE else np.inf)
+        """Insert each point that is the best of its basin, in place of the others there."""
+        good = costs < (self.cost[-1] if len(self.cost) == CAPACITY else np.inf)
         for x, cost in zip(points[good], costs[good], strict=True):
-            rivals = np.linalg.norm((self.x - x) * self.weights, axis=1) < VALLEY
-            if np.any(self.cost[rivals] <= cost):
+            same_basin = np.linalg.norm((self.x - x) * self.weights, axis=1) < BASIN_RADIUS
+            if np.any(self.cost[same_basin] <= cost):
                 continue
-            # A point that is hardly better than its rival has been tried as often.
-            tries = self.tries[rivals & (self.cost < cost + 0.01 * abs(cost))].max(initial=0)
-            place = np.searchsorted(self.cost[~rivals], cost)
-            self.x, self.cost, self.tries = (
-                np.insert(old[~rivals], place, value, axis=0)[:SIZE]
-                for old, value in ((self.x, x), (self.cost, cost), (self.tries, tries))
+            # A point that is hardly better than the one it replaces inherits its count of restarts.
+            restarts = self.restarts[same_basin & (self.cost < cost + 0.01 * abs(cost))].max(initial=0)
+            index = np.searchsorted(self.cost[~same_basin], cost)
+            self.x, self.cost, self.restarts = (
+                np.insert(old[~same_basin], index, value, axis=0)[:CAPACITY]
+                for old, value in ((self.x, x), (self.cost, cost), (self.restarts, restarts))
             )
 
-    def boxes(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The centres and the reaches, `(count, n)`, of places to start in.
+    def starting_boxes(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The centres and the half-widths, `(count, n)`, of boxes in which to start searching.
 
-        Three in ten are the whole cube. Three lie about a good point, as wide as the way to another, as in Wolz's
-        coordinated retry. The rest keep a good point but for a few variables, which hop to another basin.
+        Three in ten are the whole cube. Three in ten are centred on an archived point and reach towards another, as in
+        Wolz's coordinated retry. The rest fix an archived point except for a few variables, to hop to another basin.
         """
         size = len(self.weights)
         if len(self.cost) < 2:
             return np.full((count, size), 0.5), np.full((count, size), 0.5)
-        odds = 1 / ((np.arange(len(self.cost)) + 3) * (1 + self.tries / 20))
+        odds = 1 / ((np.arange(len(self.cost)) + 3) * (1 + self.restarts / 20))
         chosen, other = rng.choice(len(odds), (2, count), p=odds / odds.sum())
-        kind, centre = rng.random((count, 1)), self.x[chosen]
-        np.add.at(self.tries, chosen[kind[:, 0] >= 0.3], 1)
-        free = rng.random((count, size)) < rng.uniform(0, 0.3, (count, 1))
-        free[np.arange(count), rng.integers(size, size=count)] = True
-        free = (kind < 0.3) | (free & (kind >= 0.6))
-        between = np.maximum(abs(self.x[other] - centre), 0.003) * rng.uniform(0.5, 1, (count, 1))
-        return np.where(free, 0.5, centre), np.where(free, 0.5, np.where(kind < 0.6, between, 0))
+        centre = self.x[chosen]
+        kind = rng.random((count, 1))
+        is_whole, is_hop = kind < 0.3, kind >= 0.6
+        np.add.at(self.restarts, chosen[~is_whole[:, 0]], 1)
+        hopping = rng.random((count, size)) < rng.uniform(0, 0.3, (count, 1))
+        hopping[np.arange(count), rng.integers(size, size=count)] = True
+        free = is_whole | (hopping & is_hop)
+        half_width = np.maximum(abs(self.x[other] - centre), 0.003) * rng.uniform(0.5, 1, (count, 1))
+        return np.where(free, 0.5, centre), np.where(free, 0.5, np.where(is_hop, 0, half_width))

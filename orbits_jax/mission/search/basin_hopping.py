@@ -1,77 +1,93 @@
-"""Basin hopping: a walker that has no more to gain gives its point to the archive, and starts again near another."""
+"""Basin hopping with a batch of local searches, called walkers.
+
+A walker that has stopped improving adds its point to the archive, and restarts near another point of the archive.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from orbits_jax.mission.search import bfgs
-from orbits_jax.mission.search.archive import SIZE, Archive
-from orbits_jax.mission.search.objective import SHARP, Cube
+from orbits_jax.mission.search.archive import CAPACITY, Archive
+from orbits_jax.mission.search.objective import LEAST_SMOOTHING, Objective
 
-STAGE, PIECE = 25, 5  # the steps between two reviews of the walkers, and between two looks at the clock
-OLDEST = 60  # stages
-DRAWS = 16  # a start is the best of so many points in its box
+STEPS_PER_STAGE = 25  # BFGS steps between two reviews of the walkers
+STEPS_PER_CALL = 5  # BFGS steps between two chances for the caller to stop
+MAX_AGE = 60  # stages
+DRAWS = 16  # a starting point is the best of this many random points in its box
 
 
-class Hopping:
-    def __init__(self, cube: Cube, rng: np.random.Generator) -> None:
-        self.cube, self.rng, self.walkers = cube, rng, bfgs.idle(len(cube.lower), cube.rows)
-        self.done, self.age = np.ones(cube.rows, bool), np.zeros(cube.rows, int)
-        self.cost, self.gain = np.full(cube.rows, np.inf), np.zeros(cube.rows)
-        self.leader = 0  # the last walker to set a record
-        self.record, self.waiting = np.inf, np.zeros((0, len(cube.lower)))  # points to start at before any others
+class BasinHopping:
+    def __init__(self, objective: Objective, rng: np.random.Generator) -> None:
+        size, count = len(objective.lower), objective.batch_size
+        self.objective, self.rng = objective, rng
+        self.walkers = bfgs.blank_walkers(size, count)
+        self.done = np.ones(count, bool)
+        self.age = np.zeros(count, int)  # the stages since each walker started
+        self.cost = np.full(count, np.inf)
+        self.gain = np.zeros(count)  # each walker's recent improvement per stage
+        self.record, self.leader = np.inf, 0  # the lowest cost so far, and the walker that reached it
+        self.queued = np.zeros((0, size))  # starting points to use before any from the archive
 
-    def _starts(self, archive: Archive, count: int) -> np.ndarray:
-        given, self.waiting = self.waiting[:count], self.waiting[count:]
-        if not (count := count - len(given)):
+    def _starting_points(self, archive: Archive, count: int) -> np.ndarray:
+        given, self.queued = self.queued[:count], self.queued[count:]
+        count -= len(given)
+        if not count:
             return given
-        centre, reach = archive.boxes(self.rng, count)
-        draws = centre + reach * self.rng.uniform(-1, 1, (DRAWS, *centre.shape))
-        draws = 1 - abs(1 - abs(draws))
-        return np.vstack([given, draws[self.cube.costs(draws).argmin(axis=0), np.arange(count)]])
+        centre, half_width = archive.starting_boxes(self.rng, count)
+        draws = centre + half_width * self.rng.uniform(-1, 1, (DRAWS, *centre.shape))
+        draws = 1 - abs(1 - abs(draws))  # reflected into the unit cube
+        best = self.objective.costs(draws).argmin(axis=0)
+        return np.vstack([given, draws[best, np.arange(count)]])
 
-    def _has_hope(self, archive: Archive) -> np.ndarray:
-        """Whether a walker's pace would soon take it among the best, or if it is there, past them all."""
+    def _is_promising(self, archive: Archive) -> np.ndarray:
+        """Whether each walker's rate would soon put it in the archive's best quarter or, if it is there, in front."""
         if len(archive.cost) < 8:
             return self.cost - 10 * self.gain < np.median(self.cost)
-        bar = archive.cost[min(len(archive.cost), SIZE) // 4]
+        quartile = archive.cost[min(len(archive.cost), CAPACITY) // 4]
         record = np.minimum(archive.cost[0], self.cost) - 1e-5 * abs(self.cost)
-        return np.where(self.cost < bar, self.cost - 40 * self.gain < record, self.cost - 10 * self.gain < bar)
+        nears_record = self.cost - 40 * self.gain < record
+        nears_quartile = self.cost - 10 * self.gain < quartile
+        return np.where(self.cost < quartile, nears_record, nears_quartile)
 
     @property
-    def is_leader_busy(self) -> bool:
+    def is_leader_improving(self) -> bool:
         return not self.done[self.leader] and self.cost[self.leader] <= self.record
 
     @np.errstate(invalid="ignore", over="ignore")
     def _review(self, archive: Archive) -> None:
+        """Decide which walkers continue, and archive the points of the others."""
         points = bfgs.points_of(self.walkers)
-        cost = self.cube.costs(points)
-        self.cube.consider(points)
+        cost = self.objective.costs(points)
+        self.objective.update_best(points)
         self.age += 1
         gain = np.nan_to_num(self.cost - cost)
-        self.gain, self.cost = np.where(self.age <= 2, gain, np.maximum(gain, self.gain / 2)), np.fmin(self.cost, cost)
+        self.gain = np.where(self.age <= 2, gain, np.maximum(gain, self.gain / 2))
+        self.cost = np.fmin(self.cost, cost)
         if cost.min() < self.record - 1e-12 * abs(cost.min()):
             self.leader, self.record = int(cost.argmin()), cost.min()
-        going = (self.age < 2) | self._has_hope(archive)
-        if self.cost[self.leader] <= self.record:  # the answer is worth its last digits
-            going[self.leader] |= self.gain[self.leader] > 1e-12 * abs(self.record)
-        self.done = ~(going & np.isfinite(cost) & (self.age < OLDEST))
+        continues = (self.age < 2) | self._is_promising(archive)
+        if self.cost[self.leader] <= self.record:  # the best point is refined to its last digits
+            continues[self.leader] |= self.gain[self.leader] > 1e-12 * abs(self.record)
+        self.done = ~(continues & np.isfinite(cost) & (self.age < MAX_AGE))
         archive.add(points[self.done], cost[self.done])
 
-    def give_up(self, archive: Archive) -> None:
-        """Hand in the points of the walkers that are still going."""
+    def finish(self, archive: Archive) -> None:
+        """Archive the points of the walkers that are still running."""
         points = bfgs.points_of(self.walkers)
-        archive.add(points, self.cube.costs(points))
+        archive.add(points, self.objective.costs(points))
 
     def stage(self, archive: Archive) -> Iterator[None]:
-        """It yields now and then, for the caller to stop it."""
+        """Restart the finished walkers, advance all, and review them. It yields so that the caller can stop it."""
+        objective = self.objective
         self.age[self.done], self.cost[self.done] = 0, np.inf
-        softness = np.maximum(0.36 ** (self.age // 2), SHARP)
-        self.walkers = bfgs.restarted(self.walkers, self.done, self._starts(archive, self.done.sum()), softness)
-        for _ in range(STAGE // PIECE):
-            self.walkers = bfgs.walk(self.cube.guide, self.cube.lower, self.cube.upper, self.walkers, PIECE)
+        smoothing = np.maximum(0.36 ** (self.age // 2), LEAST_SMOOTHING)
+        starts = self._starting_points(archive, self.done.sum())
+        self.walkers = bfgs.restarted(self.walkers, self.done, starts, smoothing)
+        for _ in range(STEPS_PER_STAGE // STEPS_PER_CALL):
+            self.walkers = bfgs.walk(objective.function, objective.lower, objective.upper, self.walkers, STEPS_PER_CALL)
             self.walkers.cost.block_until_ready()
-            self.cube.gradients += PIECE * self.cube.rows
+            objective.gradients += STEPS_PER_CALL * objective.batch_size
             yield
         if not self.age.any():
             archive.weights = _importance(np.asarray(self.walkers.gradient), archive.weights)
@@ -80,7 +96,10 @@ class Hopping:
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def _importance(gradients: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
-    """Each variable's usual share of a gradient. So dates tell tours apart, and the time of a burn of 0 does not."""
+def _importance(gradients: np.ndarray, fallback: np.ndarray) -> np.ndarray:
+    """Each variable's typical share of the gradient.
+
+    With these weights, dates distinguish two tours, and the time of a manoeuvre with no delta-v does not.
+    """
     shares = np.nansum(abs(gradients) / np.linalg.norm(gradients, axis=0), axis=1)
-    return shares / np.linalg.norm(shares) if shares.any() else otherwise
+    return shares / np.linalg.norm(shares) if shares.any() else fallback

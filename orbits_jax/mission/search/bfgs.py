@@ -1,9 +1,11 @@
-"""Many walkers go downhill by BFGS, each at its own pace: a step prices one trial point of each, with its gradient.
+"""A batch of independent BFGS minimisations, called walkers, which lie along the last axis of every array.
 
-A line search that asks only for the weak Wolfe conditions lets BFGS follow a kinked valley (Lewis and Overton, 2013).
-A library's optimiser would make all walkers wait for the slowest line search. Here the walkers are the last axis.
+Each step evaluates the cost and its gradient at one trial point of every walker, wherever it is in its line search. A
+library's optimiser would make all of them wait for the slowest line search. The line search asks only for the weak
+Wolfe conditions, which lets BFGS follow a valley in which the cost is not smooth (Lewis and Overton, 2013).
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,49 +14,54 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from orbits_jax.mission.search.objective import Guide, priced
+from orbits_jax.mission.search.objective import SmoothedCost, evaluate
 
 LONGEST_STEP = 0.1
-# BFGS soon mends a guess of the inverse curvature that is too large, but crawls from one that is too small.
-FIRST_REACH = 3.0
+# The scale of the first inverse Hessian. BFGS soon corrects one that is too large, but crawls if it is too small.
+FIRST_SCALE = 3.0
 
-_NEW, _MOVED, _SEARCHING = range(3)  # a walker knows nothing; or all but its cost, whose softness changed; or all
+_NEW = 0  # a walker has only a position
+_STALE = 1  # its smoothing has changed, so its cost must be evaluated again
+_SEARCHING = 2  # it is in a line search
 
 
 class Walkers(NamedTuple):
-    place: Any  # (n, walkers), without bounds: `_folded` puts it in the unit cube
+    position: Any  # (n, walkers), unbounded: `_folded` maps it into the unit cube
     cost: Any
     gradient: Any
-    inverse: Any  # of the Hessian, (n, n, walkers)
+    inverse_hessian: Any  # (n, n, walkers)
     direction: Any
-    length: Any  # of the next trial, which lies between two that were too `short` and too `long`
-    short: Any
-    long: Any
-    softness: Any
-    stage: Any
+    length: Any  # of the next trial step, which lies between the two lengths below
+    too_short: Any
+    too_long: Any
+    smoothing: Any
+    phase: Any  # _NEW, _STALE or _SEARCHING
 
 
-def idle(size: int, count: int) -> Walkers:
-    scalar, vector, inverse = (np.zeros((size,) * rank + (count,)) for rank in range(3))
-    return Walkers._make([vector, scalar, vector, inverse, vector, *[scalar] * 4, scalar.astype(int)])
+def blank_walkers(size: int, count: int) -> Walkers:
+    scalar, vector, matrix = np.zeros(count), np.zeros((size, count)), np.zeros((size, size, count))
+    return Walkers(vector, scalar, vector, matrix, vector, scalar, scalar, scalar, scalar, scalar.astype(int))
 
 
-def _folded(place: Any) -> Any:
-    """A wave between 0 and 1 with level crests, so that a minimum on a bound is a smooth one."""
-    t = abs(place - 2 * (place / 2).round())
+def _folded(position: Any) -> Any:
+    """A periodic map onto [0, 1] with zero slope at both ends, so that a minimum on a bound is a smooth one."""
+    t = abs(position - 2 * (position / 2).round())
     return t * t * (3 - 2 * t)
 
 
 def points_of(walkers: Walkers) -> np.ndarray:
-    return _folded(np.asarray(walkers.place)).T
+    """The walkers' points in the unit cube, `(walkers, n)`."""
+    return _folded(np.asarray(walkers.position)).T
 
 
-def restarted(walkers: Walkers, new: np.ndarray, points: np.ndarray, softness: np.ndarray) -> Walkers:
-    """The `new` ones start at `points`, and all get this softness."""
-    place, moved = np.array(walkers.place), softness != np.asarray(walkers.softness)
-    place[:, new] = 0.5 - np.sin(np.arcsin(1 - 2 * np.clip(points.T, 0.003, 0.997)) / 3)  # off the crests
-    stage = np.where(new, _NEW, np.where(moved, _MOVED, walkers.stage))
-    return walkers._replace(place=place, softness=softness, stage=stage)
+def restarted(walkers: Walkers, new: np.ndarray, points: np.ndarray, smoothing: np.ndarray) -> Walkers:
+    """Start the walkers that `new` selects at `points`, and set the smoothing of all."""
+    inside = np.clip(points.T, 0.003, 0.997)  # on a bound, the gradient would be zero
+    position = np.array(walkers.position)
+    position[:, new] = 0.5 - np.sin(np.arcsin(1 - 2 * inside) / 3)  # the inverse of `_folded`
+    is_stale = smoothing != np.asarray(walkers.smoothing)
+    phase = np.where(new, _NEW, np.where(is_stale, _STALE, walkers.phase))
+    return walkers._replace(position=position, smoothing=smoothing, phase=phase)
 
 
 def _dot(a: Array, b: Array) -> Array:
@@ -62,44 +69,57 @@ def _dot(a: Array, b: Array) -> Array:
 
 
 def _product(matrix: Array, vector: Array) -> Any:
-    """XLA is quicker with a short sum that is written out."""
+    """A symmetric matrix times a vector. XLA is faster if a short sum is written out."""
     return sum(map(jnp.multiply, matrix, vector)) if len(vector) <= 64 else _dot(matrix, vector[:, None])
 
 
-def _next_length(old: Walkers, cost: Array, slope: Array, short: Array, long: Array) -> Array:
-    parabola = jnp.nan_to_num(-slope * old.length**2 / (2 * (cost - old.cost - slope * old.length)))
-    between = jnp.where(short == 0, jnp.clip(parabola, 0.1 * long, 0.5 * long), (short + long) / 2)
-    return jnp.where(long == jnp.inf, 3 * old.length, between)
+def _next_length(old: Walkers, cost: Array, slope: Array, too_short: Array, too_long: Array) -> Array:
+    """Extend the step until it is too long, and then interpolate or bisect."""
+    vertex = jnp.nan_to_num(-slope * old.length**2 / (2 * (cost - old.cost - slope * old.length)))
+    between = jnp.where(too_short == 0, jnp.clip(vertex, 0.1 * too_long, 0.5 * too_long), (too_short + too_long) / 2)
+    return jnp.where(too_long == jnp.inf, 3 * old.length, between)
 
 
-def _step(price: Any, old: Walkers) -> Walkers:
-    new, searching = old.stage == _NEW, old.stage == _SEARCHING
+def _step(cost_at: Callable[..., Array], old: Walkers) -> Walkers:
+    new, searching = old.phase == _NEW, old.phase == _SEARCHING
     move = jnp.where(searching, old.length * old.direction, 0)
-    cost, pull_back = jax.vjp(partial(price, softness=old.softness), old.place + move)
+    cost, pull_back = jax.vjp(partial(cost_at, smoothing=old.smoothing), old.position + move)
     (gradient,) = pull_back(jnp.ones_like(cost))
+
+    # The weak Wolfe conditions: the cost has decreased enough, and the slope has risen enough.
     slope, end_slope = _dot(old.gradient, old.direction), _dot(gradient, old.direction)
-    lower = (cost <= old.cost + 1e-4 * old.length * slope) & jnp.isfinite(end_slope)
-    accepted = searching & lower & (end_slope >= 0.9 * slope) & (end_slope > slope)
+    decreased = (cost <= old.cost + 1e-4 * old.length * slope) & jnp.isfinite(end_slope)
+    accepted = searching & decreased & (end_slope >= 0.9 * slope) & (end_slope > slope)
 
-    # With s the move and y the change of gradient, H gains s w' + w s'. H y needs no product of its own.
-    turned, rho = _product(old.inverse, gradient), 1 / (old.length * (end_slope - slope))
-    h_y = turned + old.direction
+    # With s the move and y the change of gradient g, the inverse Hessian H gains s w' + w s'. The old direction is
+    # -H times the old gradient, so H y needs no product of its own.
+    h_g = _product(old.inverse_hessian, gradient)
+    rho = 1 / (old.length * (end_slope - slope))
+    h_y = h_g + old.direction
     w = jnp.where(accepted, (1 + rho * _dot(gradient - old.gradient, h_y)) * rho / 2 * move - rho * h_y, 0)
-    s, scale = jnp.where(accepted, move, 0), FIRST_REACH / jnp.sqrt(_dot(gradient, gradient) + 1e-300)
-    inverse = jnp.where(new, jnp.eye(len(s))[..., None] * scale, old.inverse + s[:, None] * w + w[:, None] * s)
-    direction = -jnp.where(new, scale * gradient, turned + s * _dot(w, gradient) + w * _dot(s, gradient))
+    s = jnp.where(accepted, move, 0)
+    scale = FIRST_SCALE / jnp.sqrt(_dot(gradient, gradient) + 1e-300)
+    first_inverse = jnp.eye(len(s))[..., None] * scale
+    inverse = jnp.where(new, first_inverse, old.inverse_hessian + s[:, None] * w + w[:, None] * s)
+    direction = -jnp.where(new, scale * gradient, h_g + s * _dot(w, gradient) + w * _dot(s, gradient))
 
+    # A walker either begins a line search at the trial point, or continues its line search with another length.
     length = jnp.minimum(1, LONGEST_STEP / abs(direction).max(axis=0))
-    onward: Any = old.place + move, cost, gradient, direction, length, 0.0, jnp.inf
-    short, long = jnp.where(lower, old.length, old.short), jnp.where(lower, old.long, old.length)
-    again = old.place, old.cost, old.gradient, old.direction, _next_length(old, cost, slope, short, long), short, long
-    chosen = [jnp.where(accepted | ~searching, a, b) for a, b in zip(onward, again, strict=True)]
-    return Walkers._make([*chosen[:3], inverse, *chosen[3:], old.softness, jnp.full_like(old.stage, _SEARCHING)])
+    begun: Any = old.position + move, cost, gradient, direction, length, 0.0, jnp.inf
+    too_short = jnp.where(decreased, old.length, old.too_short)
+    too_long = jnp.where(decreased, old.too_long, old.length)
+    next_length = _next_length(old, cost, slope, too_short, too_long)
+    continued = old.position, old.cost, old.gradient, old.direction, next_length, too_short, too_long
+    chosen = [jnp.where(accepted | ~searching, a, b) for a, b in zip(begun, continued, strict=True)]
+    return Walkers._make([*chosen[:3], inverse, *chosen[3:], old.smoothing, jnp.full_like(old.phase, _SEARCHING)])
 
 
 @partial(jax.jit, donate_argnums=3)
-def walk(guide: Guide, lower: np.ndarray, upper: np.ndarray, walkers: Walkers, steps: int) -> Walkers:
-    def price(place: Array, softness: Array) -> Array:
-        return priced(guide, jnp.minimum(lower + _folded(place).T * (upper - lower), upper), softness)
+def walk(function: SmoothedCost, lower: np.ndarray, upper: np.ndarray, walkers: Walkers, steps: int) -> Walkers:
+    """Advance every walker by `steps` evaluations."""
 
-    return lax.fori_loop(0, steps, lambda _, old: _step(price, old), walkers)
+    def cost_at(position: Array, smoothing: Array) -> Array:
+        x = jnp.minimum(lower + _folded(position).T * (upper - lower), upper)
+        return evaluate(function, x, smoothing)
+
+    return lax.fori_loop(0, steps, lambda _, old: _step(cost_at, old), walkers)

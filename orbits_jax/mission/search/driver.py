@@ -1,8 +1,11 @@
-"""Find a problem's least cost: rounds of evolution and of basin hopping, which share an archive."""
+"""The global search: rounds of differential evolution and basin hopping, which share an archive of local minima."""
+
+from __future__ import annotations
 
 import time
 from collections.abc import Iterable, Iterator
 from itertools import count
+from math import ceil
 
 import numpy as np
 
@@ -13,51 +16,57 @@ from orbits_jax.core.quantities import plain
 from orbits_jax.mission.problem import Problem
 from orbits_jax.mission.progress import progress_bar
 from orbits_jax.mission.search.archive import Archive
-from orbits_jax.mission.search.basin_hopping import Hopping
+from orbits_jax.mission.search.basin_hopping import BasinHopping
 from orbits_jax.mission.search.differential_evolution import Evolution
-from orbits_jax.mission.search.objective import Best, Cube
+from orbits_jax.mission.search.objective import Best, Objective
 
-_MOST_CURVATURES = 2**22  # numbers, in all the walkers' matrices
-_LEAST_PATIENCE = 20  # rounds
-
-
-class _Unless(int):
-    """A default that another option may set aside."""
+_MAX_HESSIAN_ENTRIES = 2**22  # in the inverse Hessians of all walkers together
+_LEAST_PATIENCE = 20  # the rounds without improvement before the search may start afresh
 
 
-_ROUNDS = _Unless(5)
+class _Default(int):
+    """An integer default that can be told apart from the same number given by the caller."""
 
 
-def work_of(cube: Cube, seed: int, islands: int, rounds: Iterable[int], generations: int, steps: int) -> Iterator[int]:
-    """Do the search a little at a time, and yield the number of its round."""
-    rng, size = np.random.default_rng(seed), len(cube.lower)
-    archive, evolution, hopping = Archive(np.full(size, size**-0.5)), Evolution(cube, rng, islands), Hopping(cube, rng)
-    rest = due = begun = bettered = 0
+_DEFAULT_ROUNDS = _Default(5)
+
+
+def run_rounds(
+    objective: Objective, seed: int, islands: int, rounds: Iterable[int], generations: int, steps: int
+) -> Iterator[int]:
+    """Run the search in small pieces, and yield the index of the round after each."""
+    rng, size = np.random.default_rng(seed), len(objective.lower)
+    archive = Archive(np.full(size, size**-0.5))
+    evolution, hopping = Evolution(objective, rng, islands), BasinHopping(objective, rng)
+    rounds_skipped = next_evolution = last_restart = last_improvement = 0
     for index in rounds:
         before = archive.cost[:1].min(initial=np.inf)
-        if index >= due or not steps:
+        if index >= next_evolution or not steps:
             yield from (index for _ in evolution.round(archive, generations))
-            hopping.waiting = evolution.champions
-            rest = 0 if _is_better(archive, before) else 2 * rest + 1
-            due = index + 1 + rest
-        for _ in range(-(-2 * steps // 3)):
+            hopping.queued = evolution.champions
+            rounds_skipped = 0 if _has_improved(archive, before) else 2 * rounds_skipped + 1
+            next_evolution = index + 1 + rounds_skipped
+        for _ in range(ceil(2 * steps / 3)):
             yield from (index for _ in hopping.stage(archive))
-        bettered = index if _is_better(archive, before) else bettered
-        if index - bettered >= max(bettered - begun, _LEAST_PATIENCE):  # all its valleys may be of one poor family
-            archive, evolution = Archive(archive.weights), Evolution(cube, rng, islands)
-            hopping, begun = Hopping(cube, rng), index
-    while hopping.is_leader_busy:
+        if _has_improved(archive, before):
+            last_improvement = index
+        if index - last_improvement >= max(last_improvement - last_restart, _LEAST_PATIENCE):
+            # All the archive's minima may belong to one poor family of solutions.
+            archive, last_restart = Archive(archive.weights), index
+            evolution, hopping = Evolution(objective, rng, islands), BasinHopping(objective, rng)
+    while hopping.is_leader_improving:
         yield from (index for _ in hopping.stage(archive))
 
 
-def _is_better(archive: Archive, than: float) -> bool:
-    return any(cost + 1e-3 * abs(cost) < than for cost in archive.cost[:1])
+def _has_improved(archive: Archive, before: float) -> bool:
+    return any(cost + 1e-3 * abs(cost) < before for cost in archive.cost[:1])
 
 
-def cube_of(problem: Problem, islands: int) -> Cube:
+def cube_of(problem: Problem, islands: int) -> Objective:
+    """The problem scaled to the unit cube, with a batch size equal to the number of walkers."""
     problem = problem if isinstance(problem, Problem) else Problem(problem.cost, problem.lower, problem.upper)
-    walkers = min(2 * islands, max(8, _MOST_CURVATURES // len(problem.lower) ** 2))
-    return Cube(problem._guide(), problem.lower, problem.upper, walkers)
+    walkers = min(2 * islands, max(8, _MAX_HESSIAN_ENTRIES // len(problem.lower) ** 2))
+    return Objective(problem._smoothed_cost(), problem.lower, problem.upper, walkers)
 
 
 def search(
@@ -65,50 +74,82 @@ def search(
     seed: int = 0,
     *,
     islands: int = 128,
-    rounds: int = _ROUNDS,
+    rounds: int = _DEFAULT_ROUNDS,
     generations: int = 300,
     steps: int = 120,
     progress: bool | None = None,
     target: float | None = None,
     seconds: float | None = None,
 ) -> Best:
-    """The least cost found within the bounds. It runs an optimiser, so it does not go under `jit` or `grad`.
+    """Search for the global minimum of a problem's cost within its bounds.
 
-    It ends after its `rounds`, on reaching a cost of `target`, or at Ctrl-C, with the best so far. Given `seconds`,
-    it goes on for that long, compiling included, unless `rounds` is given too. The same seed takes the same
-    course on one machine. It raises `ValueError` if no candidate has a cost.
+    Each round runs differential evolution, and then basin hopping with BFGS on exact gradients. Each time that
+    evolution fails to improve the best cost, it is skipped for more rounds. The search ends after its `rounds` or
+    `seconds`, on reaching its `target`, or at Ctrl-C, and returns the best solution so far. Nothing proves that this
+    is the global minimum.
 
-    In a round, `islands` of 32 candidates evolve for `generations`, and then twice as many walkers hop from basin
-    to basin, with 17 gradients each for each of `steps`. Evolution sits out more rounds each time that it does
-    not pay. With `steps=0` the cost needs no gradient. `progress` shows a bar, by default on a terminal.
+    It runs an optimiser to its end, so it does not work under `jit` or `grad`.
+
+    Args:
+        problem: The problem, from `mga`, `mga_1dsm`, `mission.problems` or `Problem`.
+        seed: Seed of the random numbers. On one machine, the same seed gives the same sequence of trials.
+        islands: Number of populations that evolve side by side, each of 32 decision vectors. Basin hopping runs twice
+            as many local searches, or fewer if the problem has very many variables.
+        rounds: Number of rounds.
+        generations: Number of generations of differential evolution in a round.
+        steps: Amount of basin hopping in a round: each local search evaluates about 17 gradients for each step. With
+            0 there is no basin hopping, and the cost need not be differentiable.
+        progress: Whether to show a progress bar. By default one is shown on a terminal.
+        target: Cost at or below which the search stops. A `Note` warns if the search ends above it.
+        seconds: Time limit in seconds, compilation included. Unless `rounds` is given too, the search continues for
+            this long.
+
+    Returns:
+        A `Best`, with the decision vector of the lowest cost found, and that cost.
+
+    Raises:
+        TypeError: If `problem` is not a problem.
+        ValueError: If an option is out of range, or if no decision vector that was tried has a finite cost.
+
+    Example:
+        >>> from orbits_jax import mission
+        >>> problem = mission.mga(["earth", "mars"], lower=[59000, 150], upper=[59120, 260])
+        >>> best = mission.search(problem, islands=4, rounds=1, generations=50, steps=0)
+        >>> print(f"{best.cost:.3f} km/s, launched on MJD {best.x[0]:.0f}")
+        6.316 km/s, launched on MJD 59055
     """
     start = time.perf_counter()
     require_64_bits()
     if not hasattr(problem, "cost"):
         raise TypeError(f"`problem` must be a Problem, such as `problems.cassini1()`, not {type(problem).__name__}")
-    for name, value in ("islands", islands), ("rounds", rounds), ("generations", generations), ("steps", steps):
-        require_count(name, value, 0 if name == "steps" else 1)
+    for name, value in ("islands", islands), ("rounds", rounds), ("generations", generations):
+        require_count(name, value, 1)
+    require_count("steps", steps, 0)
     if isinstance(seed, int) and seed < 0:
         raise ValueError(f"`seed=` must not be negative, and is {seed}")
-    limit = np.inf if seconds is None else as_positive("seconds", seconds)
+    time_limit = np.inf if seconds is None else as_positive("seconds", seconds)
     goal = -np.inf if target is None else plain("target", target, system=UNITS)
     if np.ndim(goal) or np.isnan(goal):
         raise ValueError(f"`target=` must be one number, not {target}")
-    endless, cube = seconds is not None and rounds is _ROUNDS, cube_of(problem, islands)
+    is_endless = seconds is not None and rounds is _DEFAULT_ROUNDS
+    indices = count() if is_endless else range(rounds)
+    objective = cube_of(problem, islands)
 
     try:
         with progress_bar("search", progress) as show:
-            for index in work_of(cube, seed, islands, count() if endless else range(rounds), generations, steps):
+            for index in run_rounds(objective, seed, islands, indices, generations, steps):
                 elapsed = time.perf_counter() - start
-                show(max(elapsed / limit, 0 if endless else index / rounds), f"best {cube.best.cost:.7g}")
-                if cube.best.cost <= goal or elapsed >= limit:
+                fraction_done = max(elapsed / time_limit, 0 if is_endless else index / rounds)
+                show(fraction_done, f"best {objective.best.cost:.7g}")
+                if objective.best.cost <= goal or elapsed >= time_limit:
                     break
     except KeyboardInterrupt:
-        if cube.best.cost == np.inf:
+        if objective.best.cost == np.inf:
             raise
-        note("the search was interrupted, and gives the best that it had found")
-    if cube.best.cost == np.inf:
-        raise ValueError("no candidate that was tried has a finite cost: check the bounds, and any limits")
-    if target is not None and cube.best.cost > goal:
-        note(f"the search ended at a cost of {cube.best.cost:.7g}, short of its target, {goal:.7g}")
-    return cube.best
+        note("the search was interrupted, and returns the best solution that it had found")
+    best = objective.best
+    if best.cost == np.inf:
+        raise ValueError("no decision vector that was tried has a finite cost: check the bounds, and any limits")
+    if target is not None and best.cost > goal:
+        note(f"the search ended at a cost of {best.cost:.7g}, short of its target, {goal:.7g}")
+    return best

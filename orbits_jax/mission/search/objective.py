@@ -1,5 +1,6 @@
-"""A problem as a search sees it: in the unit cube, and with a record of the best candidate so far."""
+"""A problem's cost as the search sees it: scaled to the unit cube, with a record of the best point so far."""
 
+from math import ceil
 from typing import Any, NamedTuple
 
 import jax
@@ -7,50 +8,57 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-# A tour's kinks can be rounded off by a softness, in km/s. With none it is the cost itself, which has no way back from
-# beyond a limit; with this much it has one, and is otherwise the same.
-SHARP = 1e-12
+# A smoothing, in km/s, rounds off the kinks of a tour's cost. Zero gives the exact cost, which is NaN beyond a limit.
+# This much replaces that NaN with a penalty that leads back to the feasible region, and changes nothing else.
+LEAST_SMOOTHING = 1e-12
 
-Guide = jax.tree_util.Partial  # of points and a softness. Its numbers are data, so like problems share their code
+# A function of decision vectors and a smoothing. Its numbers are traced, so similar problems share compiled code.
+SmoothedCost = jax.tree_util.Partial
 
 
 class Best(NamedTuple):
-    """The best candidate that a search found. `problem.tour(best.x)` describes it."""
+    """The best solution that `search` found. `problem.tour(best)` describes its trajectory.
+
+    Attributes:
+        x: Decision vector, shape `(n,)`.
+        cost: Cost of that decision vector. For the problems of `mga` and `mga_1dsm` it is the delta-v, in km/s.
+    """
 
     x: np.ndarray
     cost: float
 
 
 @jax.jit
-def priced(guide: Guide, x: Any, softness: Any) -> Array:
-    cost = guide(x, softness)
+def evaluate(function: SmoothedCost, x: Any, smoothing: Any) -> Array:
+    """The costs of a batch, with infinity for an infeasible point."""
+    cost = function(x, smoothing)
     if jnp.shape(cost) != x.shape[:-1]:
         raise ValueError(f"the cost must take `(..., n)` to `(...)`, but took {x.shape} to {jnp.shape(cost)}")
     return jnp.where(jnp.isfinite(cost), cost, jnp.inf).astype(float)
 
 
-class Cube:
-    """`guide` takes points of the problem's own box. It sees `rows` of them, or a generation, to compile seldom."""
+class Objective:
+    """Evaluates `function`, which takes unscaled points, in batches of one size, so that it is seldom compiled."""
 
-    def __init__(self, guide: Guide, lower: Any, upper: Any, rows: int) -> None:
-        self.guide, self.rows = guide, rows
+    def __init__(self, function: SmoothedCost, lower: Any, upper: Any, batch_size: int) -> None:
+        self.function, self.batch_size = function, batch_size
         self.lower, self.upper = np.asarray(lower, float), np.asarray(upper, float)
         self.best = Best(self.lower, np.inf)
-        self.values = self.gradients = 0  # how many were worked out
+        self.values = self.gradients = 0  # the numbers of evaluations
 
-    def in_box(self, unit: np.ndarray) -> np.ndarray:
-        return np.clip(self.lower + unit * (self.upper - self.lower), self.lower, self.upper)
+    def unscaled(self, points: np.ndarray) -> np.ndarray:
+        return np.clip(self.lower + points * (self.upper - self.lower), self.lower, self.upper)
 
-    def costs(self, unit: np.ndarray, softness: float = SHARP) -> np.ndarray:
-        """Of points `(..., n)`; infinite where there is none."""
-        x = self.in_box(unit).reshape(-1, len(self.lower))
-        chunks = np.resize(x, (-(-len(x) // self.rows), self.rows, x.shape[1]))
-        self.values += len(chunks) * self.rows
-        costs = np.concatenate([priced(self.guide, chunk, np.float64(softness)) for chunk in chunks])
-        return costs[: len(x)].reshape(unit.shape[:-1])
+    def costs(self, points: np.ndarray, smoothing: float = LEAST_SMOOTHING) -> np.ndarray:
+        """The costs of points `(..., n)` of the unit cube, with infinity for an infeasible one."""
+        x = self.unscaled(points).reshape(-1, len(self.lower))
+        batches = np.resize(x, (ceil(len(x) / self.batch_size), self.batch_size, x.shape[1]))
+        self.values += len(batches) * self.batch_size
+        costs = np.concatenate([evaluate(self.function, batch, np.float64(smoothing)) for batch in batches])
+        return costs[: len(x)].reshape(points.shape[:-1])
 
-    def consider(self, unit: np.ndarray) -> None:
-        """Keep the best of these points, if it is the best so far by the cost itself."""
-        costs = self.costs(unit, 0.0)
+    def update_best(self, points: np.ndarray) -> None:
+        """Record the best of these points, if its exact cost is the lowest so far."""
+        costs = self.costs(points, 0.0)
         if costs.min() < self.best.cost:
-            self.best = Best(self.in_box(unit[costs.argmin()]), float(costs.min()))
+            self.best = Best(self.unscaled(points[costs.argmin()]), float(costs.min()))

@@ -1,1 +1,1 @@
-"""Flybys, and tours that string them together."""
+"""Flybys, and multiple gravity assist (MGA) trajectories, which are called tours here."""

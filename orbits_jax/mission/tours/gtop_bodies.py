@@ -1,6 +1,6 @@
-"""The Sun, planets and small bodies of GTOP, from the toolbox of ESA's Advanced Concepts Team.
+"""The ephemerides and constants of the GTOP problems, from the toolbox of ESA's Advanced Concepts Team.
 
-They are older than JPL's elements, and the records depend on every digit.
+They are older than JPL's approximate elements, but the best published costs depend on every digit of them.
 """
 
 from math import sqrt
@@ -18,12 +18,14 @@ MJD2000 = 51_544.0
 
 
 class Planet(NamedTuple):
-    a: float  # au
-    elements: list[tuple[float, ...]]  # e, and in degrees i, node, argp and M: polynomials in centuries from 1900
-    mu: float
-    radius: float
-    safe_radius: float = 0.0
-    penalty: float = 0.0  # km/s for each km below that
+    """The `elements` are polynomials in centuries since 1900, with the constant term first."""
+
+    a: float  # the semi-major axis, in au
+    elements: list[tuple[float, ...]]  # e, and in degrees i, raan, argp and the mean anomaly
+    mu: float  # km^3/s^2
+    radius: float  # km
+    safe_radius: float = 0.0  # km
+    penalty: float = 0.0  # km/s for each km by which a periapsis is below the safe radius
 
 
 PLANETS = {
@@ -109,7 +111,7 @@ PLANETS = {
     ),
 }
 
-# The MJD of the epoch, a, e, i, node, argp and M.
+# The epoch as an MJD, a in au, e, and in degrees i, raan, argp and the mean anomaly.
 _SMALL_BODIES = {
     "2001 TW229": (53600.0, 2.5897261, 0.2734625, 6.40734, 128.34711, 264.78691, 320.479555),
     "67P": (52504.23754000012, 3.50294972836275, 0.6319356, 7.12723, 50.92302, 11.36788, 0.0),
@@ -118,7 +120,8 @@ _SMALL_BODIES = {
 
 def _conic(epoch_mjd: float, a: float, polynomials: list[tuple[float, ...]], unit_days: float) -> Conic:
     e, *angles = (np.pad(terms, (0, 4 - len(terms))) / unit_days ** np.arange(4) for terms in polynomials)
-    return Conic(epoch_mjd, np.array([a * AU_KM * ([1, 0, 0, 0] - e), e, *np.radians(angles)]), MU_SUN)
+    periapsis = a * AU_KM * ([1, 0, 0, 0] - e)
+    return Conic(epoch_mjd, np.array([periapsis, e, *np.radians(angles)]), MU_SUN)
 
 
 def body_named(name: str) -> Body:
@@ -126,7 +129,7 @@ def body_named(name: str) -> Body:
         a, elements, mu, radius, safe_radius, _ = PLANETS[name]
         conic = _conic(MJD2000 - CENTURY_DAYS, a, elements, CENTURY_DAYS)
         return MovingBody(name, mu, radius, safe_radius, -np.inf, np.inf, conic)
-    epoch_mjd, a, *fixed, mean = _SMALL_BODIES[name]
-    motion = np.degrees(sqrt(MU_SUN / (a * AU_KM) ** 3))
-    conic = _conic(epoch_mjd, a, [*((x,) for x in fixed), (mean, motion * DAY_S)], 1.0)
+    epoch_mjd, a, *fixed, mean_anomaly = _SMALL_BODIES[name]
+    mean_motion = np.degrees(sqrt(MU_SUN / (a * AU_KM) ** 3))
+    conic = _conic(epoch_mjd, a, [*((x,) for x in fixed), (mean_anomaly, mean_motion * DAY_S)], 1.0)
     return MovingBody(name, 0.0, 0.0, 0.0, -np.inf, np.inf, conic)

@@ -1,4 +1,6 @@
-"""Tours by gravity assists, as problems."""
+"""The two models of a multiple gravity assist trajectory, MGA and MGA-1DSM, as optimisation problems."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,42 +14,49 @@ from orbits_jax.astro.arguments import UNITS, as_positive
 from orbits_jax.astro.date_objects import as_mjd
 from orbits_jax.bodies.body import Body
 from orbits_jax.bodies.conics import as_body
-from orbits_jax.core.arguments import require_count
+from orbits_jax.core.arguments import ArrayLike, require_count
 from orbits_jax.core.quantities import plain
 from orbits_jax.mission.problem import Problem
 from orbits_jax.mission.tours.flybys import flyby_cost
 from orbits_jax.mission.tours.route import Route, route_of
 from orbits_jax.mission.tours.tour_problem import Model, TourProblem
-from orbits_jax.mission.tours.trajectories import Events, Legs, at_bodies, in_deep_space, on_sphere
+from orbits_jax.mission.tours.trajectories import Events, Legs, mga_1dsm_events, mga_events, unit_vector
 
-MOST_REVS = 10  # `mga` compares every arc into a flyby with every arc out
+MAX_REVS = 10  # `mga` compares every Lambert solution into a flyby with every solution out of it
 
 
 def _flybys(route: Route, excess_in: Array, excess_out: Array) -> tuple[Array, Array]:
     return flyby_cost(excess_in, excess_out, route.safe_radius[1:-1], route.mu[1:-1]), jnp.zeros(len(excess_in))
 
 
-def _with_burns_on_legs(route: Route, x: Array) -> Events:
-    eta, days, beta, radii = jnp.append(x[4:], jnp.ones(2)).reshape(-1, 4).T
-    return in_deep_space(route, x[0], x[3], lambda _: on_sphere(x[1], x[2]), Legs(days, eta, radii, beta))
+def _mga(route: Route, x: Array) -> Events:
+    return mga_events(route, x[0], x[1:], _flybys)
 
 
-_MGA = Model(lambda route, x: at_bodies(route, x[0], x[1:], _flybys), lambda x: (x[0], x[1:]))
-_MGA_1DSM = Model(_with_burns_on_legs, lambda x: (x[0], x[5::4]), ("deep-space burn",))
+def _mga_1dsm(route: Route, x: Array) -> Events:
+    eta, days, beta, radii = jnp.append(x[4:], jnp.ones(2)).reshape(-1, 4).T  # padded with an unused last flyby
+    return mga_1dsm_events(route, x[0], x[3], lambda _: unit_vector(x[1], x[2]), Legs(days, eta, radii, beta))
+
+
+_MGA = Model(_mga, dates=lambda x: (x[0], x[1:]))
+_MGA_1DSM = Model(_mga_1dsm, dates=lambda x: (x[0], x[5::4]), leg_labels=("deep-space burn",))
 
 
 def _with_launch_mjd(name: str, bounds: Any) -> Any:
-    """Bounds whose first, the launch, may be a date of any kind."""
+    """Convert the first bound, which may be a date of any kind, to an MJD."""
     return [as_mjd(name, bounds[0]), *bounds[1:]] if isinstance(bounds, list | tuple) and bounds else bounds
 
 
-def _allowed_arcs(max_revs: Any, legs: int) -> np.ndarray | None:
+def _allowed_branches(max_revs: Any, legs: int) -> np.ndarray | None:
+    """The mask `Route.allowed`."""
     counts = list(max_revs) if np.ndim(max_revs) else [max_revs] * legs
     for count in counts:
         require_count("max_revs", count, 0)
-    if len(counts) != legs or max(counts) > MOST_REVS:
-        raise ValueError(f"`max_revs` must be one count up to {MOST_REVS}, or one for each of the {legs} legs")
-    return np.arange(2 * max(counts) + 1) <= 2 * np.array(counts)[:, None] if any(counts) else None
+    if len(counts) != legs or max(counts) > MAX_REVS:
+        raise ValueError(f"`max_revs` must be one count up to {MAX_REVS}, or one for each of the {legs} legs")
+    if not any(counts):
+        return None
+    return np.arange(2 * max(counts) + 1) <= 2 * np.array(counts)[:, None]
 
 
 def _problem(
@@ -62,33 +71,35 @@ def _problem(
 ) -> Problem:
     if isinstance(bodies, str) or len(bodies) < 2:
         raise ValueError("`bodies` must list at least two bodies")
-    stops, legs = [as_body(body) for body in bodies], len(bodies) - 1
+    sequence, legs = [as_body(body) for body in bodies], len(bodies) - 1
     free_launch, capture = plain("free_launch", free_launch, system=UNITS), plain("capture", capture, system=UNITS)
     if not isinstance(free_launch, jax.core.Tracer) and np.isnan(free_launch):
         raise ValueError("`free_launch=` must be a number")
-    if capture is not None and not (capture[0] > 0 and capture[1] >= 0 and stops[-1].mu > 0):
-        raise ValueError("`capture=` must be (periapsis in km, e), at a body that has a mass")
+    if capture is not None and not (capture[0] > 0 and capture[1] >= 0 and sequence[-1].mu > 0):
+        raise ValueError("`capture=` must be (periapsis radius in km, eccentricity), at a body that has a mass")
     route = route_of(
-        stops,
+        sequence,
         free_launch=free_launch,
         capture=None if capture is None else tuple(capture),
-        allowed=_allowed_arcs(max_revs, legs),
+        allowed=_allowed_branches(max_revs, legs),
         **{key: np.inf if limit is None else as_positive(key, limit) for key, limit in limits.items()},
     )
     lower, upper = map(_with_launch_mjd, ("lower", "upper"), bounds)
-    problem: Any = TourProblem(model, stops, route, lower, upper, name or "-".join(body.name for body in stops))
+    problem: Any = TourProblem(model, sequence, route, lower, upper, name or "-".join(body.name for body in sequence))
     problem.free_launch, problem.capture = free_launch, capture
-    if len(problem.lower) != (size := 1 + legs if model is _MGA else 2 + 4 * legs):
+    size = 1 + legs if model is _MGA else 2 + 4 * legs
+    if len(problem.lower) != size:
         raise ValueError(f"a tour of {legs + 1} bodies has {size} variables, but the bounds have {len(problem.lower)}")
-    if (least := model.dates(problem._checked(problem.lower).tolist())[1]) and sum(least) > route.max_days:
-        raise ValueError(f"`max_days=` is less than the {sum(least):g} days that the bounds give the legs at least")
+    _, shortest_legs = model.dates(problem._checked(problem.lower).tolist())
+    if sum(shortest_legs) > route.max_days:
+        raise ValueError(f"`max_days=` is less than {sum(shortest_legs):g} days, the sum of the legs' lower bounds")
     return problem
 
 
 def mga(
     bodies: Sequence[Body | str],
-    lower: Any,
-    upper: Any,
+    lower: ArrayLike,
+    upper: ArrayLike,
     *,
     free_launch: float = 0.0,
     capture: tuple[float, float] | None = None,
@@ -97,12 +108,38 @@ def mga(
     max_launch: float | None = None,
     max_days: float | None = None,
 ) -> Problem:
-    """A tour with burns only at the bodies. `x` is the launch MJD, then the days of each leg.
+    """Define a multiple gravity assist (MGA) trajectory, with impulses only at the bodies, as a problem to minimise.
 
-    The cost, in km/s, is the launch's excess speed beyond `free_launch`, each `flyby_cost`, and the
-    arrival: the excess speed, or with `capture = (periapsis, e)` the `capture_cost`.
-    A leg makes up to `max_revs` whole revolutions, and the cheapest combination of arcs counts. A tour has no cost
-    if it leaves with an excess speed above `max_launch`, or lasts more than `max_days`.
+    Prograde Lambert arcs join the bodies. The decision vector is the launch date as an MJD (TDB), followed by the time
+    of flight of each leg in days, so there are as many variables as bodies. The cost is the total delta-v in km/s: the
+    launch v-infinity above `free_launch`, the `flyby_cost` of each flyby, and the delta-v of the arrival.
+
+    Args:
+        bodies: The bodies in the order of the visits, at least two. Each is a `Body` or the name of a planet.
+        lower: Lower bound of each variable, shape `(n,)`. In a list or a tuple, the launch may be a date of any kind
+            that `io.mjd_of` takes.
+        upper: Upper bound of each variable, likewise.
+        free_launch: Launch v-infinity that the launcher supplies at no cost, in km/s.
+        capture: Periapsis radius in km and eccentricity of the final orbit about the last body. The arrival then costs
+            the `capture_cost`. By default it costs the arrival v-infinity, as for a rendezvous.
+        name: Name of the problem. By default it is made of the bodies' names.
+        max_revs: Most complete revolutions that a leg may make, up to 10: one number for all legs, or one for each.
+            The combination of Lambert solutions with the least total delta-v is used.
+        max_launch: Highest launch v-infinity allowed, in km/s. By default there is no limit.
+        max_days: Longest total time of flight allowed, in days. By default there is no limit.
+
+    Returns:
+        A `Problem`, to be minimised with `search`. Its cost is NaN for a trajectory that exceeds a limit, or that has a
+        leg with no Lambert solution.
+
+    Raises:
+        ValueError: If a body is unknown, the bounds do not suit the bodies, or an option is out of range.
+
+    Example:
+        >>> from orbits_jax import mission
+        >>> problem = mission.mga(["earth", "mars"], lower=["2020-05-31", 150], upper=["2020-09-28", 260])
+        >>> print(f"{problem.cost([59055.2, 205.3]):.3f} km/s")
+        6.316 km/s
     """
     limits = {"max_launch": max_launch, "max_days": max_days}
     return _problem(_MGA, bodies, (lower, upper), name, free_launch, capture, max_revs, **limits)
@@ -110,8 +147,8 @@ def mga(
 
 def mga_1dsm(
     bodies: Sequence[Body | str],
-    lower: Any,
-    upper: Any,
+    lower: ArrayLike,
+    upper: ArrayLike,
     *,
     capture: tuple[float, float] | None = None,
     name: str | None = None,
@@ -120,12 +157,49 @@ def mga_1dsm(
     max_launch: float | None = None,
     max_days: float | None = None,
 ) -> Problem:
-    """A tour with unpowered flybys and one deep-space burn on each leg. The cost is those burns and the arrival.
+    """Define a multiple gravity assist trajectory with one deep-space manoeuvre on each leg, as a problem to minimise.
 
-    `x` is `[launch MJD, u, w, excess speed, eta, days]`, then `[beta, periapsis in radii, eta, days]`
-    for each further leg. The launch is towards longitude `2 pi u` and latitude `asin(1 - 2w)`, and is all free
-    unless `free_launch` is given. A leg coasts for the share `eta` of its days, and a Lambert arc takes it on from
-    there: of those with up to `max_revs` revolutions, the one with the least burn. The limits are as for `mga`.
+    The flybys are unpowered. On each leg the spacecraft coasts to the manoeuvre, and then follows a prograde Lambert
+    arc to the next body. The cost is the total delta-v in km/s of the manoeuvres and the arrival, and of the launch if
+    `free_launch` is given.
+
+    The decision vector is `[launch, u, w, v_infinity, eta, days]`, followed by `[beta, periapsis, eta, days]` for each
+    further leg:
+
+    - `launch` is the launch date, as an MJD (TDB).
+    - `u` and `w`, from 0 to 1, point the launch v-infinity to ecliptic longitude `2 pi u` and latitude `asin(1 - 2w)`.
+    - `v_infinity` is its magnitude, in km/s.
+    - `days` is the leg's time of flight, and `eta` is the fraction of it that precedes the manoeuvre.
+    - `beta`, in radians, and `periapsis`, in radii of the body, define the `flyby` that begins the leg.
+
+    Args:
+        bodies: The bodies in the order of the visits, at least two. Each is a `Body` or the name of a planet.
+        lower: Lower bound of each variable, shape `(n,)`, where `n` is 2 plus 4 for each leg. In a list or a tuple, the
+            launch may be a date of any kind that `io.mjd_of` takes.
+        upper: Upper bound of each variable, likewise.
+        capture: Periapsis radius in km and eccentricity of the final orbit about the last body. The arrival then costs
+            the `capture_cost`. By default it costs the arrival v-infinity, as for a rendezvous.
+        name: Name of the problem. By default it is made of the bodies' names.
+        free_launch: Launch v-infinity that the launcher supplies at no cost, in km/s. By default all of it is free.
+        max_revs: Most complete revolutions that a Lambert arc may make, up to 10: one number for all legs, or one for
+            each. The solution that needs the smallest manoeuvre is used.
+        max_launch: Highest launch v-infinity allowed, in km/s. By default there is no limit.
+        max_days: Longest total time of flight allowed, in days. By default there is no limit.
+
+    Returns:
+        A `Problem`, to be minimised with `search`. Its cost is NaN for a trajectory that exceeds a limit, or that has a
+        leg with no Lambert solution.
+
+    Raises:
+        ValueError: If a body is unknown, the bounds do not suit the bodies, or an option is out of range.
+
+    Example:
+        >>> from orbits_jax import mission
+        >>> lower = ["2030-01-01", 0, 0, 2, 0.01, 100, -np.pi, 1.1, 0.01, 100]
+        >>> upper = ["2032-01-01", 1, 1, 4, 0.99, 400, np.pi, 10, 0.99, 500]
+        >>> mission.mga_1dsm(["earth", "venus", "mars"], lower, upper)
+        Problem('earth-venus-mars', 10 variables)
     """
-    free, limits = np.inf if free_launch is None else free_launch, {"max_launch": max_launch, "max_days": max_days}
+    free = np.inf if free_launch is None else free_launch
+    limits = {"max_launch": max_launch, "max_days": max_days}
     return _problem(_MGA_1DSM, bodies, (lower, upper), name, free, capture, max_revs, **limits)

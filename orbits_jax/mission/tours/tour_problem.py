@@ -1,4 +1,6 @@
-"""A model of a tour and its route, as a `Problem`."""
+"""The `Problem` that a trajectory model and a route define."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
@@ -10,28 +12,31 @@ import numpy as np
 from jax import Array
 
 from orbits_jax.bodies.body import Body
+from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.kernels import kernel
 from orbits_jax.mission.problem import Problem, Tour
+from orbits_jax.mission.search.objective import Best
 from orbits_jax.mission.tours.route import Route
 from orbits_jax.mission.tours.trajectories import Events, dates_of
 
-_MARGIN = 1e-8  # by which a search stays within a limit
+_MARGIN = 1e-8  # the fraction by which the search stays inside a limit
+
+Smoother = Callable[[Array], Array]  # rounds off the kink that a magnitude has at zero
 
 
-Softener = Callable[[Array], Array]
-
-
-def all_burns(events: Events, soft: Softener) -> Array:
-    return soft(events.burn).sum() + soft(events.penalty).sum()
+def total_dv(events: Events, smooth: Smoother) -> Array:
+    return smooth(events.dv).sum() + smooth(events.penalty).sum()
 
 
 class Model(NamedTuple):
+    """How a decision vector becomes a trajectory and a cost."""
+
     events: Callable[[Route, Array], Events]
-    dates: Callable[[Any], tuple[Any, Any]]  # the launch MJD and the days of the legs, from the variables
-    on_each_leg: tuple[str, ...] = ()  # the events between two bodies
-    cost: Callable[[Events, Softener], Array] = all_burns
-    ending: tuple[str, ...] = ("reach {}",)
+    dates: Callable[[Any], tuple[Any, Any]]  # the launch MJD and the times of flight, from the decision vector
+    leg_labels: tuple[str, ...] = ()  # of the events between two bodies
+    cost: Callable[[Events, Smoother], Array] = total_dv
+    final_labels: tuple[str, ...] = ("reach {}",)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -41,18 +46,20 @@ def _events(model: Model, route: Route, x: Array) -> tuple[Events, bool]:
 
 
 @partial(jax.jit, static_argnums=0)
-@kernel(route=None, x=1, softness=0)
-def _cost(model: Model, route: Route, x: Array, softness: Array) -> tuple[Array, Array]:
-    """With a `softness`, in km/s, kinks are rounded off, and beyond a limit there is a penalty in place of no cost."""
+@kernel(route=None, x=1, smoothing=0)
+def _cost(model: Model, route: Route, x: Array, smoothing: Array) -> tuple[Array, Array]:
+    """A `smoothing` above zero, in km/s, rounds off the kinks, and gives a penalty in place of NaN beyond a limit."""
 
-    def soft(speed: Array) -> Array:
-        return jnp.where(strict, speed, safe_sqrt(speed * speed + softness * softness) - softness)
+    def smooth(speed: Array) -> Array:
+        return jnp.where(is_exact, speed, safe_sqrt(speed * speed + smoothing * smoothing) - smoothing)
 
-    events, strict = model.events(route, x), softness == 0
-    cost = model.cost(events, soft)
-    used = jnp.stack([events.launch_speed / route.max_launch, model.dates(x)[1].sum() / route.max_days])
-    beyond = jnp.where(strict, 0, soft(jnp.maximum(100 * (used - 1 + _MARGIN) + softness, 0)).sum())
-    return cost + beyond * (1 + 0.1 * abs(cost)), ~jnp.isnan(cost) & ~(strict & (used > 1).any())
+    events = model.events(route, x)
+    is_exact = smoothing == 0
+    cost = model.cost(events, smooth)
+    of_limits = jnp.stack([events.launch_v_inf / route.max_launch, model.dates(x)[1].sum() / route.max_days])
+    violation = jnp.maximum(100 * (of_limits - 1 + _MARGIN) + smoothing, 0)
+    penalty = jnp.where(is_exact, 0, smooth(violation).sum())
+    return cost + penalty * (1 + 0.1 * abs(cost)), ~jnp.isnan(cost) & ~(is_exact & (of_limits > 1).any())
 
 
 _cost_and_gradient = jax.jit(jax.value_and_grad(_cost, 2), static_argnums=0)
@@ -60,33 +67,39 @@ _cost_and_gradient = jax.jit(jax.value_and_grad(_cost, 2), static_argnums=0)
 
 @cache
 def _cost_under(model: Model) -> Callable[..., Array]:
+    """One function object for each model, so that the search is compiled once for it."""
     return lambda *arguments: _cost(model, *arguments)
 
 
 class TourProblem(Problem):
+    """A `Problem` whose decision vectors describe tours of its `bodies`."""
+
     def __init__(self, model: Model, bodies: Sequence[Body], route: Route, lower: Any, upper: Any, name: str) -> None:
         self.bodies, self._model, self._route = tuple(bodies), model, route
-        cost, both = (partial(function, model, route, softness=0.0) for function in (_cost, _cost_and_gradient))
+        cost = partial(_cost, model, route, smoothing=0.0)
         super().__init__(cost, lower, upper, name)
-        self._cost, self._both = cost, both  # these are jitted already, for all problems
+        # These are jitted already, and all problems share their compiled code.
+        self._cost = cost
+        self._cost_and_gradient = partial(_cost_and_gradient, model, route, smoothing=0.0)
 
     def _checked(self, x: Any) -> Array:
         x = super()._checked(x)
         if not isinstance(x, jax.core.Tracer):
-            for body, mjd in zip(self.bodies, dates_of(*self._model.dates(np.asarray(x).T)), strict=True):
+            dates = dates_of(*self._model.dates(np.asarray(x).T))
+            for body, mjd in zip(self.bodies, dates, strict=True):
                 body.check_dates(mjd)
         return x
 
-    def _guide(self) -> jax.tree_util.Partial:
+    def _smoothed_cost(self) -> jax.tree_util.Partial:
         return jax.tree_util.Partial(_cost_under(self._model), self._route)
 
-    def tour(self, x: Any) -> Tour:
-        x = self._checked(x)
-        if x.ndim != 1:
-            raise ValueError(f"`x` must be one candidate, not {x.shape}")
+    def tour(self, x: ArrayLike | Best) -> Tour:
+        vector = self._checked(x)
+        if vector.ndim != 1:
+            raise ValueError(f"`x` must be one decision vector, not a batch of shape {vector.shape}")
         first, *between, last = (body.name for body in self.bodies)
         departures = [f"leave {first}", *(f"fly by {name}" for name in between)]
-        labels = [label for departure in departures for label in (departure, *self._model.on_each_leg)]
-        mjd, burn, penalty, r, v = map(np.asarray, _events(self._model, self._route, x)[:5])
-        burn = burn + penalty
-        return Tour((*labels, *(label.format(last) for label in self._model.ending)), mjd, burn, r, v, self.bodies)
+        labels = [label for departure in departures for label in (departure, *self._model.leg_labels)]
+        labels += [label.format(last) for label in self._model.final_labels]
+        mjd, dv, penalty, r, v = map(np.asarray, _events(self._model, self._route, vector)[:5])
+        return Tour(tuple(labels), mjd, dv + penalty, r, v, self.bodies)

@@ -1,1 +1,1 @@
-"""Single legs: porkchops, patched conics and low thrust."""
+"""Transfers of one leg: closed forms, porkchop plots, surveys, patched conics and optimal transfers."""

@@ -1,22 +1,33 @@
-"""The cost of a direct transfer for every pair of dates."""
+"""The data of a porkchop plot: a Lambert transfer for every pair of departure and arrival dates."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from orbits_jax.astro.arguments import as_dates
+from orbits_jax.astro.date_objects import DateLike
 from orbits_jax.astro.units import DAY_S
 from orbits_jax.bodies.body import MU_SUN, Body
 from orbits_jax.bodies.conics import as_body
-from orbits_jax.core.arguments import VECTOR, row_function
+from orbits_jax.core.arguments import VECTOR, ArrayLike, row_function
 from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.core.vector import Vector
 from orbits_jax.twobody.lambert.transfers import lambert
 
 
 class Porkchop(NamedTuple):
-    """`c3`, in km^2/s^2, and `arrival_speed`, in km/s, are `(depart, arrive)`, and NaN where there is no arc."""
+    """The grid of `m` departure dates by `n` arrival dates that `porkchop` gives, and `plot.porkchop` draws.
+
+    Attributes:
+        c3: Characteristic energy at departure, the square of the v-infinity, in km^2/s^2, shape `(m, n)`. It is NaN
+            where there is no transfer.
+        arrival_speed: Arrival v-infinity (hyperbolic excess speed), in km/s, shape `(m, n)`, with the same NaN.
+        depart_mjd: Departure dates, as MJDs (TDB), shape `(m,)`.
+        arrive_mjd: Arrival dates, as MJDs (TDB), shape `(n,)`.
+    """
 
     c3: Array
     arrival_speed: Array
@@ -25,19 +36,35 @@ class Porkchop(NamedTuple):
 
 
 @row_function(v1=VECTOR, origin_v=VECTOR, v2=VECTOR, target_v=VECTOR)
-def _excesses(v1: Array, origin_v: Array, v2: Array, target_v: Array) -> tuple[tuple[Array, Array], Array]:
+def _c3_and_v_inf(v1: Array, origin_v: Array, v2: Array, target_v: Array) -> tuple[tuple[Array, Array], Array]:
     c3 = Vector.of(v1 - origin_v).squared()
     return (c3, safe_sqrt(Vector.of(v2 - target_v).squared())), ~jnp.isnan(c3)
 
 
 def porkchop(
-    origin: Body | str, target: Body | str, depart_mjd: Any, arrive_mjd: Any, **lambert_options: Any
+    origin: Body | str, target: Body | str, depart_mjd: DateLike, arrive_mjd: DateLike, **lambert_options: ArrayLike
 ) -> Porkchop:
-    """The launch energy and the excess speed at arrival, on the grid of two lists of dates.
+    """Compute the departure C3 and the arrival v-infinity of the Lambert transfer for every pair of dates.
 
-    >>> from orbits_jax import mission
-    >>> print(f"{mission.porkchop('earth', 'mars', [59060.5], [59263.5]).c3[0, 0]:.1f}")
-    14.5
+    Args:
+        origin: The departure body, or the name of a planet.
+        target: The arrival body, or the name of a planet.
+        depart_mjd: Departure dates, shape `(m,)`: MJDs (TDB), or dates of any kind that `io.mjd_of` takes.
+        arrive_mjd: Arrival dates, shape `(n,)`, likewise.
+        **lambert_options: Keyword arguments of `lambert`: `revs`, `prograde`, `long_period` and `normal`. By default
+            the transfer is prograde, and makes no complete revolution.
+
+    Returns:
+        A `Porkchop`, whose grids have shape `(m, n)`. They are NaN where Lambert's problem has no solution, as when the
+        arrival is not after the departure.
+
+    Raises:
+        ValueError: If a body is unknown, the dates have more than one axis, or a date is outside a body's ephemeris.
+
+    Example:
+        >>> from orbits_jax import mission
+        >>> print(f"{mission.porkchop('earth', 'mars', [59060.5], [59263.5]).c3[0, 0]:.1f} km^2/s^2")
+        14.5 km^2/s^2
     """
     depart, arrive = jnp.atleast_1d(as_dates("depart_mjd", depart_mjd), as_dates("arrive_mjd", arrive_mjd))
     if depart.ndim > 1 or arrive.ndim > 1:
@@ -46,4 +73,5 @@ def porkchop(
         )
     start, end = as_body(origin).state(depart[:, None]), as_body(target).state(arrive)
     v1, v2 = lambert(start.r, end.r, (arrive - depart[:, None]) * DAY_S, MU_SUN, **lambert_options)
-    return Porkchop(*_excesses(v1, start.v, v2, end.v), depart, arrive)
+    c3, arrival_speed = _c3_and_v_inf(v1, start.v, v2, end.v)
+    return Porkchop(c3, arrival_speed, depart, arrive)

@@ -1,4 +1,6 @@
-"""The cheapest direct transfer to each body of a catalogue."""
+"""The Lambert transfer of least delta-v to each body of a catalogue."""
+
+from __future__ import annotations
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,12 +11,13 @@ import numpy as np
 from jax import Array, lax
 
 from orbits_jax.astro.arguments import as_dates, as_float64
+from orbits_jax.astro.date_objects import DateLike
 from orbits_jax.astro.dates import day_of
 from orbits_jax.astro.units import DAY_S
 from orbits_jax.bodies.body import MU_SUN, Body
 from orbits_jax.bodies.catalogues import SmallBodies, as_small_bodies, coasted
 from orbits_jax.bodies.conics import as_body
-from orbits_jax.core.arguments import require_count
+from orbits_jax.core.arguments import ArrayLike, require_count
 from orbits_jax.core.status import Status
 from orbits_jax.core.vector import Vector, select
 from orbits_jax.io.catalog import Catalog
@@ -26,16 +29,28 @@ from orbits_jax.twobody.state import State
 
 MOST_CELLS = 5_000_000
 _SOLVES_AT_ONCE = 2**23
+_HEADINGS = "body", "delta-v (km/s)", "departure", "flight (days)", "C3 (km^2/s^2)", "arrival v-infinity (km/s)"
 
 
 class Survey(NamedTuple):
-    """NumPy arrays with a row for each body, in the catalogue's order. It prints the cheapest, as a table.
+    """The best transfer that `survey` found to each body, as NumPy arrays of shape `(n,)` in the catalogue's order.
 
-    A body with no transfer has NaN, and a `Status`.
+    A body with no transfer has NaN in every floating-point field. Printing the result gives a table of the 20 bodies
+    with the least delta-v.
+
+    Attributes:
+        names: Name of the body.
+        cost: Delta-v, in km/s: the departure v-infinity, plus the arrival v-infinity for a rendezvous.
+        depart_mjd: Departure date, as an MJD (TDB).
+        flight_days: Time of flight, in days.
+        c3: Characteristic energy at departure, the square of the v-infinity, in km^2/s^2.
+        arrival_speed: Arrival v-infinity, in km/s.
+        revs: Number of complete revolutions about the Sun, or -1 if there is no transfer.
+        status: `Status.OK`; `Status.NO_SOLUTION` if the grid has no transfer; or the status of a bad catalogue row.
     """
 
     names: np.ndarray
-    cost: np.ndarray  # km/s: the launch's excess speed, and for a rendezvous the arrival's too
+    cost: np.ndarray
     depart_mjd: np.ndarray
     flight_days: np.ndarray
     c3: np.ndarray
@@ -43,54 +58,67 @@ class Survey(NamedTuple):
     revs: np.ndarray
     status: np.ndarray
 
-    def ranked(self) -> "Survey":
-        """The cheapest first, and those with no transfer last."""
+    def ranked(self) -> Survey:
+        """Sort the bodies by delta-v.
+
+        Returns:
+            A `Survey` with the least delta-v first, and the bodies that have no transfer last.
+
+        Example:
+            >>> from orbits_jax import io, mission
+            >>> names = np.array(["jupiter", "mars"])
+            >>> r, v = np.stack([mission.planet(name).state(59000) for name in names], axis=1)
+            >>> catalog = io.Catalog(names, 59000.0, r, v, 0, mission.MU_SUN, "km-s", "ecliptic")
+            >>> print(mission.survey("earth", catalog, np.arange(59000, 59100, 5), [200, 900]).ranked().names)
+            ['mars' 'jupiter']
+        """
         order = np.argsort(self.cost, kind="stable")
         return Survey._make(x[order] for x in self)
 
     def __str__(self) -> str:
+        best = zip(*(x[:ROWS_SHOWN] for x in self.ranked()), strict=True)
         rows = [
             [str(name), f"{cost:.4f}", day_of(depart), f"{days:.1f}", f"{c3:.3f}", f"{speed:.4f}"]
             if status == Status.OK
             else [str(name), Status(status).name]
-            for name, cost, depart, days, c3, speed, _, status in zip(
-                *(x[:ROWS_SHOWN] for x in self.ranked()), strict=True
-            )
+            for name, cost, depart, days, c3, speed, _, status in best
         ]
-        return table(["body", "cost (km/s)", "depart", "days", "C3 (km^2/s^2)", "arrival (km/s)"], rows, len(self.cost))
+        return table(_HEADINGS, rows, len(self.cost))
 
 
 class _Cells(NamedTuple):
-    """The grid, in the order of arrival, so that a body is moved only once to each date."""
+    """The cells of the grid, in order of arrival date, so that a body is propagated only once to each date."""
 
     depart_mjd: Any
     days: Any
     start: State
-    is_later: Any  # than the cell before
-    revs: Any  # None for direct arcs alone
+    is_later: Any  # whether it arrives later than the cell before
+    revs: Any  # None if no transfer makes a complete revolution
     long_period: Any
 
 
 @partial(jax.jit, static_argnames="flyby")
 @kernel(r=1, v=1, epoch_mjd=0, cells=None)
-def _cheapest(r: Array, v: Array, epoch_mjd: Array, cells: _Cells, flyby: bool) -> tuple[tuple[Array, ...], Array]:
-    def visit(known: Any, cell: _Cells) -> tuple[Any, None]:
-        (end, best), arrive = known, cell.depart_mjd + cell.days
-        end = lax.cond(cell.is_later, lambda _: coasted(r, v, epoch_mjd, arrive), lambda end: end, end)
-        arc = {} if cell.revs is None else {"revs": cell.revs, "long_period": cell.long_period}
-        v1, v2 = lambert(cell.start.r, end.r, cell.days * DAY_S, MU_SUN, **arc)
-        c3, speed = Vector.of(v1 - cell.start.v).squared(), Vector.of(v2 - end.v).norm()
-        cost = jnp.sqrt(c3) + (0 if flyby else speed)
-        return (
-            end,
-            select(cost < best[0], (cost, cell.depart_mjd, cell.days, c3, speed, arc.get("revs", 0.0)), best),
-        ), None
+def _best_cell(r: Array, v: Array, epoch_mjd: Array, cells: _Cells, flyby: bool) -> tuple[tuple[Array, ...], Array]:
+    """The fields of `Survey` from `cost` to `revs`, for one body."""
+
+    def visit(carry: Any, cell: _Cells) -> tuple[Any, None]:
+        end, best = carry
+        arrive_mjd = cell.depart_mjd + cell.days
+        end = lax.cond(cell.is_later, lambda _: coasted(r, v, epoch_mjd, arrive_mjd), lambda end: end, end)
+        branch = {} if cell.revs is None else {"revs": cell.revs, "long_period": cell.long_period}
+        v1, v2 = lambert(cell.start.r, end.r, cell.days * DAY_S, MU_SUN, **branch)
+        c3 = Vector.of(v1 - cell.start.v).squared()
+        arrival_speed = Vector.of(v2 - end.v).norm()
+        cost = jnp.sqrt(c3) + (0 if flyby else arrival_speed)
+        this = cost, cell.depart_mjd, cell.days, c3, arrival_speed, branch.get("revs", 0.0)
+        return (end, select(cost < best[0], this, best)), None
 
     (_, best), _ = lax.scan(visit, (State(r, v), tuple(jnp.full(6, jnp.inf))), cells)
     return best, best[0] < jnp.inf
 
 
-def _cells(origin: Body, depart_mjd: Any, flight_days: Any, max_revs: int) -> _Cells:
+def _cells(origin: Body, depart_mjd: DateLike, flight_days: ArrayLike, max_revs: int) -> _Cells:
     depart, days = np.atleast_1d(as_dates("depart_mjd", depart_mjd), as_float64("flight_days", flight_days))
     for name, values in ("depart_mjd", depart), ("flight_days", days):
         if values.ndim > 1 or not values.size or not np.isfinite(values).all():
@@ -99,41 +127,69 @@ def _cells(origin: Body, depart_mjd: Any, flight_days: Any, max_revs: int) -> _C
         raise ValueError(f"`flight_days` must be above zero, and has {days.min():g}")
     shape = len(depart), len(days), 2 * max_revs + 1
     if np.prod(shape) > MOST_CELLS:
-        raise ValueError(f"the grid has {np.prod(shape):,} arcs for each body, and the limit is {MOST_CELLS:,}")
+        raise ValueError(f"the grid has {np.prod(shape):,} Lambert arcs for each body, and the limit is {MOST_CELLS:,}")
     arrive = np.repeat(depart[:, None] + days, shape[2])
     order = np.argsort(arrive, kind="stable")
-    (i, j, arc), start = np.unravel_index(order, shape), jax.device_get(origin.state(depart))
-    arcs = ((arc + 1) // 2 * 1.0, arc % 2 == 0) if max_revs else (None, None)
-    return _Cells(depart[i], days[j], State(start.r[i], start.v[i]), np.diff(arrive[order], prepend=-np.inf) > 0, *arcs)
+    i, j, branch = np.unravel_index(order, shape)
+    start = jax.device_get(origin.state(depart))
+    is_later = np.diff(arrive[order], prepend=-np.inf) > 0
+    revs, long_period = ((branch + 1) // 2 * 1.0, branch % 2 == 0) if max_revs else (None, None)
+    return _Cells(depart[i], days[j], State(start.r[i], start.v[i]), is_later, revs, long_period)
 
 
 def survey(
     origin: Body | str,
     bodies: SmallBodies | Catalog,
-    depart_mjd: Any,
-    flight_days: Any,
+    depart_mjd: DateLike,
+    flight_days: ArrayLike,
     *,
     flyby: bool = False,
     max_revs: int = 0,
     progress: bool | None = None,
 ) -> Survey:
-    """For each body, the cheapest prograde transfer from `origin` on the grid of these dates and flight times.
+    """Find the prograde Lambert transfer of least delta-v to each body of a catalogue, on a grid of dates.
 
-    The cost is the excess speed at launch plus that at arrival, or for a `flyby` the first alone. An arc makes up to
-    `max_revs` whole revolutions. Memory does not grow with the grid times the bodies. `progress` shows a bar, by
-    default on a terminal. It works a chunk at a time, so it does not go under `jit` or `grad`.
+    Every departure date is tried with every time of flight. Only the best transfer to each body is kept, so memory does
+    not grow with the size of the grid times the number of bodies. The catalogue is processed in chunks, so this
+    function does not work under `jit` or `grad`.
+
+    Args:
+        origin: The departure body, or the name of a planet.
+        bodies: The targets: a heliocentric `Catalog`, or the result of `small_bodies`.
+        depart_mjd: Departure dates, shape `(m,)`: MJDs (TDB), or dates of any kind that `io.mjd_of` takes.
+        flight_days: Times of flight, in days, shape `(k,)`.
+        flyby: If true, the delta-v is the departure v-infinity alone. By default the transfer is a rendezvous, and the
+            arrival v-infinity is added.
+        max_revs: Most complete revolutions that a transfer may make.
+        progress: Whether to show a progress bar. By default one is shown on a terminal.
+
+    Returns:
+        A `Survey`, with a row for each body. A body with no transfer has NaN and a status.
+
+    Raises:
+        ValueError: If an axis of the grid is empty or not finite, a time of flight is not positive, a date is outside
+            the ephemeris of `origin`, or the grid has more than 5,000,000 Lambert arcs for each body.
+
+    Example:
+        >>> from orbits_jax import io, mission
+        >>> names = np.array(["jupiter", "mars"])
+        >>> r, v = np.stack([mission.planet(name).state(59000) for name in names], axis=1)
+        >>> catalog = io.Catalog(names, 59000.0, r, v, 0, mission.MU_SUN, "km-s", "ecliptic")
+        >>> found = mission.survey("earth", catalog, np.arange(59000, 59100, 5), [200, 900])
+        >>> print(f"{found.names[1]}: {found.cost[1]:.1f} km/s, departing on MJD {found.depart_mjd[1]:.0f}")
+        mars: 6.3 km/s, departing on MJD 59055
     """
     require_count("max_revs", max_revs, 0)
     bodies = as_small_bodies(bodies)
     cells = jax.device_put(_cells(as_body(origin), depart_mjd, flight_days, max_revs))
-    rows = np.clip(_SOLVES_AT_ONCE // len(cells.days), 64, 2**16) if jax.default_backend() == "cpu" else 2**16
+    chunk = np.clip(_SOLVES_AT_ONCE // len(cells.days), 64, 2**16) if jax.default_backend() == "cpu" else 2**16
     found = np.empty((6, len(bodies)))
     with progress_bar("survey", progress) as show:
-        for first in range(0, len(bodies), rows):
-            some = bodies[first : first + rows]
-            found[:, first : first + rows] = _cheapest(some.r, some.v, some.epoch_mjd, cells, flyby=bool(flyby))
-            show((first + rows) / len(bodies), "")
-    status = np.where((bodies.status == Status.OK) & np.isnan(found[0]), Status.NO_SOLUTION, bodies.status)
-    return Survey._make(
-        [bodies.names, *found[:5], np.nan_to_num(found[5], nan=-1).astype(int), status.astype(np.int32)]
-    )
+        for first in range(0, len(bodies), chunk):
+            some = bodies[first : first + chunk]
+            found[:, first : first + chunk] = _best_cell(some.r, some.v, some.epoch_mjd, cells, flyby=bool(flyby))
+            show((first + chunk) / len(bodies), "")
+    cost, depart, days, c3, arrival_speed, revs = found
+    status = np.where((bodies.status == Status.OK) & np.isnan(cost), Status.NO_SOLUTION, bodies.status)
+    revs = np.nan_to_num(revs, nan=-1).astype(int)
+    return Survey(bodies.names, cost, depart, days, c3, arrival_speed, revs, status.astype(np.int32))

@@ -1,1 +1,1 @@
-"""Transfers of least fuel, with impulses or with low thrust."""
+"""Minimum-propellant transfers between two states in a fixed time, with impulses or with low thrust."""

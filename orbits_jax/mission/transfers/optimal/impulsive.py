@@ -1,42 +1,64 @@
-"""The least total burn between two states in a fixed time."""
+"""The impulsive transfer of minimum total delta-v between two states in a fixed time."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from orbits_jax.core.arguments import require_count
+from orbits_jax.core.arguments import ArrayLike, require_count
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.mission.text_tables import table
-from orbits_jax.mission.transfers.optimal.boundary_conditions import Ends, Orbits, ends_of, reported
-from orbits_jax.mission.transfers.optimal.impulsive_guesses import Plan, guesses
+from orbits_jax.mission.transfers.optimal.boundary_conditions import Boundary, Orbits, boundary_of, report_failure
+from orbits_jax.mission.transfers.optimal.impulsive_guesses import Impulses, guesses
 from orbits_jax.mission.transfers.optimal.impulsive_stages import (
-    end_of,
-    history_of,
+    corrected,
+    final_state,
     miss_of,
-    on_target,
+    primer_history,
     refined,
-    tidied,
+    simplified,
 )
 from orbits_jax.twobody.state import State
 
-TOLERANCE = 1e-9  # of the miss
-_ENOUGH, _REFINED, _PAYS = 6, 8, 1 + 1e-5
-_COAST, _LEAST_GAP = Plan(np.zeros(0), np.zeros((0, 3))), 1e-4
+TOLERANCE = 1e-9  # of the miss, relative
+_SUFFICIENT_IMPULSES = 6
+_MAX_GUESSES_REFINED = 8
+_PRIMER_THRESHOLD = 1 + 1e-5  # the magnitude of the primer vector above which an impulse is added
+_SMALLEST_GAP = 1e-4  # between the final state and that of a coast; a smaller transfer is solved magnified
+_COAST = Impulses(np.zeros(0), np.zeros((0, 3)))
 
 
 class ImpulsiveTransfer(NamedTuple):
-    """It prints as a table. Unless `status` is `OK` it has no impulses and a NaN `cost`, and `cause` says why."""
+    """A transfer with `k` impulses, as `impulsive_transfer` gives it, in the units of its arguments.
 
-    times: np.ndarray  # (k,)
-    dv: np.ndarray  # (k, 3)
+    It prints as a table, and `plot.transfer` draws it. Unless `status` is `OK`, there are no impulses and no samples.
+
+    Attributes:
+        times: Time of each impulse since the start, shape `(k,)`.
+        dv: Delta-v vector of each impulse, shape `(k, 3)`.
+        cost: Total delta-v, or NaN if no transfer was found.
+        primer: Lawden's primer vector at `path_times`, shape `(m, 3)`. Where its magnitude exceeds 1, another impulse
+            would lower the total delta-v.
+        path: Position at `path_times`, shape `(m, 3)`.
+        path_times: Times at which the trajectory is sampled, shape `(m,)`.
+        status: `Status.OK`, `Status.NO_SOLUTION` or `Status.NOT_CONVERGED`.
+        cause: Why no transfer was found, or an empty string.
+        miss: Magnitudes of the errors in the final position and the final velocity, shape `(2,)`.
+        orbits: The `start`, `end` and `mu` of the problem.
+    """
+
+    times: np.ndarray
+    dv: np.ndarray
     cost: float
-    primer: np.ndarray  # (m, 3); another impulse would pay where it is longer than 1
-    path: np.ndarray  # (m, 3) positions
-    path_times: np.ndarray  # (m,), of both
+    primer: np.ndarray
+    path: np.ndarray
+    path_times: np.ndarray
     status: Status
     cause: str
-    miss: np.ndarray  # of the end, in position and in velocity
+    miss: np.ndarray
     orbits: Orbits
 
     def __str__(self) -> str:
@@ -46,101 +68,154 @@ class ImpulsiveTransfer(NamedTuple):
             [str(k), f"{time:.7g}", *(f"{x:.5g}" for x in dv), f"{np.linalg.norm(dv):.7g}"]
             for k, (time, dv) in enumerate(zip(self.times, self.dv, strict=True), 1)
         ]
-        lines = table(["impulse", "time", "x", "y", "z", "size"], [*rows, ["total", *[""] * 4, f"{self.cost:.7g}"]])
-        peak, nearest = np.linalg.norm(self.primer, axis=1).max(), np.linalg.norm(self.path, axis=1).min()
-        verdict = "another impulse would pay" if peak > 1.0005 else "no further impulse pays"
-        return f"{lines}\nThe primer reaches {peak:.3f}, so {verdict}. The least radius is about {nearest:.4g}."
+        rows.append(["total", *[""] * 4, f"{self.cost:.7g}"])
+        peak = np.linalg.norm(self.primer, axis=1).max()
+        verdict = "another impulse" if peak > 1.0005 else "no further impulse"
+        lines = [
+            table(["impulse", "time", "delta-v x", "delta-v y", "delta-v z", "magnitude"], rows),
+            f"The primer vector's magnitude reaches {peak:.3f}, so {verdict} would lower the delta-v.",
+            f"The minimum radius is about {np.linalg.norm(self.path, axis=1).min():.4g}.",
+        ]
+        return "\n".join(lines)
 
 
-def _improved(ends: Ends, guess: Plan, most: int) -> tuple[Plan, str]:
-    """The nearest optimum, with impulses added while the primer says that they pay."""
-    plan, failure = refined(ends, guess)
-    if failure:  # where the times hardly matter, IPOPT strays; the guess has nearly the best of them
-        plan, failure = refined(ends, guess, 1e-3)
-    for _ in range(0 if failure else most):
-        if len(plan.times) >= most:
+def _improved(boundary: Boundary, guess: Impulses, max_impulses: int) -> tuple[Impulses, str]:
+    """The nearest local optimum, with impulses added while the primer vector calls for them, and any failure."""
+    best, failure = refined(boundary, guess)
+    if failure:  # IPOPT wanders where the times hardly matter, but those of the guess are then nearly optimal
+        best, failure = refined(boundary, guess, max_shift=1e-3)
+    if failure:
+        return best, failure
+    for _ in range(max_impulses):
+        if len(best.times) >= max_impulses:
             break
-        times, _, primer = history_of(ends, plan)
-        lengths = np.linalg.norm(primer, axis=1)
-        if not lengths.max() > _PAYS:
+        times, _, primer = primer_history(boundary, best)
+        magnitudes = np.linalg.norm(primer, axis=1)
+        if not magnitudes.max() > _PRIMER_THRESHOLD:
             break
-        peak, place = lengths.argmax(), np.searchsorted(plan.times, times[lengths.argmax()])
-        extra = 1e-4 * plan.cost * primer[peak]
-        more, stopped = refined(
-            ends, Plan(np.insert(plan.times, place, times[peak]), np.insert(plan.dv, place, extra, 0))
-        )
-        if stopped or not more.cost < plan.cost * (1 - 1e-9):
+        peak = magnitudes.argmax()
+        index = np.searchsorted(best.times, times[peak])
+        small_dv = 1e-4 * best.cost * primer[peak]
+        extended = Impulses(np.insert(best.times, index, times[peak]), np.insert(best.dv, index, small_dv, 0))
+        extended, stopped = refined(boundary, extended)
+        if stopped or not extended.cost < best.cost * (1 - 1e-9):
             break
-        plan = more
-    return plan, failure
+        best = extended
+    return best, ""
 
 
-def _best(ends: Ends, most: int) -> tuple[Plan, Status, str, np.ndarray]:
-    """Unless it is `OK`, the status, the cause and the miss are those of the last try."""
-    if ends.is_reached(miss := miss_of(ends, _COAST), 1e-3 * TOLERANCE):
+def _best(boundary: Boundary, max_impulses: int) -> tuple[Impulses, Status, str, np.ndarray]:
+    """The impulses, status, cause and miss. If no transfer is found, the last three are those of the last attempt."""
+    miss = miss_of(boundary, _COAST)
+    if boundary.is_reached(miss, 1e-3 * TOLERANCE):
         return _COAST, Status.OK, "", miss
-    found, tried = list[Plan](), list[Plan]()
+    found, tried = list[Impulses](), list[Impulses]()
     status, cause = Status.NO_SOLUTION, "no Lambert arc joins the two orbits"
-    for guess in (tidied(ends, guess, 1e-5 * min(ends.tof, 1)) for guess in guesses(ends, max(most, 2))):
-        if len(tried) >= _REFINED or any(guess.cost > 1.03 * plan.cost for plan in found):
+    for raw in guesses(boundary, max(max_impulses, 2)):
+        guess = simplified(boundary, raw, 1e-5 * min(boundary.tof, 1))
+        if len(tried) >= _MAX_GUESSES_REFINED or any(guess.cost > 1.03 * other.cost for other in found):
             break
         if any(abs(guess.cost / other.cost - 1) < 1e-5 and len(other.times) <= len(guess.times) for other in tried):
             continue
         tried.append(guess)
-        plan, failure = _improved(ends, guess, most)
-        miss = miss_of(ends, plan)
-        if len(plan.times) > most:
-            status, cause = Status.NO_SOLUTION, f"it needs {len(plan.times)} impulses, and `impulses=` allows {most}"
-            miss = miss_of(ends, Plan(plan.times[:most], plan.dv[:most]))
-        elif failure or not ends.is_reached(miss, TOLERANCE):
-            status, cause = (
-                Status.NOT_CONVERGED,
-                f"the optimiser stopped early ({failure or 'its answer does not fly'})",
-            )
+        impulses, failure = _improved(boundary, guess, max_impulses)
+        miss = miss_of(boundary, impulses)
+        if len(impulses.times) > max_impulses:
+            status = Status.NO_SOLUTION
+            cause = f"it needs {len(impulses.times)} impulses, and `impulses=` allows {max_impulses}"
+            miss = miss_of(boundary, Impulses(impulses.times[:max_impulses], impulses.dv[:max_impulses]))
+        elif failure or not boundary.is_reached(miss, TOLERANCE):
+            status = Status.NOT_CONVERGED
+            cause = f"the optimiser stopped early ({failure or 'its solution fails when propagated'})"
         else:
-            found.append(plan)
+            found.append(impulses)
     if not found:
         return _COAST, status, cause, miss
-    plan = min(found, key=lambda plan: plan.cost * (1 + 1e-8 * len(plan.times)))
-    if len(tried[0].times) <= most and tried[0].cost < plan.cost * (1 - 1e-4):
-        note(f"a transfer of about {tried[0].cost * ends.speed:.6g} was seen, but the optimiser did not settle on it")
-    return plan, Status.OK, "", miss_of(ends, plan)
+    best = min(found, key=lambda impulses: impulses.cost * (1 + 1e-8 * len(impulses.times)))  # ties go to the fewest
+    if len(tried[0].times) <= max_impulses and tried[0].cost < best.cost * (1 - 1e-4):
+        dv = tried[0].cost * boundary.speed_unit
+        note(f"a transfer with a delta-v of about {dv:.6g} was seen, but the optimiser did not converge on it")
+    return best, Status.OK, "", miss_of(boundary, best)
 
 
-def _magnified(ends: Ends) -> tuple[Ends, float]:
-    """A tiny transfer would drown in rounding. But it is linear, so it is a copy to scale of a larger one."""
-    coasted = end_of(ends, _COAST)
-    if not 1e-3 * TOLERANCE < (gap := float(np.linalg.norm(ends.end - coasted))) < _LEAST_GAP:
-        return ends, 1.0
-    return ends._replace(end=coasted + (ends.end - coasted) * _LEAST_GAP / gap), _LEAST_GAP / gap
+def _magnified(boundary: Boundary) -> tuple[Boundary, float]:
+    """A tiny transfer would be lost in rounding errors. It is linear, so a larger one is solved and scaled down."""
+    coast = final_state(boundary, _COAST)
+    gap = float(np.linalg.norm(boundary.end - coast))
+    if not 1e-3 * TOLERANCE < gap < _SMALLEST_GAP:
+        return boundary, 1.0
+    return boundary._replace(end=coast + (boundary.end - coast) * _SMALLEST_GAP / gap), _SMALLEST_GAP / gap
 
 
 def impulsive_transfer(
-    start: State, end: State, tof: Any, mu: Any, *, impulses: int | None = None
+    start: State | Sequence[ArrayLike],
+    end: State | Sequence[ArrayLike],
+    tof: ArrayLike,
+    mu: ArrayLike,
+    *,
+    impulses: int | None = None,
 ) -> ImpulsiveTransfer:
-    """The least total burn from the state `start` to the state `end`, a time `tof` later, in any consistent units.
+    """Find the impulsive transfer of minimum total delta-v between two states in a fixed time.
 
-    It needs no guess: it finds the impulses, their times, the coasts at both ends and the revolutions. `impulses` is
-    the most that it may use, by default the six that always suffice. The centre is a point, so check the least
-    radius. Thousands of starts make a better minimum unlikely, but nothing proves that there is none.
+    It needs no initial guess. It finds the number of impulses, their times, the initial and final coasts and the number
+    of revolutions. Thousands of starting points make a better minimum unlikely, but nothing proves that there is none.
+    The central body is a point mass, so check the minimum radius, which the printed result gives.
 
-    It runs optimisers, on one transfer, so it does not go under `jit` or `grad`. Where it fails, it says so with a
-    `status`, a `cause` and a `Note`.
+    Any consistent units will do. It solves one transfer and runs optimisers to their end, so it does not work under
+    `jit`, `vmap` or `grad`. It needs the extra `mission`.
+
+    Args:
+        start: Initial position and velocity, each of shape `(3,)`.
+        end: Final position and velocity, each of shape `(3,)`.
+        tof: Time of flight. One number.
+        mu: Gravitational parameter of the central body. One number.
+        impulses: Most impulses that may be used. The default is 6, which always suffices.
+
+    Returns:
+        An `ImpulsiveTransfer`. If no transfer is found, its `cost` is NaN, its `status` and `cause` say why, and a
+        `Note` warns of it.
+
+    Raises:
+        TypeError: If `start` or `end` is not a position and a velocity, or if an argument is being traced.
+        ValueError: If an argument has the wrong shape or is not finite, a number is not positive, or a position is 0.
+
+    Example:
+        With half a revolution between two circular orbits, it finds the Hohmann transfer.
+
+        >>> from orbits_jax import mission
+        >>> start, end = ([1, 0, 0], [0, 1, 0]), ([-4, 0, 0], [0, -0.5, 0])
+        >>> hohmann = mission.hohmann(1, 4, mu=1)
+        >>> found = mission.impulsive_transfer(start, end, hohmann.tof, mu=1, impulses=2)
+        >>> print(f"{found.cost:.5f} {hohmann.cost:.5f}")
+        0.44868 0.44868
     """
-    require_count("impulses", most := _ENOUGH if impulses is None else impulses, 1)
-    ends = ends_of(start, end, tof, mu)
-    larger, scale = _magnified(ends)
-    plan, status, cause, miss = _best(larger, most)
+    max_impulses = _SUFFICIENT_IMPULSES if impulses is None else impulses
+    require_count("impulses", max_impulses, 1)
+    boundary = boundary_of(start, end, tof, mu)
+    magnified, scale = _magnified(boundary)
+    best, status, cause, miss = _best(magnified, max_impulses)
     if status != Status.OK:
-        miss, none = miss / scale, np.zeros((0, 3))
-        cause = reported("impulsive", cause, miss)
-        return ImpulsiveTransfer(none[:, 0], none, np.nan, none, none, none[:, 0], status, cause, miss, ends.orbits)
-    if plan.cost > 100:
-        note(f"the burns are {plan.cost:,.0f} times the circular speed: is `tof` in the unit of time that `mu` has?")
-    times, r, primer = history_of(larger, plan)
+        miss = miss / scale
+        cause = report_failure("impulsive", cause, miss)
+        no_times, no_vectors = np.zeros(0), np.zeros((0, 3))
+        return ImpulsiveTransfer(
+            no_times, no_vectors, np.nan, no_vectors, no_vectors, no_times, status, cause, miss, boundary.orbits
+        )
+    if best.cost > 100:
+        note(f"the delta-v is {best.cost:,.0f} times the circular speed: is `tof` in the unit of time that `mu` has?")
+    times, r, primer = primer_history(magnified, best)
     if scale > 1:
-        plan = on_target(ends, plan._replace(dv=plan.dv / scale))
-        r, miss = history_of(ends, plan, times).r, miss_of(ends, plan)
-    burn_times, times = (x / ends.tof * ends.given_tof for x in (plan.times, times))
-    dv, cost = plan.dv * ends.speed, plan.cost * ends.speed
-    return ImpulsiveTransfer(burn_times, dv, cost, primer, r * ends.length, times, Status.OK, "", miss, ends.orbits)
+        best = corrected(boundary, best._replace(dv=best.dv / scale))
+        r, miss = primer_history(boundary, best, times).r, miss_of(boundary, best)
+    return ImpulsiveTransfer(
+        times=best.times / boundary.tof * boundary.given_tof,
+        dv=best.dv * boundary.speed_unit,
+        cost=best.cost * boundary.speed_unit,
+        primer=primer,
+        path=r * boundary.length_unit,
+        path_times=times / boundary.tof * boundary.given_tof,
+        status=Status.OK,
+        cause="",
+        miss=miss,
+        orbits=boundary.orbits,
+    )

@@ -1,7 +1,8 @@
-"""A train of impulses as a chain of stages: its flight, its nearest optimum, and its primer vector.
+"""An impulsive transfer as a chain of multiple-shooting stages: its propagation, refinement and primer vector.
 
-A state is the position, the velocity, the time and the cost so far. A stage gives an impulse and then coasts, and
-the first has only the coast. So no count of revolutions is fixed, and an arc of half a turn is like any other.
+A stage's state is the position, the velocity, the time and the delta-v so far. Its controls are the direction and
+magnitude of an impulse, and the duration of the coast that follows. The first stage has only the coast. No Lambert arc
+is involved, so the number of revolutions is free, and a transfer angle of 180 degrees is not singular.
 """
 
 from typing import NamedTuple
@@ -11,84 +12,93 @@ import numpy as np
 from jax import Array
 
 from orbits_jax.mission.transfers.optimal import multiple_shooting
-from orbits_jax.mission.transfers.optimal.boundary_conditions import Ends
-from orbits_jax.mission.transfers.optimal.impulsive_guesses import Plan
+from orbits_jax.mission.transfers.optimal.boundary_conditions import Boundary
+from orbits_jax.mission.transfers.optimal.impulsive_guesses import Impulses
 from orbits_jax.twobody.kepler.propagation import propagate
 
-_TIME, _DIRECTION, _SIZE, _COAST = 6, slice(8, 11), 11, 12
+# The columns of a stage's row of variables, after the position and the velocity.
+_TIME, _TOTAL_DV, _DIRECTION, _MAGNITUDE, _COAST = 6, 7, slice(8, 11), 11, 12
+
+_START = {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6}  # IPOPT's options for a guess near the optimum
+_STOP = {"tol": 1e-10, "constr_viol_tol": 1e-11, "acceptable_constr_viol_tol": 1e-10, "max_iter": 150}
 
 
-def _stage(row: Array, units: Array) -> Array:
-    """Sizes and the cost count in `units[0]`, and the first stage has no impulse since its `units[1]` is 0."""
-    r, v = propagate(row[:3], row[3:6] + units[0] * units[1] * row[_SIZE] * row[_DIRECTION], row[_COAST], 1.0)
-    rule = ((row[_DIRECTION] ** 2).sum() - 1) / 2
-    return jnp.hstack([r, v, row[_TIME] + row[_COAST], row[_TIME + 1] + row[_SIZE], rule])
+def _stage(row: Array, settings: Array) -> Array:
+    """`settings` are the unit of delta-v, and a factor that is 0 for the first stage and 1 for the others."""
+    r, v = row[:3], row[3:6] + settings[0] * settings[1] * row[_MAGNITUDE] * row[_DIRECTION]
+    r, v = propagate(r, v, row[_COAST], 1.0)
+    unit_length = ((row[_DIRECTION] ** 2).sum() - 1) / 2
+    return jnp.hstack([r, v, row[_TIME] + row[_COAST], row[_TOTAL_DV] + row[_MAGNITUDE], unit_length])
 
 
-def _flown(ends: Ends, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The chain's rows, their settings, and the last state."""
-    sizes, unit = np.linalg.norm(plan.dv, axis=1), plan.cost or 1.0
-    rows = np.zeros((len(sizes) + 1, _COAST + 1))
-    rows[:, _DIRECTION] = np.vstack([[1, 0, 0], plan.dv / sizes[:, None]])
-    rows[1:, _SIZE], rows[:, _COAST] = sizes / unit, np.diff(np.r_[0, plan.times, ends.tof])
-    settings, state = np.column_stack([np.full(len(rows), unit), np.arange(len(rows)) > 0]), np.r_[ends.start, 0, 0]
+def _propagated(boundary: Boundary, impulses: Impulses) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The variables and the settings of each stage, and the final position and velocity."""
+    magnitudes, unit = np.linalg.norm(impulses.dv, axis=1), impulses.cost or 1.0
+    rows = np.zeros((len(magnitudes) + 1, _COAST + 1))
+    rows[:, _DIRECTION] = np.vstack([[1, 0, 0], impulses.dv / magnitudes[:, None]])
+    rows[1:, _MAGNITUDE] = magnitudes / unit
+    rows[:, _COAST] = np.diff(np.r_[0, impulses.times, boundary.tof])
+    settings = np.column_stack([np.full(len(rows), unit), np.arange(len(rows)) > 0])
+    state = np.r_[boundary.start, 0, 0]
     for row, setting in zip(rows, settings, strict=True):
         row[: len(state)] = state
         state = multiple_shooting.values(_stage, row[None], setting[None])[0, :-1]
     return rows, settings, state[:6]
 
 
-def end_of(ends: Ends, plan: Plan) -> np.ndarray:
-    return _flown(ends, plan)[2]
+def final_state(boundary: Boundary, impulses: Impulses) -> np.ndarray:
+    return _propagated(boundary, impulses)[2]
 
 
-def miss_of(ends: Ends, plan: Plan) -> np.ndarray:
-    return ends.miss(end_of(ends, plan))
+def miss_of(boundary: Boundary, impulses: Impulses) -> np.ndarray:
+    return boundary.miss(final_state(boundary, impulses))
 
 
-def tidied(ends: Ends, plan: Plan, least: float) -> Plan:
-    """Impulses that nearly coincide become one, and those below the share `least` of the cost go."""
-    times = np.clip(plan.times, 0, ends.tof)
-    times = np.where(times < least, 0, np.where(times > ends.tof - least, ends.tof, times))
-    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > 1e-4 * min(ends.tof, 1))
-    dv = np.add.reduceat(plan.dv, firsts)
-    kept = np.linalg.norm(dv, axis=1) > least * plan.cost
-    return Plan(times[firsts][kept], dv[kept])
+def simplified(boundary: Boundary, impulses: Impulses, tolerance: float) -> Impulses:
+    """Merge impulses that nearly coincide, and drop those below the fraction `tolerance` of the total delta-v."""
+    tof = boundary.tof
+    times = np.clip(impulses.times, 0, tof)
+    times = np.where(times < tolerance, 0, np.where(times > tof - tolerance, tof, times))
+    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > 1e-4 * min(tof, 1))
+    dv = np.add.reduceat(impulses.dv, firsts)
+    kept = np.linalg.norm(dv, axis=1) > tolerance * impulses.cost
+    return Impulses(times[firsts][kept], dv[kept])
 
 
-def refined(ends: Ends, plan: Plan, leash: float = np.inf) -> tuple[Plan, str]:
-    """The nearest optimum with no more impulses, and why it is none, if IPOPT stopped early.
+def refined(boundary: Boundary, impulses: Impulses, max_shift: float = np.inf) -> tuple[Impulses, str]:
+    """The nearest local optimum that adds no impulse, and IPOPT's reason if it stopped early.
 
-    No coast changes by more than `leash`.
+    No coast changes its duration by more than `max_shift`.
     """
-    start = {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6}
-    goals = {"tol": 1e-10, "constr_viol_tol": 1e-11, "acceptable_constr_viol_tol": 1e-10, "max_iter": 150}
     while True:
-        rows, settings, _ = _flown(ends, plan)
-        lower, upper = np.full((2, *rows.shape), [[[-np.inf]], [[np.inf]]])
-        lower[:, _SIZE], lower[:, _COAST] = 0, np.maximum(rows[:, _COAST] - leash, 0)
-        upper[:, _COAST] = rows[:, _COAST] + leash
-        chain = multiple_shooting.Chain(_stage, rows, settings, lower, upper, np.r_[ends.end, ends.tof])
-        rows, *_, failure = multiple_shooting.shoot(chain, 0.0, None, **start, **goals)
-        found = Plan(np.cumsum(rows[:-1, _COAST]), plan.cost * rows[1:, [_SIZE]] * rows[1:, _DIRECTION])
-        plan = tidied(ends, found, 1e-7 * min(ends.tof, 1))
-        if len(plan.times) in (0, len(found.times)):
-            return (plan, failure) if failure else (on_target(ends, plan), "")
+        rows, settings, _ = _propagated(boundary, impulses)
+        lower, upper = np.full(rows.shape, -np.inf), np.full(rows.shape, np.inf)
+        lower[:, _MAGNITUDE] = 0
+        lower[:, _COAST] = np.maximum(rows[:, _COAST] - max_shift, 0)
+        upper[:, _COAST] = rows[:, _COAST] + max_shift
+        chain = multiple_shooting.Chain(_stage, rows, settings, lower, upper, np.r_[boundary.end, boundary.tof])
+        rows, *_, failure = multiple_shooting.solve(chain, 0.0, None, **_START, **_STOP)
+        found = Impulses(np.cumsum(rows[:-1, _COAST]), impulses.cost * rows[1:, [_MAGNITUDE]] * rows[1:, _DIRECTION])
+        impulses = simplified(boundary, found, 1e-7 * min(boundary.tof, 1))
+        if len(impulses.times) in (0, len(found.times)):
+            return (impulses, failure) if failure else (corrected(boundary, impulses), "")
 
 
-def _to_the_end(rows: np.ndarray, settings: np.ndarray) -> np.ndarray:
-    """The transition matrix from the start of each row to the end of the last."""
+def _transitions_to_end(rows: np.ndarray, settings: np.ndarray) -> np.ndarray:
+    """The state transition matrix from the start of each stage to the end of the last."""
     matrices = multiple_shooting.jacobians(_stage, rows, settings)[:, :6, :6]
-    for k in range(len(rows) - 1)[::-1]:
+    for k in reversed(range(len(rows) - 1)):
         matrices[k] = matrices[k + 1] @ matrices[k]
     return matrices
 
 
-def on_target(ends: Ends, plan: Plan) -> Plan:
-    """Tidying, and the gaps that were left between stages, add up to a small miss, which Newton's method takes out."""
-    rows, settings, last = _flown(ends, plan)
-    effects = np.hstack(list(_to_the_end(rows, settings)[1:, :, 3:]) or [np.zeros((6, 0))])
-    return plan._replace(dv=plan.dv + np.linalg.lstsq(effects, ends.end - last, rcond=1e-6)[0].reshape(-1, 3))
+def corrected(boundary: Boundary, impulses: Impulses) -> Impulses:
+    """One Newton step on the delta-v vectors removes the miss left by `simplified` and by defects between stages."""
+    rows, settings, last = _propagated(boundary, impulses)
+    per_impulse = list(_transitions_to_end(rows, settings)[1:, :, 3:])
+    jacobian = np.hstack(per_impulse or [np.zeros((6, 0))])
+    correction = np.linalg.lstsq(jacobian, boundary.end - last, rcond=1e-6)[0]
+    return impulses._replace(dv=impulses.dv + correction.reshape(-1, 3))
 
 
 class History(NamedTuple):
@@ -97,21 +107,31 @@ class History(NamedTuple):
     primer: np.ndarray
 
 
-def history_of(ends: Ends, plan: Plan, times: np.ndarray | None = None) -> History:
-    """Lawden's primer is the effect of a small impulse on the last state, weighted so that it fits those there are."""
-    rows, settings, _ = _flown(ends, plan)
-    count = int(np.clip(30 * ends.tof / min(np.linalg.norm(rows[:, :3], axis=1)) ** 1.5, 400, 20_000))
-    times = np.union1d(np.linspace(0, ends.tof, count), plan.times) if times is None else times
-    leg = np.searchsorted(plan.times, times, side="right")
-    samples = rows[leg]
-    samples[:, _COAST] = times - samples[:, _TIME]
-    states = multiple_shooting.values(_stage, samples, settings[leg])[:, :-1]
-    rests = np.column_stack([states, samples[:, _DIRECTION], 0 * times, rows[leg, _COAST] - samples[:, _COAST]])
-    after = np.concatenate([_to_the_end(rows, settings), np.eye(6)[None]])
-    effects = after[leg + 1] @ multiple_shooting.jacobians(_stage, rests, settings[leg])[:, :6, 3:6]
-    # It lies along each impulse with a length of 1, and that length is level at one that is free to move.
-    along, inner = rows[1:, _DIRECTION], (plan.times > 0) & (plan.times < ends.tof)
-    slopes = np.einsum("kij,kj->ki", after[1:-1, :, :3], along)[inner]
-    equations = np.vstack([*after[1:-1, :, 3:].swapaxes(1, 2), slopes])
-    weights = np.linalg.lstsq(equations, np.r_[along.ravel(), np.zeros(len(slopes))], rcond=1e-8)[0]
-    return History(times, states[:, :3], weights @ effects)
+def primer_history(boundary: Boundary, impulses: Impulses, times: np.ndarray | None = None) -> History:
+    """The position and Lawden's primer vector along the transfer.
+
+    The primer vector is the final costate times the sensitivity of the final state to a small impulse.
+    """
+    rows, settings, _ = _propagated(boundary, impulses)
+    if times is None:
+        min_radius = min(np.linalg.norm(rows[:, :3], axis=1))
+        count = int(np.clip(30 * boundary.tof / min_radius**1.5, 400, 20_000))
+        times = np.union1d(np.linspace(0, boundary.tof, count), impulses.times)
+
+    # Each sample splits its stage into the coast before it and the coast after it.
+    stage = np.searchsorted(impulses.times, times, side="right")
+    before = rows[stage]
+    before[:, _COAST] = times - before[:, _TIME]
+    states = multiple_shooting.values(_stage, before, settings[stage])[:, :-1]
+    after = np.column_stack([states, before[:, _DIRECTION], 0 * times, rows[stage, _COAST] - before[:, _COAST]])
+    to_end = np.concatenate([_transitions_to_end(rows, settings), np.eye(6)[None]])
+    sensitivities = to_end[stage + 1] @ multiple_shooting.jacobians(_stage, after, settings[stage])[:, :6, 3:6]
+
+    # Lawden's conditions fix the costate: at each impulse the primer vector is the unit vector along the delta-v, and
+    # at an interior impulse its magnitude is stationary.
+    directions = rows[1:, _DIRECTION]
+    is_interior = (impulses.times > 0) & (impulses.times < boundary.tof)
+    rates = np.einsum("kij,kj->ki", to_end[1:-1, :, :3], directions)[is_interior]
+    equations = np.vstack([*to_end[1:-1, :, 3:].swapaxes(1, 2), rates])
+    costate = np.linalg.lstsq(equations, np.r_[directions.ravel(), np.zeros(len(rates))], rcond=1e-8)[0]
+    return History(times, states[:, :3], costate @ sensitivities)

@@ -1,7 +1,7 @@
-"""IPOPT, on NumPy functions with sparse derivatives.
+"""An interface to IPOPT, through CasADi, for nonlinear programs given as NumPy functions with sparse derivatives.
 
-It uses exact Hessians and sparsity, which SciPy's SLSQP, optimistix and slsqp-jax do not, and CasADi has wheels of it
-for Linux, macOS and Windows, where ipyopt needs a compiler on most.
+IPOPT uses exact Hessians and sparsity, which SciPy's SLSQP, optimistix and slsqp-jax do not. CasADi has wheels of it
+for Linux, macOS and Windows, whereas ipyopt needs a compiler on most platforms.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,25 +18,25 @@ _OPTIONS = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0.0, "mumps_piv
 _OPTIONS["s_max"] = 1e9  # large multipliers must not loosen the tolerance
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 
-Places = tuple[np.ndarray, np.ndarray]  # the rows and the columns of a matrix's entries, with none twice
+Indices = tuple[np.ndarray, np.ndarray]  # the row and column indices of a sparse matrix's entries, without repeats
 
 
 class Program(NamedTuple):
-    """`values(x)` is an objective to make least, and constraints to keep between `-leeway` and zero."""
+    """`values(x)` gives the objective to minimise, and the constraints to keep between `-slack` and zero."""
 
     values: Callable[[np.ndarray], tuple[float, np.ndarray]]
-    slopes: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # the gradient, and the entries of the Jacobian
-    hessian: Callable[[np.ndarray, float, np.ndarray], np.ndarray]  # of the sum of the values, with these weights
-    jacobian_places: Places
-    hessian_places: Places  # on and above the diagonal
+    derivatives: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # the gradient, and the Jacobian's entries
+    hessian: Callable[[np.ndarray, float, np.ndarray], np.ndarray]  # of the Lagrangian, given its multipliers
+    jacobian_indices: Indices
+    hessian_indices: Indices  # on and above the diagonal
     lower: np.ndarray
     upper: np.ndarray
-    leeway: np.ndarray
+    slack: np.ndarray
 
 
 class Point(NamedTuple):
     x: np.ndarray
-    multipliers: np.ndarray  # of the constraints; with those of the bounds, they count only in a warm start
+    multipliers: np.ndarray  # of the constraints; a guess of either kind of multiplier matters only in a warm start
     bound_multipliers: np.ndarray
 
 
@@ -64,7 +64,7 @@ def _callback_class() -> Any:
             return True
 
         def eval_buffer(self, inputs: Any, outputs: Any) -> int:
-            """An exception cannot pass through IPOPT, so it waits, and NaN makes IPOPT give up."""
+            """An exception cannot pass through IPOPT, so it is stored for later, and NaN makes IPOPT stop."""
             values: Any = [np.nan] * len(outputs)
             try:
                 if not self.raised:
@@ -79,53 +79,57 @@ def _callback_class() -> Any:
     return Callback
 
 
-def _pattern(shape: tuple[int, int], places: Places) -> tuple[Any, np.ndarray]:
-    """CasADi's form of the places, and the order in which it wants their values."""
-    rows, columns = places
-    order, starts = np.lexsort((rows, columns)), np.cumsum([0, *np.bincount(columns, minlength=shape[1])])
+def _pattern(shape: tuple[int, int], indices: Indices) -> tuple[Any, np.ndarray]:
+    """CasADi's sparsity pattern for these entries, and the order in which it expects their values."""
+    rows, columns = indices
+    order = np.lexsort((rows, columns))
+    starts = np.cumsum([0, *np.bincount(columns, minlength=shape[1])])
     return casadi.Sparsity(*shape, starts.tolist(), rows[order].tolist()), order
 
 
-def _remembering(function: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], Any]:
-    """IPOPT asks for the objective and the constraints one after the other."""
+def _cached(function: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], Any]:
+    """Cache the last result, since IPOPT asks for the objective and the constraints in separate calls."""
     of_bytes = lru_cache(1)(lambda data: function(np.frombuffer(data)))
     return lambda x: of_bytes(x.tobytes())
 
 
 def solve(program: Program, guess: Point, **options: Any) -> tuple[Point, str]:
-    """Where it ended, and why, if that is not at a minimum. `options` are IPOPT's."""
-    size, count, callback = len(guess.x), len(program.leeway), _callback_class()
-    jacobian, jacobian_order = _pattern((count, size), program.jacobian_places)
-    hessian, hessian_order = _pattern((size, size), program.hessian_places)
-    one, whole, column = (casadi.Sparsity.dense(rows, 1) for rows in (1, size, count))
+    """The final point, and IPOPT's reason for stopping, which is empty if it converged. `options` are IPOPT's."""
+    size, count, callback = len(guess.x), len(program.slack), _callback_class()
+    jacobian, jacobian_order = _pattern((count, size), program.jacobian_indices)
+    hessian, hessian_order = _pattern((size, size), program.hessian_indices)
+    scalar, per_variable, per_constraint = (casadi.Sparsity.dense(rows, 1) for rows in (1, size, count))
     x, raised = casadi.MX.sym("x", size), list[BaseException]()
-    values, slopes = _remembering(program.values), _remembering(program.slopes)
-    objective = callback(lambda x: values(x)[:1], [size], [one], raised)
-    constraints = callback(lambda x: values(x)[1:], [size], [column], raised)
-    derivatives = {
-        "grad_f": callback(lambda x, _: [values(x)[0], slopes(x)[0]], [size, 0], [one, whole], raised),
-        "jac_g": callback(
-            lambda x, _: [values(x)[1], slopes(x)[1][jacobian_order]], [size, 0], [column, jacobian], raised
-        ),
-        "hess_lag": callback(
-            lambda x, _, weight, weights: [program.hessian(x, weight[0], weights)[hessian_order]],
-            [size, 0, 1, count],
-            [hessian],
-            raised,
-        ),
+    values, derivatives = _cached(program.values), _cached(program.derivatives)
+    objective = callback(lambda x: values(x)[:1], [size], [scalar], raised)
+    constraints = callback(lambda x: values(x)[1:], [size], [per_constraint], raised)
+
+    def with_gradient(x: np.ndarray, _: Any) -> list[Any]:
+        return [values(x)[0], derivatives(x)[0]]
+
+    def with_jacobian(x: np.ndarray, _: Any) -> list[Any]:
+        return [values(x)[1], derivatives(x)[1][jacobian_order]]
+
+    def lagrangian_hessian(x: np.ndarray, _: Any, objective_factor: np.ndarray, multipliers: np.ndarray) -> list[Any]:
+        return [program.hessian(x, objective_factor[0], multipliers)[hessian_order]]
+
+    callbacks = {
+        "grad_f": callback(with_gradient, [size, 0], [scalar, per_variable], raised),
+        "jac_g": callback(with_jacobian, [size, 0], [per_constraint, jacobian], raised),
+        "hess_lag": callback(lagrangian_hessian, [size, 0, 1, count], [hessian], raised),
     }
     quiet = dict.fromkeys(("print_time", "show_eval_warnings", "calc_lam_p", "error_on_fail"), False)
     solver = casadi.nlpsol(
         "solver",
         "ipopt",
         {"x": x, "f": objective(x), "g": constraints(x)},
-        {**derivatives, **quiet, "no_nlp_grad": True, "ipopt": _OPTIONS | options},
+        {**callbacks, **quiet, "no_nlp_grad": True, "ipopt": _OPTIONS | options},
     )
     found = solver(
         **dict(zip(("x0", "lam_g0", "lam_x0"), guess, strict=True)),
         lbx=program.lower,
         ubx=program.upper,
-        lbg=-program.leeway,
+        lbg=-program.slack,
         ubg=0,
     )
     status = solver.stats()["return_status"]

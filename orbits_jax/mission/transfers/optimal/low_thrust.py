@@ -1,55 +1,89 @@
-"""The most final mass between two states in a fixed time, for an engine of low thrust."""
+"""The low-thrust transfer of maximum final mass between two states in a fixed time."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from orbits_jax import perturbed
-from orbits_jax.core.arguments import require_count
+from orbits_jax.core.arguments import ArrayLike, require_count
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.mission.text_tables import table
-from orbits_jax.mission.transfers.optimal.boundary_conditions import Ends, Orbits, ends_of, one_value, reported
+from orbits_jax.mission.transfers.optimal.boundary_conditions import (
+    Boundary,
+    Orbits,
+    boundary_of,
+    one_value,
+    report_failure,
+)
+from orbits_jax.mission.transfers.optimal.low_thrust_dynamics import DIRECTION, MAGNITUDE, TIME
 from orbits_jax.mission.transfers.optimal.low_thrust_meshes import Attempt, coarse_attempts, finer_attempts
-from orbits_jax.mission.transfers.optimal.low_thrust_stages import DIRECTION, MOST_SPENT, SIZE, TIME, Climb, climb_of
+from orbits_jax.mission.transfers.optimal.low_thrust_transcription import (
+    MAX_PROPELLANT,
+    Transcription,
+    transcription_of,
+)
 from orbits_jax.perturbed.accelerations import Acceleration
 from orbits_jax.twobody.state import State
 
-TOLERANCE = 1e-7  # of the miss
-MOST_REVS = 25
+TOLERANCE = 1e-7  # of the miss, relative
+MAX_REVS = 25
 
 
 class LowThrustTransfer(NamedTuple):
-    """It prints as a table. Unless `status` is `OK` it has no segments and a NaN `final_mass`, and `cause` says why."""
+    """A transfer with `n` segments of constant thrust, as `low_thrust_transfer` gives it, in its arguments' units.
 
-    times: np.ndarray  # (n + 1,)
-    throttles: np.ndarray  # (n, 3), none longer than 1
+    It prints as a table of thrust and coast arcs, and `plot.transfer` draws it. Unless `status` is `OK`, there are no
+    segments and no samples.
+
+    Attributes:
+        times: Times since the start at which the segments begin and end, shape `(n + 1,)`.
+        throttles: Thrust vector of each segment as a fraction of the maximum thrust, shape `(n, 3)`. It is inertially
+            fixed, and its magnitude is at most 1.
+        final_mass: Mass at arrival, or NaN if no transfer was found.
+        masses: Mass at `times`, shape `(n + 1,)`.
+        acceleration: The thrust profile as an acceleration for `orbits_jax.perturbed`, or None if there is no transfer.
+        revs: Number of complete revolutions about the central body.
+        path: Position at `path_times`, shape `(m, 3)`.
+        path_times: Times at which the trajectory is sampled, shape `(m,)`.
+        status: `Status.OK`, `Status.NO_SOLUTION` or `Status.NOT_CONVERGED`.
+        cause: Why no transfer was found, or an empty string.
+        miss: Magnitudes of the errors in the final position and the final velocity, shape `(2,)`.
+        orbits: The `start`, `end` and `mu` of the problem.
+    """
+
+    times: np.ndarray
+    throttles: np.ndarray
     final_mass: float
-    masses: np.ndarray  # (n + 1,)
-    acceleration: Acceleration | None  # for `perturbed`
+    masses: np.ndarray
+    acceleration: Acceleration | None
     revs: int
-    path: np.ndarray  # (m, 3) positions
-    path_times: np.ndarray  # (m,)
+    path: np.ndarray
+    path_times: np.ndarray
     status: Status
     cause: str
-    miss: np.ndarray  # of the end, in position and in velocity
+    miss: np.ndarray
     orbits: Orbits
 
     def __str__(self) -> str:
         if self.status != Status.OK:
             return f"no transfer: {self.cause}"
-        sizes, rows = np.linalg.norm(self.throttles, axis=1), []
-        for on, run in groupby(range(len(sizes)), lambda k: sizes[k] > 0):
-            first, last = (segments := list(run))[0], segments[-1] + 1
-            mean = np.average(sizes[first:last], weights=np.diff(self.times[first : last + 1]))
-            figures = *self.times[[first, last]], self.masses[last]
-            rows.append(["thrust" if on else "coast", *(f"{x:.7g}" for x in figures), f"{mean:.2f}"])
-        return table(["arc", "from", "to", "mass left", "throttle"], rows)
+        magnitudes, rows = np.linalg.norm(self.throttles, axis=1), []
+        for is_on, arc in groupby(range(len(magnitudes)), lambda k: magnitudes[k] > 0):
+            segments = list(arc)
+            first, last = segments[0], segments[-1] + 1
+            mean = np.average(magnitudes[first:last], weights=np.diff(self.times[first : last + 1]))
+            figures = self.times[first], self.times[last], self.masses[last]
+            rows.append(["thrust" if is_on else "coast", *(f"{x:.7g}" for x in figures), f"{mean:.2f}"])
+        return table(["arc", "start time", "end time", "final mass", "mean throttle"], rows)
 
 
-class _Flight(NamedTuple):
-    """In the units of `Ends`, with a first mass of 1."""
+class _Propagation(NamedTuple):
+    """In canonical units and with an initial mass of 1, except for `miss`, which is in the caller's units."""
 
     times: np.ndarray
     throttles: np.ndarray
@@ -58,86 +92,154 @@ class _Flight(NamedTuple):
     miss: np.ndarray
 
 
-def _flown(ends: Ends, climb: Climb, attempt: Attempt) -> _Flight:
-    """By `perturbed`, which shares neither elements nor steps with the optimiser."""
-    rows = np.nan_to_num(attempt.path.variables)
-    last = ends.tof + (0 if attempt.is_closed else np.nan_to_num(attempt.miss[TIME]))
-    times = np.clip(np.maximum.accumulate(np.r_[rows[:, TIME], last]), 0, ends.tof)
-    throttles = rows[:, DIRECTION] * rows[:, [SIZE]] * (attempt.path.unit / climb.thrust) @ climb.axes
+def _propagated(boundary: Boundary, problem: Transcription, attempt: Attempt) -> _Propagation:
+    """Check a solution with Cowell's method, which shares neither its elements nor its steps with the optimiser."""
+    rows = np.nan_to_num(attempt.trajectory.variables)
+    end_time = boundary.tof + (0 if attempt.is_feasible else np.nan_to_num(attempt.miss[TIME]))
+    times = np.clip(np.maximum.accumulate(np.r_[rows[:, TIME], end_time]), 0, boundary.tof)
+    throttle_unit = attempt.trajectory.thrust_unit / problem.max_thrust
+    throttles = rows[:, DIRECTION] * rows[:, [MAGNITUDE]] * throttle_unit @ problem.axes
     throttles /= np.maximum(np.linalg.norm(throttles, axis=1, keepdims=True), 1)
-    burnt = np.linalg.norm(throttles, axis=1) * np.diff(times) * climb.thrust / climb.exhaust_speed
-    has_fuel = np.cumsum(burnt) < (1 + MOST_SPENT) / 2
-    throttles, masses = throttles * has_fuel[:, None], 1 - np.r_[0, np.cumsum(burnt * has_fuel)]
-    spare = -len(rows) % 512  # segments of no length, so that flights of most sizes share their code
-    pushes = np.pad(climb.thrust * throttles / masses[:-1, None], ((0, spare), (0, 0)))
-    engine = perturbed.thrust(np.pad(times, (0, spare), "edge"), pushes, exhaust_speed=climb.exhaust_speed)
-    samples = np.linspace(0, ends.tof, 4 * len(pushes))
-    flown = perturbed.ephemeris(ends.start[:3], ends.start[3:], samples, 1.0, engine, method="cowell")
-    r, v = np.asarray(flown.r), np.asarray(flown.v)
-    return _Flight(times, throttles, masses, r, ends.miss(np.r_[r[-1], v[-1]]))
+    propellant = np.linalg.norm(throttles, axis=1) * np.diff(times) * problem.max_thrust / problem.exhaust_speed
+    has_propellant = np.cumsum(propellant) < (1 + MAX_PROPELLANT) / 2
+    throttles = throttles * has_propellant[:, None]
+    masses = 1 - np.r_[0, np.cumsum(propellant * has_propellant)]
+
+    padding = -len(rows) % 512  # segments of zero duration, so that most transfers share their compiled code
+    accelerations = np.pad(problem.max_thrust * throttles / masses[:-1, None], ((0, padding), (0, 0)))
+    engine = perturbed.thrust(np.pad(times, (0, padding), "edge"), accelerations, exhaust_speed=problem.exhaust_speed)
+    samples = np.linspace(0, boundary.tof, 4 * len(accelerations))
+    states = perturbed.ephemeris(boundary.start[:3], boundary.start[3:], samples, 1.0, engine, method="cowell")
+    r, v = np.asarray(states.r), np.asarray(states.v)
+    return _Propagation(times, throttles, masses, r, boundary.miss(np.r_[r[-1], v[-1]]))
 
 
-def _best(ends: Ends, climb: Climb, revs: int | None, segments: int | None) -> tuple[Attempt, _Flight, bool]:
-    """And whether it flies. If none does, it is the one that seemed the best."""
-    failed = list[tuple[Attempt, _Flight, bool]]()
-    for coarse in coarse_attempts(climb, revs)[:2]:
-        for attempt in finer_attempts(climb, coarse, segments):
-            flight = _flown(ends, climb, attempt)
-            if attempt.is_closed and ends.is_reached(flight.miss, TOLERANCE):
-                if failed and failed[0][0].gap < 1e-3 and failed[0][0].dv < 0.99 * attempt.dv:
-                    note(f"a better transfer was seen with revs={failed[0][0].revs}, but it could not be made to fly")
-                return attempt, flight, True
-        failed.append((attempt, flight, False))
-    return failed[0]
+def _best(
+    boundary: Boundary, problem: Transcription, revs: int | None, segments: int | None
+) -> tuple[Attempt, _Propagation, bool]:
+    """The best attempt that reaches the final state, or else the most promising one, and whether it reaches it."""
+    failed = list[tuple[Attempt, _Propagation]]()
+    for coarse in coarse_attempts(problem, revs)[:2]:
+        for attempt in finer_attempts(problem, coarse, segments):
+            propagation = _propagated(boundary, problem, attempt)
+            if attempt.is_feasible and boundary.is_reached(propagation.miss, TOLERANCE):
+                for other, _ in failed:
+                    if other.total_miss < 1e-3 and other.dv < 0.99 * attempt.dv:
+                        note(f"a better transfer was seen with revs={other.revs}, but it did not reach the final state")
+                return attempt, propagation, True
+        failed.append((attempt, propagation))
+    return *failed[0], False
 
 
-def _cause(climb: Climb, attempt: Attempt) -> tuple[Status, str]:
-    if attempt.failure or attempt.is_closed:
-        return Status.NOT_CONVERGED, f"the optimiser stopped early ({attempt.failure or 'its answer does not fly'})"
-    if attempt.dv > 0.99 * climb.most_dv:
-        return Status.NO_SOLUTION, f"the best path found, with revs={attempt.revs}, burns {MOST_SPENT:.0%} of the mass"
-    return Status.NO_SOLUTION, f"the thrust or the time is too little for the best path found, with revs={attempt.revs}"
+def _cause(problem: Transcription, attempt: Attempt) -> tuple[Status, str]:
+    if attempt.failure or attempt.is_feasible:
+        reason = attempt.failure or "its solution fails when propagated"
+        return Status.NOT_CONVERGED, f"the optimiser stopped early ({reason})"
+    best = f"the best trajectory found, with revs={attempt.revs}"
+    if attempt.dv > 0.99 * problem.max_dv:
+        return Status.NO_SOLUTION, f"{best}, spends {MAX_PROPELLANT:.0%} of the mass as propellant"
+    return Status.NO_SOLUTION, f"the thrust or the time of flight is too small for {best}"
 
 
 def low_thrust_transfer(
-    start: State,
-    end: State,
-    tof: Any,
-    start_mass: Any,
-    max_thrust: Any,
-    exhaust_speed: Any,
-    mu: Any,
+    start: State | Sequence[ArrayLike],
+    end: State | Sequence[ArrayLike],
+    tof: ArrayLike,
+    start_mass: ArrayLike,
+    max_thrust: ArrayLike,
+    exhaust_speed: ArrayLike,
+    mu: ArrayLike,
     *,
     revs: int | None = None,
     segments: int | None = None,
 ) -> LowThrustTransfer:
-    """The most final mass from the state `start` to the state `end`, a time `tof` later, in any consistent units.
+    """Find the low-thrust transfer of maximum final mass between two states in a fixed time.
 
-    With km, s and kg, a thrust is in kN. On each of the `segments` the force is `max_thrust * throttle`, fixed in
-    space, and the mass falls at its size over `exhaust_speed`. By default there are 64 to a turn, and they are shorter
-    where the engine is on. `revs` counts whole turns about the centre; by default the best count is sought. It needs
-    no guess, and finds a local optimum. What it returns has been flown by `perturbed`, to within 1e-7 of the end.
+    On each segment the thrust is `max_thrust` times a throttle vector that is inertially fixed, and the mass flow rate
+    is the magnitude of the thrust over `exhaust_speed`. The solver needs no initial guess, and finds a local optimum.
+    It checks the solution by propagating it with `orbits_jax.perturbed`, which must reach the final state to within
+    1e-7 of the final radius and of the circular speed there.
 
-    It runs an optimiser, on one transfer, so it does not go under `jit` or `grad`. Where it fails, it says so with a
-    `status`, a `cause` and a `Note`.
+    Any consistent units will do: with km, s and kg, thrust is in kN. It solves one transfer and runs an optimiser to
+    its end, so it does not work under `jit`, `vmap` or `grad`. It needs the extra `mission`.
+
+    Args:
+        start: Initial position and velocity, each of shape `(3,)`.
+        end: Final position and velocity, each of shape `(3,)`.
+        tof: Time of flight. One number, as are the next four arguments.
+        start_mass: Initial mass.
+        max_thrust: Maximum thrust.
+        exhaust_speed: Effective exhaust velocity, the specific impulse times standard gravity.
+        mu: Gravitational parameter of the central body.
+        revs: Number of complete revolutions about the central body, up to 25. By default the best number is sought.
+        segments: Number of segments, at least 2. The default is 64 for each revolution or part of one, and at least 96.
+            They are shorter where the engine is on.
+
+    Returns:
+        A `LowThrustTransfer`. If no transfer is found, its `final_mass` is NaN, its `status` and `cause` say why, and a
+        `Note` warns of it.
+
+    Raises:
+        TypeError: If `start` or `end` is not a position and a velocity, or if an argument is being traced.
+        ValueError: If an argument has the wrong shape or is not finite, a number is not positive, a state has no
+            angular momentum, or the transfer needs more than 25 revolutions.
+
+    Example:
+        >>> from orbits_jax import mission
+        >>> earth, mars = mission.planet("earth").state("2020-05-31"), mission.planet("mars").state("2021-05-26")
+        >>> found = mission.low_thrust_transfer(earth, mars, 360 * 86400, 1000, 0.35e-3, 29.4, mission.MU_SUN, revs=0)
+        >>> print(f"{found.final_mass:.0f} kg")
+        821 kg
     """
-    for name, count, least in ("revs", revs, 0), ("segments", segments, 2):
-        require_count(name, least if count is None else count, least)
-    ends = ends_of(start, end, tof, mu)
-    craft = {"start_mass": start_mass, "max_thrust": max_thrust, "exhaust_speed": exhaust_speed}
-    mass, force, speed = (float(one_value(name, value, mu)) for name, value in craft.items())
-    climb = climb_of(ends, force / mass * ends.duration / ends.speed, speed / ends.speed)
-    if (turns := climb.natural_revs() if revs is None else revs) > MOST_REVS:
-        raise ValueError(f"that is about {turns:,.0f} revolutions, and the limit is {MOST_REVS}: see `edelbaum`")
-    if revs == 0 and climb.turns(0) < 1e-6:
-        raise ValueError("`start` and `end` lie in one direction from the centre, so `revs=` must be at least 1")
-    attempt, flight, flies = _best(ends, climb, revs, segments)
-    if not flies:
-        (status, cause), none = _cause(climb, attempt), np.zeros((0, 3))
-        empty, verdict = none[:, 0], (status, reported("low-thrust", cause, flight.miss), flight.miss, ends.orbits)
-        return LowThrustTransfer(empty, none, np.nan, empty, None, attempt.revs, none, empty, *verdict)
-    times, masses = flight.times / ends.tof * ends.given_tof, mass * flight.masses
-    engine = perturbed.thrust(times, force * flight.throttles / masses[:-1, None], exhaust_speed=speed)
-    path, when = flight.path * ends.length, np.linspace(0, ends.given_tof, len(flight.path))
-    verdict = Status.OK, "", flight.miss, ends.orbits
-    return LowThrustTransfer(times, flight.throttles, masses[-1], masses, engine, attempt.revs, path, when, *verdict)
+    if revs is not None:
+        require_count("revs", revs, 0)
+    if segments is not None:
+        require_count("segments", segments, 2)
+    boundary = boundary_of(start, end, tof, mu)
+    mass = float(one_value("start_mass", start_mass, mu))
+    thrust = float(one_value("max_thrust", max_thrust, mu))
+    exhaust = float(one_value("exhaust_speed", exhaust_speed, mu))
+    canonical_thrust = thrust / mass * boundary.time_unit / boundary.speed_unit
+    problem = transcription_of(boundary, canonical_thrust, exhaust / boundary.speed_unit)
+    expected_revs = problem.natural_revs() if revs is None else revs
+    if expected_revs > MAX_REVS:
+        raise ValueError(
+            f"the transfer takes about {expected_revs:,.0f} revolutions, and the limit is {MAX_REVS}: "
+            "`edelbaum` estimates a long spiral"
+        )
+    if revs == 0 and problem.sweep(0) < 1e-6:
+        raise ValueError("`start` and `end` lie in the same direction from the centre, so `revs=` must be at least 1")
+
+    attempt, propagation, is_reached = _best(boundary, problem, revs, segments)
+    if not is_reached:
+        status, cause = _cause(problem, attempt)
+        return LowThrustTransfer(
+            times=np.zeros(0),
+            throttles=np.zeros((0, 3)),
+            final_mass=np.nan,
+            masses=np.zeros(0),
+            acceleration=None,
+            revs=attempt.revs,
+            path=np.zeros((0, 3)),
+            path_times=np.zeros(0),
+            status=status,
+            cause=report_failure("low-thrust", cause, propagation.miss),
+            miss=propagation.miss,
+            orbits=boundary.orbits,
+        )
+    times = propagation.times / boundary.tof * boundary.given_tof
+    masses = mass * propagation.masses
+    return LowThrustTransfer(
+        times=times,
+        throttles=propagation.throttles,
+        final_mass=masses[-1],
+        masses=masses,
+        acceleration=perturbed.thrust(times, thrust * propagation.throttles / masses[:-1, None], exhaust_speed=exhaust),
+        revs=attempt.revs,
+        path=propagation.path * boundary.length_unit,
+        path_times=np.linspace(0, boundary.given_tof, len(propagation.path)),
+        status=Status.OK,
+        cause="",
+        miss=propagation.miss,
+        orbits=boundary.orbits,
+    )

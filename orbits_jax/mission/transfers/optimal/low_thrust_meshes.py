@@ -1,4 +1,4 @@
-"""The best low-thrust path, from a coarse mesh that settles the revolutions to fine ones that follow the burns."""
+"""Mesh refinement for low thrust: a coarse mesh chooses the revolutions, and finer ones resolve the thrust arcs."""
 
 from collections.abc import Iterator
 from math import ceil, floor, log2
@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbits_jax.mission.transfers.optimal.low_thrust_stages import Climb, Path
-from orbits_jax.mission.transfers.optimal.multiple_shooting import shoot
+from orbits_jax.mission.transfers.optimal import multiple_shooting
+from orbits_jax.mission.transfers.optimal.low_thrust_transcription import Trajectory, Transcription
 
-_COARSE, _FINE, _LEAST_FINE = 16, 64, 96  # segments in a turn, and in all
-_PRICES = 20.0, 1000.0  # of a miss, as the change of speed that is worth a unit of it
-_CLOSED, _NEAR = 1e-5, 0.03  # misses: one that trimming closes, and one that a finer mesh may
-# IPOPT's barrier goes from the first to the second of each pair, on each of the finer meshes.
+_COARSE_PER_REV, _FINE_PER_REV, _MIN_FINE = 16, 64, 96  # numbers of segments
+_LOW_PENALTY, _HIGH_PENALTY = 20.0, 1000.0  # the delta-v that is charged for a unit of miss
+_SMALL_MISS = 1e-5  # which `Transcription.polished` removes
+_NEAR_MISS = 0.03  # which a finer mesh may remove
+# IPOPT's barrier parameter goes from the first to the second of each pair, on each of the finer meshes.
 _BARRIERS = (0.1, 1e-3), (0.01, 1e-4), (1e-3, 1e-7)
-_OTHERS = (0.15, 1.0), (6.0, 0.02)  # the bends and the first barriers of further guesses
+_OTHER_GUESSES = (0.15, 1.0), (6.0, 0.02)  # the bias and the first barrier parameter of each
 _OPTIONS = {
     "constr_viol_tol": 1e-8,
     "acceptable_tol": 1e-3,
@@ -29,66 +30,78 @@ _OPTIONS = {
 
 
 class Attempt(NamedTuple):
+    """The result of one run of the optimiser."""
+
     revs: int
-    path: Path
+    trajectory: Trajectory
     dv: float
-    miss: np.ndarray  # of the last elements, and of the time
+    miss: np.ndarray  # in the final elements, and in the time
     failure: str
 
     @property
-    def gap(self) -> float:
+    def total_miss(self) -> float:
         return float(abs(self.miss).sum())
 
     @property
-    def is_closed(self) -> bool:
-        return not self.failure and self.gap < _CLOSED
+    def is_feasible(self) -> bool:
+        return not self.failure and self.total_miss < _SMALL_MISS
 
     @property
-    def rank(self) -> float:
-        """An attempt that stopped early may have gaps that flatter it."""
-        return (1.2 if self.failure else 1) * abs(self.dv) + _PRICES[0] * self.gap
+    def merit(self) -> float:
+        """Lower is better. An attempt that stopped early is marked down, since its defects may hide some delta-v."""
+        return (1.2 if self.failure else 1) * abs(self.dv) + _LOW_PENALTY * self.total_miss
 
 
-def _solved(climb: Climb, revs: int, path: Path, price: float, steps: int, barriers: tuple[float, float]) -> Attempt:
-    scale = len(path.variables) / (path.unit * climb.tof)  # so that each segment's cost is about 1
+def _solved(
+    problem: Transcription, revs: int, guess: Trajectory, penalty: float, steps: int, barriers: tuple[float, float]
+) -> Attempt:
+    scale = len(guess.variables) / (guess.thrust_unit * problem.tof)  # so that each segment's cost is about 1
     options = _OPTIONS | {"obj_scaling_factor": scale, "mu_init": barriers[0], "mu_target": barriers[1]}
     options["tol"] = min(1e-4, 10 * barriers[1])
-    shot = shoot(climb.chain(path, steps), price, path.multipliers, **options)
-    return Attempt(revs, path._replace(variables=shot.variables, multipliers=shot.multipliers), *shot[2:])
+    solution = multiple_shooting.solve(problem.chain(guess, steps), penalty, guess.multipliers, **options)
+    trajectory = guess._replace(variables=solution.variables, multipliers=solution.multipliers)
+    return Attempt(revs, trajectory, solution.cost, solution.miss, solution.failure)
 
 
-def _coarse(climb: Climb, revs: int, bend: float = 1.0, barrier: float = 1.0) -> Attempt:
-    guess = climb.guess(revs, _COARSE * max(2, ceil(climb.turns(revs))), bend)
-    return _solved(climb, revs, guess, _PRICES[0], 1, (barrier, 1e-3))
+def _coarse(problem: Transcription, revs: int, bias: float = 1.0, barrier: float = 1.0) -> Attempt:
+    guess = problem.guess(revs, _COARSE_PER_REV * max(2, ceil(problem.sweep(revs))), bias)
+    return _solved(problem, revs, guess, _LOW_PENALTY, 1, (barrier, 1e-3))
 
 
-def coarse_attempts(climb: Climb, revs: int | None) -> list[Attempt]:
-    """The best first. Without `revs`, it goes outward from the natural count for as long as that pays."""
-    least, natural, by_rank = int(climb.turns(0) < 1e-6), floor(climb.natural_revs()), attrgetter("rank")
-    waiting = {max(natural, least), max(natural + 1, least)} if revs is None else {revs}
+def coarse_attempts(problem: Transcription, revs: int | None) -> list[Attempt]:
+    """Coarse solutions, best first. Without `revs`, it works outward from the natural number while that improves."""
+    by_merit = attrgetter("merit")
+    fewest, natural = int(problem.sweep(0) < 1e-6), floor(problem.natural_revs())
+    waiting = {max(natural, fewest), max(natural + 1, fewest)} if revs is None else {revs}
     attempts = list[Attempt]()
     while waiting:
-        attempts = sorted([*attempts, *(_coarse(climb, k) for k in sorted(waiting))], key=by_rank)
+        attempts = sorted([*attempts, *(_coarse(problem, k) for k in sorted(waiting))], key=by_merit)
         best, tried = attempts[0].revs, {attempt.revs for attempt in attempts}
-        waiting = {k for k in (best - 1, best + 1) if k >= least and abs(k - natural) <= 8 and revs is None} - tried
-    for k, attempt in enumerate(attempts[:3]):  # a path of several turns has several minima
-        if attempt.rank < 1.04 * attempts[0].rank and (attempt.failure or 1.5 < climb.turns(attempt.revs) < 10):
-            attempts[k] = min(attempt, *(_coarse(climb, attempt.revs, *other) for other in _OTHERS), key=by_rank)
-    return sorted(attempts, key=by_rank)
+        neighbours = (best - 1, best + 1) if revs is None else ()
+        waiting = {k for k in neighbours if k >= fewest and abs(k - natural) <= 8} - tried
+    for k, attempt in enumerate(attempts[:3]):  # a transfer of several revolutions has several local minima
+        if attempt.merit < 1.04 * attempts[0].merit and (attempt.failure or 1.5 < problem.sweep(attempt.revs) < 10):
+            others = [_coarse(problem, attempt.revs, bias, barrier) for bias, barrier in _OTHER_GUESSES]
+            attempts[k] = min(attempt, *others, key=by_merit)
+    return sorted(attempts, key=by_merit)
 
 
-def finer_attempts(climb: Climb, attempt: Attempt, segments: int | None) -> Iterator[Attempt]:
-    """The best that the meshes reach, and then others for a caller who finds that it does not fly."""
-    revs, turns = attempt.revs, climb.turns(attempt.revs)
-    count = segments or max(_LEAST_FINE, _FINE * ceil(turns))
-    steps, price, closed = 2 ** max(0, ceil(log2(40 * turns / count + 1e-9))), _PRICES[0], []
+def finer_attempts(problem: Transcription, attempt: Attempt, segments: int | None) -> Iterator[Attempt]:
+    """The best solution on the finer meshes, and then fallbacks in case it misses the final state when propagated."""
+    revs, sweep = attempt.revs, problem.sweep(attempt.revs)
+    count = segments or max(_MIN_FINE, _FINE_PER_REV * ceil(sweep))
+    steps = 2 ** max(0, ceil(log2(40 * sweep / count + 1e-9)))  # in a segment, so that a revolution has 40 or more
+    penalty, feasible = _LOW_PENALTY, []
     for barriers in _BARRIERS:
-        if attempt.gap > _NEAR or (attempt.gap > 10 * _CLOSED and price == _PRICES[1]):
+        miss = attempt.total_miss
+        if miss > _NEAR_MISS or (miss > 10 * _SMALL_MISS and penalty == _HIGH_PENALTY):
             break
-        price = price if attempt.gap < 10 * _CLOSED else _PRICES[1]
-        attempt = _solved(climb, revs, climb.remeshed(attempt.path, revs, count), price, steps, barriers)
-        closed += [attempt] * attempt.is_closed
-    if not closed:
+        penalty = penalty if miss < 10 * _SMALL_MISS else _HIGH_PENALTY
+        attempt = _solved(problem, revs, problem.remeshed(attempt.trajectory, revs, count), penalty, steps, barriers)
+        if attempt.is_feasible:
+            feasible.append(attempt)
+    if not feasible:
         yield attempt
-    for best in sorted(closed, key=lambda attempt: attempt.dv):
-        yield from (best._replace(path=climb.trimmed(best.path, more * steps)) for more in (1, 4))
+    for best in sorted(feasible, key=lambda attempt: attempt.dv):
+        for factor in 1, 4:
+            yield best._replace(trajectory=problem.polished(best.trajectory, factor * steps))

@@ -1,12 +1,13 @@
-"""Multiple shooting: a chain of stages as a sparse program, with exact first and second derivatives.
+"""Multiple shooting: a chain of stages as a sparse nonlinear program, with exact first and second derivatives.
 
-A stage takes a state and its controls to the next state, and then gives one number more: a rule that its controls
-must keep. The last entry of a state is the cost so far.
+A stage maps a state and its controls to the next state, followed by the value of one constraint on the controls. The
+last entry of a state is the cost so far. A defect is the difference between the end of a stage and the next state.
 """
 
 from collections.abc import Callable
 from functools import partial
 from itertools import accumulate
+from math import ceil
 from typing import Any, NamedTuple
 
 import jax
@@ -16,21 +17,21 @@ from jax import Array
 
 from orbits_jax.mission.transfers.optimal import ipopt
 
-Stage = Callable[[Array, Array], Array]  # of one row of variables, and one of settings
+Stage = Callable[[Array, Array], Array]  # a function of one row of variables and one row of settings
 
-_CHUNK = 32  # the rows of every call, so that chains of all lengths share their code
+_CHUNK = 32  # the rows in every call, so that chains of all lengths share their compiled code
 
 
 class Chain(NamedTuple):
-    """A row of `variables` is a state and then its controls. The first state is fixed."""
+    """A row of `variables` is a stage's state and then its controls. The first state is fixed."""
 
     stage: Stage
     variables: np.ndarray
     settings: np.ndarray
-    lower: np.ndarray  # of each row, or of all
+    lower: np.ndarray  # the bounds of each row, or one row of bounds for all
     upper: np.ndarray
-    goal: np.ndarray  # the last state, without its cost
-    leeway: float = 0.0  # how far below zero a rule may be
+    goal: np.ndarray  # the required final state, without its cost
+    slack: float = 0.0  # how far below zero the constraint on the controls may be
 
 
 @partial(jax.jit, static_argnums=0)
@@ -50,97 +51,113 @@ def _hessians(stage: Stage, variables: Array, settings: Array, weights: Array) -
 
 def _in_chunks(function: Callable[..., Array], stage: Stage, *rows: np.ndarray) -> np.ndarray:
     count = len(rows[0])
-    chunks = zip(*(np.resize(x, (-(-count // _CHUNK), _CHUNK, x.shape[1])) for x in rows), strict=True)
-    return np.concatenate([function(stage, *chunk) for chunk in chunks])[:count]
+    chunked = [np.resize(x, (ceil(count / _CHUNK), _CHUNK, x.shape[1])) for x in rows]
+    return np.concatenate([function(stage, *chunk) for chunk in zip(*chunked, strict=True)])[:count]
 
 
 values, jacobians = partial(_in_chunks, _values), partial(_in_chunks, _jacobians)
 
 
-def _program(chain: Chain, price_of_miss: float) -> ipopt.Program:
-    """After the rows come the final cost, and by how much the last state lies above and below the goal."""
-    (count, width), size = chain.variables.shape, len(chain.goal) + 1
-    index, rows = np.arange(count * width).reshape(count, width), np.arange(count * (size + 1)).reshape(count, -1)
-    cost, (above, below) = index.size, index.size + 1 + np.arange(2 * size - 2).reshape(2, -1)
-    upper = np.triu_indices(width)
+def _program(chain: Chain, miss_penalty: float) -> ipopt.Program:
+    """The unknowns are the stages' variables, the final cost, and how far the final state is above and below the goal.
+
+    The constraints of each stage are its defects, and then its constraint on the controls.
+    """
+    count, width = chain.variables.shape
+    size = len(chain.goal) + 1  # of a state
+    triangle = np.triu_indices(width)
+
+    # The indices of the unknowns, and of the constraints.
+    variables = np.arange(count * width).reshape(count, width)
+    final_cost = variables.size
+    above, below = final_cost + 1 + np.arange(2 * size - 2).reshape(2, -1)
+    constraints = np.arange(count * (size + 1)).reshape(count, -1)
 
     def stages(x: np.ndarray) -> tuple[Stage, np.ndarray, np.ndarray]:
-        return chain.stage, x[index], chain.settings
+        return chain.stage, x[variables], chain.settings
 
-    # The objective adds up what each stage costs. Were it the final cost, a step could lower it by opening gaps.
-    prices = np.r_[np.tile(-np.eye(width)[size - 1], count), 0, np.full(2 * size - 2, price_of_miss)]
+    # The objective adds up what each stage costs. If it were the final cost, a step could lower it by opening defects.
+    linear_terms = np.r_[np.tile(-np.eye(width)[size - 1], count), 0, np.full(2 * size - 2, miss_penalty)]
 
-    def both(x: np.ndarray) -> tuple[float, np.ndarray]:
+    def objective_and_constraints(x: np.ndarray) -> tuple[float, np.ndarray]:
         ends = values(*stages(x))
-        following = np.vstack([x[index[1:, :size]], np.append(chain.goal + x[above] - x[below], x[cost])])
-        return ends[:, size - 1].sum() + prices @ x, (ends - np.pad(following, ((0, 0), (0, 1)))).ravel()
+        final_state = np.append(chain.goal + x[above] - x[below], x[final_cost])
+        next_states = np.vstack([x[variables[1:, :size]], final_state])
+        objective = ends[:, size - 1].sum() + linear_terms @ x
+        return objective, (ends - np.pad(next_states, ((0, 0), (0, 1)))).ravel()
 
-    def slopes(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def gradient_and_jacobian(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         blocks = jacobians(*stages(x))
-        gradient = prices + np.pad(blocks[:, size - 1].ravel(), (0, 2 * size - 1))
+        gradient = linear_terms + np.pad(blocks[:, size - 1].ravel(), (0, 2 * size - 1))
         return gradient, np.concatenate([blocks, -np.ones(count * size), np.ones(size - 1)], axis=None)
 
-    def hessian(x: np.ndarray, weight: float, weights: np.ndarray) -> np.ndarray:
-        return _in_chunks(_hessians, *stages(x), weights[rows] + weight * np.eye(size + 1)[-2])[:, *upper].ravel()
+    def hessian(x: np.ndarray, objective_factor: float, multipliers: np.ndarray) -> np.ndarray:
+        weights = multipliers[constraints] + objective_factor * np.eye(size + 1)[-2]
+        return _in_chunks(_hessians, *stages(x), weights)[:, *triangle].ravel()
 
+    # The Jacobian has a dense block for each stage, a -1 for each entry of the next state, and a +1 for `below`.
     entries = [
-        np.broadcast_arrays(rows[..., None], index[:, None]),
-        (rows[:, :-1], np.concatenate([index[1:, :size], above, [cost]], axis=None)),
-        (rows[-1, :-2], below),
+        np.broadcast_arrays(constraints[..., None], variables[:, None]),
+        (constraints[:, :-1], np.concatenate([variables[1:, :size], above, [final_cost]], axis=None)),
+        (constraints[-1, :-2], below),
     ]
-    places: Any = tuple(np.concatenate(part, axis=None) for part in zip(*entries, strict=True))
-    low, high = (np.broadcast_to(bound, index.shape).flatten() for bound in (chain.lower, chain.upper))
-    low[:size] = high[:size] = chain.variables[0, :size]
-    misses = np.ones(2 * size - 2)
+    rows, columns = (np.concatenate(part, axis=None) for part in zip(*entries, strict=True))
+    lower, upper = (np.broadcast_to(bound, variables.shape).flatten() for bound in (chain.lower, chain.upper))
+    lower[:size] = upper[:size] = chain.variables[0, :size]
     return ipopt.Program(
-        both,
-        slopes,
-        hessian,
-        places,
-        (index[:, upper[0]].ravel(), index[:, upper[1]].ravel()),
-        np.r_[low, -np.inf, 0 * misses],
-        np.r_[high, np.inf, misses * (np.inf if price_of_miss else 0)],
-        np.tile(np.r_[np.zeros(size), chain.leeway], count),
+        values=objective_and_constraints,
+        derivatives=gradient_and_jacobian,
+        hessian=hessian,
+        jacobian_indices=(rows, columns),
+        hessian_indices=(variables[:, triangle[0]].ravel(), variables[:, triangle[1]].ravel()),
+        lower=np.r_[lower, -np.inf, np.zeros(2 * size - 2)],
+        upper=np.r_[upper, np.inf, np.full(2 * size - 2, np.inf if miss_penalty else 0)],
+        slack=np.tile(np.r_[np.zeros(size), chain.slack], count),
     )
 
 
-class Shot(NamedTuple):
+class Solution(NamedTuple):
     variables: np.ndarray
-    multipliers: np.ndarray  # for each stage, the next costate and then the rule's
+    multipliers: np.ndarray  # for each stage, the next costate and then the multiplier of the control constraint
     cost: float
-    miss: np.ndarray  # the last state less the goal
-    failure: str  # IPOPT's reason for stopping early
+    miss: np.ndarray  # the final state minus the goal
+    failure: str  # IPOPT's reason for stopping early, or empty
 
 
-def shoot(chain: Chain, price_of_miss: float = 0.0, multipliers: np.ndarray | None = None, **options: Any) -> Shot:
-    """The nearest minimum. With a `price_of_miss` the goal may be missed, so there always is one."""
-    (count, _), size, misses = chain.variables.shape, chain.variables.size, np.ones(2 * len(chain.goal))
+def solve(chain: Chain, miss_penalty: float = 0.0, multipliers: np.ndarray | None = None, **options: Any) -> Solution:
+    """Find the nearest local minimum. A `miss_penalty` lets the goal be missed, so that the program is feasible."""
+    count, size = len(chain.variables), chain.variables.size
+    misses = 2 * len(chain.goal)
     guess = ipopt.Point(
-        np.r_[chain.variables.ravel(), chain.variables[-1, len(chain.goal)], 0 * misses],
-        np.zeros(count * (len(chain.goal) + 2)) if multipliers is None else multipliers.ravel(),
-        np.r_[np.zeros(size + 1), -price_of_miss * misses],
+        x=np.r_[chain.variables.ravel(), chain.variables[-1, len(chain.goal)], np.zeros(misses)],
+        multipliers=np.zeros(count * (len(chain.goal) + 2)) if multipliers is None else multipliers.ravel(),
+        bound_multipliers=np.r_[np.zeros(size + 1), np.full(misses, -miss_penalty)],
     )
-    warm = {"warm_start_init_point": "no" if multipliers is None else "yes"}
-    program = _program(chain, price_of_miss)
-    (x, multipliers, _), failure = ipopt.solve(program, guess, **warm, **options)
-    miss = np.subtract(*x[size + 1 :].reshape(2, -1))
-    return Shot(x[:size].reshape(count, -1), multipliers.reshape(count, -1), x[size], miss, failure)
+    warm_start = "no" if multipliers is None else "yes"
+    program = _program(chain, miss_penalty)
+    (x, multipliers, _), failure = ipopt.solve(program, guess, warm_start_init_point=warm_start, **options)
+    above, below = x[size + 1 :].reshape(2, -1)
+    return Solution(x[:size].reshape(count, -1), multipliers.reshape(count, -1), x[size], above - below, failure)
 
 
-def nudged(chain: Chain, moves: np.ndarray) -> np.ndarray:
-    """The variables after one step of Newton's method toward a chain with no gap, that ends at its goal.
+def newton_step(chain: Chain, freedoms: np.ndarray) -> np.ndarray:
+    """The variables after one Newton step towards a chain that has no defects and ends at its goal.
 
-    The controls of row `k` change by `moves[k] @ x[k]`, for the least `x` that will do.
+    The controls of stage `k` change by `freedoms[k] @ x[k]`, where `x` is the solution of minimum norm.
     """
     rows, size = chain.variables, len(chain.goal) + 1
-    ends, slopes = (f(chain.stage, rows, chain.settings)[:, :size] for f in (values, jacobians))
-    if not np.isfinite(slopes).all():
+    ends = values(chain.stage, rows, chain.settings)[:, :size]
+    blocks = jacobians(chain.stage, rows, chain.settings)[:, :size]
+    if not np.isfinite(blocks).all():
         return rows
-    gaps, pushes = ends - np.vstack([rows[1:, :size], np.append(chain.goal, 0)]), slopes[..., size:] @ moves
-    after = np.array([*accumulate(slopes[:0:-1, :, :size], np.matmul, initial=np.eye(size)[:-1])])[::-1]
-    x = np.linalg.lstsq(np.hstack(list(after @ pushes)), -np.einsum("kij,kj->i", after, gaps), rcond=1e-9)[0]
-    x, change = x.reshape(len(rows), -1, 1), np.zeros_like(rows)
-    change[:, size:] = (moves @ x)[..., 0]
+    defects = ends - np.vstack([rows[1:, :size], np.append(chain.goal, 0)])
+    control_effects = blocks[..., size:] @ freedoms
+    # The transition matrices from the end of each stage to the final state, without its cost.
+    to_end = np.array([*accumulate(blocks[:0:-1, :, :size], np.matmul, initial=np.eye(size)[:-1])])[::-1]
+    miss = np.einsum("kij,kj->i", to_end, defects)
+    x = np.linalg.lstsq(np.hstack(list(to_end @ control_effects)), -miss, rcond=1e-9)[0]
+    change = np.zeros_like(rows)
+    change[:, size:] = (freedoms @ x.reshape(len(rows), -1, 1))[..., 0]
     for k in range(len(rows) - 1):
-        change[k + 1, :size] = gaps[k] + slopes[k] @ change[k]
+        change[k + 1, :size] = defects[k] + blocks[k] @ change[k]
     return rows + change
