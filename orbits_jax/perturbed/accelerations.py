@@ -51,11 +51,10 @@ class Force(ABC):
 
     def __call__(self, t: Any, r: Any, v: Any) -> Array:
         t, r, v = (jnp.asarray(x) * 1.0 for x in (t, r, v))
-        t = t.astype(r.dtype)
+        time = t.astype(r.dtype)
         times = self.switching_times()
-        edge = self.edge(t, r, v)
-        phase = edge if times is None else jnp.searchsorted(times, t, "right")
-        return self.during(phase, t, r, v)
+        phase = self.edge(t, r, v) if times is None else jnp.searchsorted(times, time, "right")
+        return self.during(phase, time, r, v)
 
 
 @jax.tree_util.register_dataclass

@@ -26,15 +26,17 @@ def start():
     return oj.from_keplerian(list(ELEMENTS.T), MU)
 
 
-def bulge(x, y, z, j=J):
+def zonal_potential(x, y, z, j=J):
     r = mp.sqrt(x * x + y * y + z * z)
     return -MU / r * sum(weight * (RADIUS / r) ** n * mp.legendre(n, z / r) for n, weight in enumerate(j, 2))
 
 
 @pytest.mark.parametrize("r", [[4000, -3000, 5000], [0, 0, -7000], [7000, 0, 0]])
-def test_the_zonal_pull_is_the_gradient_of_its_potential(r):
+def test_the_zonal_acceleration_is_the_gradient_of_its_potential(r):
     j = np.random.default_rng(0).normal(size=19) * 1e-3
-    expected = [float(mp.diff(lambda *x: bulge(*x, j), r, order)) for order in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]
+    expected = [
+        float(mp.diff(lambda *x: zonal_potential(*x, j), r, order)) for order in ((1, 0, 0), (0, 1, 0), (0, 0, 1))
+    ]
     assert_close(perturbed.zonal(MU, RADIUS, j)(0, r, [0, 0, 0]), expected, 1e-12)
 
 
@@ -45,9 +47,9 @@ def test_no_perturbation_gives_the_conic(start, method):
 
 
 @methods
-def test_energy_and_polar_momentum_hold(start, method):
+def test_energy_and_polar_angular_momentum_are_conserved(start, method):
     def constants(r, v):
-        potential = MU / np.linalg.norm(r, axis=1) + np.array([float(bulge(*map(float, x))) for x in r])
+        potential = MU / np.linalg.norm(r, axis=1) + np.array([float(zonal_potential(*map(float, x))) for x in r])
         return np.sum(v * v, axis=1) / 2 - potential, np.cross(r, v)[:, 2] + 1e5
 
     np.testing.assert_allclose(
@@ -69,23 +71,23 @@ def test_the_node_and_the_perigee_drift_at_the_rates_of_j2(start):
 
 
 def test_accelerations_add_and_time_counts_from_the_start():
-    def push(t, r, v):
+    def thrust(t, r, v):
         return jnp.array([0, 0, 1.0]) * t
 
-    total = push + perturbed.Acceleration.of(lambda mu, t, r, v: mu * r / jnp.linalg.norm(r) ** 3, 1.0)
+    total = thrust + perturbed.Acceleration.of(lambda mu, t, r, v: mu * r / jnp.linalg.norm(r) ** 3, 1.0)
     times = np.array([-2.0, -1, 1, 3])
     r = perturbed.ephemeris([1, 0, 0], [0, 1, 0], times, 1.0, total, method="cowell").r
     assert_close(r, np.column_stack([np.ones(4), times, times**3 / 6]), 1e-12)
 
 
 @methods
-def test_derivatives_agree_with_differences_and_failed_rows_add_nothing(start, method):
+def test_derivatives_agree_with_finite_differences_and_failed_rows_add_nothing(start, method):
     def loss(r, v, dt, mu, j2, drag):
-        def resistance(t, r, v):
+        def damping(t, r, v):
             return jnp.where(r[0] > 1e6, jnp.nan, -drag) * v
 
         rows = jnp.stack([r, r, r + 2e6, jnp.nan * start.r[0]])
-        field = perturbed.zonal(mu, RADIUS, j2[None]) + resistance
+        field = perturbed.zonal(mu, RADIUS, j2[None]) + damping
         end = perturbed.propagate(rows, v, dt - jnp.array([0, 3000, 0, 0]), mu, field, method=method)
         return (end.r**2).sum(axis=1) @ jnp.arange(1.0, 5.0), (end.r[:2] ** 2).sum(axis=1) @ jnp.arange(1.0, 3.0)
 
@@ -125,7 +127,7 @@ def test_rows_that_fail_say_why_and_spoil_nothing(start):
     assert_close(end.r[1], perturbed.propagate(*start, np.full(4, 600.0), MU, GRAVITY).r[0], 1e-12)
 
 
-def test_the_call_without_the_later_options_means_what_it_did(start):
+def test_the_defaults_are_no_breakpoints_and_no_max_step(start):
     options = {"method": "cowell", "rtol": 1e-13, "max_steps": 65_536}
     without = perturbed.ephemeris(*start, [600.0], MU, GRAVITY, **options)
     given = perturbed.propagate(*start, np.full(4, 600.0), MU, GRAVITY, **options, breakpoints=None, max_step=np.inf)
@@ -154,27 +156,27 @@ def test_mistakes_are_named(start):
 
 
 def test_new_parameters_compile_nothing_and_a_changed_variable_is_seen(caplog):
-    gain, push = 1.0, np.zeros(3)
+    gain, thrust = 1.0, np.zeros(3)
 
-    def resistance(k, t, r, v):
-        return push - gain * k * v
+    def damping(k, t, r, v):
+        return thrust - gain * k * v
 
     def speed(k):
-        forces = perturbed.zonal(1.0, 0.5, [k]) + perturbed.Acceleration.of(resistance, k)
+        forces = perturbed.zonal(1.0, 0.5, [k]) + perturbed.Acceleration.of(damping, k)
         return perturbed.propagate([1.0, 0, 0], [0, 1.0, 0], 1e-3, 1.0, forces, method="cowell", rtol=1e-6 * k).v[1]
 
     first = speed(0.1)
     with jax.log_compiles():
         assert speed(0.2) / first == pytest.approx(np.exp(-1e-4), abs=1e-7)
-        push[1] = 0.5
+        thrust[1] = 0.5
         assert speed(0.1) - first == pytest.approx(5e-4, abs=1e-7)
     assert "Compiling" not in caplog.text
-    gain, push = 3.0, np.zeros(3)
+    gain, thrust = 3.0, np.zeros(3)
     assert speed(0.1) / first == pytest.approx(np.exp(-2e-4), abs=1e-7)
 
 
-def test_a_flight_longer_than_the_tape_and_more_rows_than_a_group(start, monkeypatch):
-    """With no bulge it is a conic, whose gradient the propagator has."""
+def test_a_trajectory_longer_than_the_tape_and_more_rows_than_a_group(start, monkeypatch):
+    """With J2 = 0 the orbit is a conic, so the two-body propagator gives its gradient."""
     monkeypatch.setattr(adjoint, "TAPE_PAGES", 2)
     monkeypatch.setattr(adjoint, "CPU_STEPS", 1)
     dt, field = np.linspace(-3e4, 3e4, 19), perturbed.zonal(MU, RADIUS, [0.0])
@@ -185,7 +187,7 @@ def test_a_flight_longer_than_the_tape_and_more_rows_than_a_group(start, monkeyp
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-9, equal_nan=False), got, expected)
 
 
-def test_a_flight_and_its_gradient_lower_for_a_gpu():
+def test_a_trajectory_and_its_gradient_lower_for_a_gpu():
     def height(j):
         return perturbed.propagate([1, 0, 0], [0, 0.8, 0.7], 2.0, 1.0, perturbed.zonal(1.0, 0.9, j)).r[2]
 
