@@ -1,177 +1,305 @@
-"""Figures of catalogues, porkchops, tours and transfers. Each function returns a matplotlib `Figure`."""
+"""Plots of catalogues, porkchop grids, gravity-assist trajectories and optimal transfers.
 
-from typing import Any
+Each function returns a matplotlib `Figure`, which you can change or write with its `savefig`. None of them opens a
+window. They need the `plot` extra.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from orbits_jax.astro.dates import as_datetime, day_of
 from orbits_jax.astro.units import AU_KM, DAY_S, UNITS, size_of
 from orbits_jax.bodies.body import MU_SUN
+from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.extras import optional
 from orbits_jax.io.catalog import Catalog
 from orbits_jax.mission.problem import Tour
 from orbits_jax.mission.transfers.optimal.impulsive import ImpulsiveTransfer
 from orbits_jax.mission.transfers.optimal.low_thrust import LowThrustTransfer
 from orbits_jax.mission.transfers.porkchop import Porkchop
+from orbits_jax.perturbed import Trajectory
 from orbits_jax.twobody.events import propagate_by_angle
 from orbits_jax.twobody.kepler.propagation import propagate
+from orbits_jax.twobody.state import State
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+else:
+    Figure = Any  # matplotlib is optional, and is imported at its first use
 
 __all__ = ["porkchop", "positions", "tour", "transfer"]
 
 figures, dates = optional("matplotlib.figure", "plot"), optional("matplotlib.dates", "plot")
 lines, ticker = optional("matplotlib.lines", "plot"), optional("matplotlib.ticker", "plot")
 
-NAMED = 12  # the most bodies that a legend names
-_CORNERS = ((5, 5), (-13, -13), (5, -13), (-13, 5))  # for the numbers of events that lie together
+_MOST_LEGEND_NAMES = 12
+_LABEL_OFFSETS = ((5, 5), (-13, -13), (5, -13), (-13, 5))  # in points, to separate the numbers of nearby events
 
 
-def _plane(axes: Any, unit: str, up: str = "y", across: str = "x") -> None:
+def _finish_plane(axes: Any, unit: str, vertical: str = "y", horizontal: str = "x") -> None:
+    """Mark the central body, and give the axes their labels and equal scales."""
     axes.plot(0, 0, "+", color="black")
-    axes.set(xlabel=f"{across} ({unit})" if unit else across, ylabel=f"{up} ({unit})" if unit else up)
+    suffix = f" ({unit})" if unit else ""
+    axes.set(xlabel=horizontal + suffix, ylabel=vertical + suffix)
     axes.set_aspect("equal", adjustable="datalim")
     axes.grid(alpha=0.25)
 
 
-def positions(r: Any, unit: str = "", names: Any = None, title: str = "") -> Any:
-    """Points `(n, 3)`, or those of a `State` or `Catalog`, seen from +z and -y. A few `names` get a colour each."""
+def _escaped(text: str) -> str:
+    """matplotlib would read text between dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def positions(
+    r: ArrayLike | State | Trajectory | Catalog, unit: str = "", names: ArrayLike | None = None, title: str = ""
+) -> Figure:
+    """A scatter plot of positions, projected on the x-y plane and on the x-z plane.
+
+    Positions that are not finite are left out. If there are more than 1,000 points and no legend, so are those beyond
+    1.5 times the 99th percentile of the distance, and the title says how many.
+
+    Args:
+        r: Positions `(..., 3)`, or a `State`, a `perturbed.Trajectory` or an `io.Catalog` that holds them.
+        unit: The name of the unit of length, for the labels of the axes. The default for a catalogue is its own.
+        names: The name of the body at each position, `(n,)`. If there are at most 12 distinct names, each gets a
+            colour and an entry in a legend. The default for a catalogue is its own names.
+        title: The title of the figure.
+
+    Returns:
+        A matplotlib `Figure` with two panels.
+
+    Example:
+        >>> from orbits_jax import plot
+        >>> figure = plot.positions([[7000, 0, 0], [0, 8000, 500]], "km", names=["A", "B"])
+        >>> [axes.get_ylabel() for axes in figure.axes]
+        ['y (km)', 'z (km)']
+    """
     if isinstance(r, Catalog):
-        unit, names = unit or r.units.split("-")[0], r.names if names is None else names
-    r = np.asarray(getattr(r, "r", r)).reshape(-1, 3)
-    good = np.isfinite(r).all(axis=1)
-    r, names = r[good], None if names is None else np.asarray(names)[good]
-    distinct = [] if names is None else list(dict.fromkeys(names))
-    groups = [(name, r[names == name]) for name in distinct] if 0 < len(distinct) <= NAMED else [(None, r)]
-    if groups[0][0] is None and len(r) > 1000:  # a few distant bodies would shrink the rest to a dot
-        distance = np.linalg.norm(r, axis=1)
-        near = distance <= 1.5 * np.quantile(distance, 0.99)
-        groups, title = (
-            [(None, r[near])],
-            title + ("" if near.all() else f" ({np.sum(~near):,} distant points left out)"),
-        )
+        unit = unit or r.units.split("-")[0]
+        names = r.names if names is None else names
+    points = np.asarray(getattr(r, "r", r)).reshape(-1, 3)
+    is_finite = np.isfinite(points).all(axis=1)
+    points = points[is_finite]
+    labels = np.array([]) if names is None else np.asarray(names)[is_finite]
+    distinct = list(dict.fromkeys(labels))
+    groups = [(None, points)]
+    if 0 < len(distinct) <= _MOST_LEGEND_NAMES:
+        groups = [(name, points[labels == name]) for name in distinct]
+    has_legend = groups[0][0] is not None
+    if not has_legend and len(points) > 1000:  # a few distant bodies would shrink the rest to a dot
+        distance = np.linalg.norm(points, axis=1)
+        is_near = distance <= 1.5 * np.quantile(distance, 0.99)
+        groups = [(None, points[is_near])]
+        if not is_near.all():
+            title += f" ({np.sum(~is_near):,} distant points left out)"
+    marker_size = np.clip(60 / max(len(points), 1) ** 0.45, 0.6, 9)
     figure = figures.Figure(figsize=(11, 5.5), layout="constrained")
-    for axes, up in zip(figure.subplots(1, 2), (1, 2), strict=True):
-        for name, points in groups:
-            label = str(name).replace("$", r"\$")[:40] if up == 1 and name is not None else None
-            axes.plot(
-                points[:, 0], points[:, up], ".", markersize=np.clip(60 / max(len(r), 1) ** 0.45, 0.6, 9), label=label
-            )
-        _plane(axes, unit, "xyz"[up])
-    if groups[0][0] is not None:
+    for axes, vertical in zip(figure.subplots(1, 2), (1, 2), strict=True):
+        for name, group in groups:
+            label = _escaped(str(name))[:40] if vertical == 1 and name is not None else None
+            axes.plot(group[:, 0], group[:, vertical], ".", markersize=marker_size, label=label)
+        _finish_plane(axes, unit, "xyz"[vertical])
+    if has_legend:
         figure.legend(loc="outside lower center", ncols=4, frameon=False)
-    figure.suptitle(title.replace("$", r"\$"))
+    figure.suptitle(_escaped(title))
     return figure
 
 
-def _levels(values: np.ndarray, spread: float, count: int) -> np.ndarray:
-    least = np.nanmin(values)
-    return ticker.MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]).tick_values(
-        least, min(np.nanmax(values), spread * least + 1)
-    )
+def _contour_levels(values: np.ndarray, spread: float, count: int) -> np.ndarray:
+    """Round levels from the minimum up to about `spread` times that."""
+    lowest = np.nanmin(values)
+    highest = min(np.nanmax(values), spread * lowest + 1)
+    return ticker.MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]).tick_values(lowest, highest)
 
 
-def porkchop(grid: Porkchop, title: str = "") -> Any:
-    """Contours of C3 and of arrival speed over the dates, with lines of flight time and a star at the least C3."""
-    c3, speed, depart, arrive = (np.asarray(x) for x in grid)
+def porkchop(grid: Porkchop, title: str = "") -> Figure:
+    """A porkchop plot: contours of launch energy C3, arrival v-infinity and time of flight over the two dates.
+
+    A star marks the minimum of C3.
+
+    Args:
+        grid: The result of `mission.porkchop`.
+        title: The title of the plot.
+
+    Returns:
+        A matplotlib `Figure`, with the departure date along the horizontal axis and the arrival date along the
+        vertical one.
+
+    Raises:
+        ValueError: If the grid has fewer than two departure dates or two arrival dates, or holds no transfer.
+
+    Example:
+        >>> from orbits_jax import mission, plot
+        >>> grid = mission.porkchop("earth", "mars", np.arange(59_000, 59_100, 5), np.arange(59_200, 59_400, 5))
+        >>> plot.porkchop(grid, "Earth to Mars, 2020").axes[0].get_xlabel()
+        'departure date (TDB)'
+    """
+    c3, v_infinity, depart, arrive = (np.asarray(x) for x in grid)
     if min(c3.shape) < 2 or np.isnan(c3).all():
-        raise ValueError("a porkchop plot needs at least two dates each way, and some transfer between them")
+        raise ValueError("a porkchop plot needs at least two departure dates and two arrival dates, and some transfer")
     figure = figures.Figure(figsize=(9, 7.5), layout="constrained")
-    axes, x, y = figure.subplots(), dates.date2num(as_datetime(depart)), dates.date2num(as_datetime(arrive))
-    filled = axes.contourf(x, y, c3.T, _levels(c3, 4, 12), cmap="YlGnBu_r", alpha=0.85)
+    axes = figure.subplots()
+    x, y = dates.date2num(as_datetime(depart)), dates.date2num(as_datetime(arrive))
+    filled = axes.contourf(x, y, c3.T, _contour_levels(c3, 4, 12), cmap="YlGnBu_r", alpha=0.85)
     figure.colorbar(filled, label="launch energy C3 (km²/s²)")
-    styles = {"arrival speed (km/s)": ("crimson", "solid"), "flight time (days)": ("0.3", "dashed")}
     days = arrive[:, None] - depart[None]
-    for values, levels, (colour, style) in zip(
-        (speed.T, np.where(days > 0, days, np.nan)), (_levels(speed, 2.5, 6), 8), styles.values(), strict=True
+    legend_keys = []
+    for name, values, levels, colour, style in (
+        ("arrival v-infinity (km/s)", v_infinity.T, _contour_levels(v_infinity, 2.5, 6), "crimson", "solid"),
+        ("time of flight (days)", np.where(days > 0, days, np.nan), 8, "0.3", "dashed"),
     ):
         contours = axes.contour(x, y, values, levels, colors=colour, linestyles=style, linewidths=0.9)
         for number in axes.clabel(contours, fmt="%g", fontsize=8):
             number.set_bbox({"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1})
+        legend_keys.append(lines.Line2D([], [], color=colour, linestyle=style, label=name))
     i, j = np.unravel_index(np.nanargmin(c3), c3.shape)
-    label = f"least C3, {c3[i, j]:.2f} km²/s²: {day_of(depart[i])} to {day_of(arrive[j])}"
-    star = axes.plot(x[i], y[j], "*", color="white", markeredgecolor="black", markersize=14, label=label)
-    keys = [lines.Line2D([], [], color=colour, linestyle=style, label=name) for name, (colour, style) in styles.items()]
-    figure.legend(handles=keys + star, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    label = f"minimum C3, {c3[i, j]:.2f} km²/s²: {day_of(depart[i])} to {day_of(arrive[j])}"
+    legend_keys += axes.plot(x[i], y[j], "*", color="white", markeredgecolor="black", markersize=14, label=label)
+    figure.legend(handles=legend_keys, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     for axis in axes.xaxis, axes.yaxis:
         axis.set(major_locator=dates.AutoDateLocator(minticks=4), major_formatter=dates.DateFormatter("%Y-%m-%d"))
-    axes.set(xlabel="departure (TDB)", ylabel="arrival (TDB)", title=title)
+    axes.set(xlabel="departure date (TDB)", ylabel="arrival date (TDB)", title=title)
     figure.autofmt_xdate()
     return figure
 
 
-def tour(tour: Tour, title: str = "") -> Any:
-    """A tour on the ecliptic, with its events numbered, and a closer view where it spans many au."""
+def _osculating_orbits(tour: Tour) -> list[np.ndarray]:
+    """The orbit of each distinct body in au, at the launch date or at the nearest date in its ephemeris."""
+    angles = np.linspace(0, 2 * np.pi, 361)
+    orbits = []
+    for body in {body.name: body for body in tour.bodies}.values():
+        r, v = body.state(np.clip(tour.mjd[0], body.first_mjd, body.last_mjd))
+        orbits.append(np.asarray(propagate_by_angle(r, v, angles, MU_SUN).r) / AU_KM)
+    return orbits
+
+
+def tour(tour: Tour, title: str = "") -> Figure:
+    """A multiple gravity assist trajectory (a tour), projected on the ecliptic with the orbits of its bodies.
+
+    The events are numbered, and the legend gives the date and the delta-v of each.
+
+    Args:
+        tour: The trajectory, as the method `tour` of a `mission.Problem` returns it.
+        title: The title of the figure. The default gives the total delta-v and the duration.
+
+    Returns:
+        A matplotlib `Figure` with axes in au. If the trajectory goes far beyond the orbit that it starts from, a
+        second panel enlarges the inner part.
+
+    Example:
+        >>> from orbits_jax import mission, plot
+        >>> problem = mission.mga(["earth", "mars"], [59_000, 100], [59_100, 400])
+        >>> plot.tour(problem.tour([59_060.5, 203])).get_suptitle()
+        'Total delta-v 6.3603 km/s in 0.6 years'
+    """
     times = np.diff(tour.mjd)[:, None] * np.linspace(0, 1, 1500) * DAY_S
     arcs = np.asarray(propagate(tour.r[:-1, None], tour.v[:-1, None], times, MU_SUN).r) / AU_KM
-    angles, places = np.linspace(0, 2 * np.pi, 361), tour.r / AU_KM
-    bodies = {body.name: body for body in tour.bodies}.values()
-    starts = (body.state(np.clip(tour.mjd[0], body.first_mjd, body.last_mjd)) for body in bodies)
-    orbits = [np.asarray(propagate_by_angle(*start, angles, MU_SUN).r) / AU_KM for start in starts]
-    inner = 2.2 * np.linalg.norm(places[0])
-    views = [None, inner] if np.nanmax(abs(arcs)) > 2 * inner else [None]
-    figure = figures.Figure(figsize=(5.5 * len(views) + 4.2, 5.7), layout="constrained")
-    for axes, reach in zip(figure.subplots(1, len(views), squeeze=False)[0], views, strict=True):
+    event_positions = tour.r / AU_KM
+    orbits = _osculating_orbits(tour)
+    extent = np.nanmax(abs(arcs))
+    inner = 2.2 * np.linalg.norm(event_positions[0])
+    half_widths = [None, inner] if extent > 2 * inner else [None]  # of each panel; None shows the whole trajectory
+    figure = figures.Figure(figsize=(5.5 * len(half_widths) + 4.2, 5.7), layout="constrained")
+    for axes, half_width in zip(figure.subplots(1, len(half_widths), squeeze=False)[0], half_widths, strict=True):
         for orbit in orbits:
             axes.plot(*orbit.T[:2], color="0.8", linewidth=0.8)
         axes.plot(*arcs.reshape(-1, 3).T[:2], color="tab:blue", linewidth=1.2)
-        for index, (event, place) in enumerate(zip(tour.events, places, strict=True)):
+        for index, (event, position) in enumerate(zip(tour.events, event_positions, strict=True)):
             label = f"{index + 1}  {day_of(tour.mjd[index])}  {event}, {tour.burn[index]:.3f} km/s"
-            axes.plot(*place[:2], "^" if "burn" in event else "o", markersize=6, label=None if reach else label)
-            if len(views) == 1 or reach or abs(place).max() > inner:
-                crowd = np.sum(abs(places[:index] - place)[:, :2].max(axis=1) < 0.07 * (reach or np.nanmax(abs(arcs))))
-                axes.annotate(index + 1, place[:2], xytext=_CORNERS[crowd % 4], textcoords="offset points")
-        _plane(axes, "au")
-        if reach:
+            axes.plot(*position[:2], "^" if "burn" in event else "o", markersize=6, label=None if half_width else label)
+            if len(half_widths) == 1 or half_width or abs(position).max() > inner:
+                separations = abs(event_positions[:index] - position)[:, :2].max(axis=1)
+                nearby = np.sum(separations < 0.07 * (half_width or extent))
+                axes.annotate(index + 1, position[:2], xytext=_LABEL_OFFSETS[nearby % 4], textcoords="offset points")
+        _finish_plane(axes, "au")
+        if half_width:
             axes.set_aspect("equal", adjustable="box")
-            axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+            axes.set(xlim=(-half_width, half_width), ylim=(-half_width, half_width))
     figure.legend(loc="outside right center", frameon=False, fontsize=9)
-    figure.suptitle(title or f"{tour.burn.sum():.4f} km/s in {(tour.mjd[-1] - tour.mjd[0]) / 365.25:.1f} years")
+    years = (tour.mjd[-1] - tour.mjd[0]) / 365.25
+    figure.suptitle(title or f"Total delta-v {tour.burn.sum():.4f} km/s in {years:.1f} years")
     return figure
 
 
-def _scales(units: str | None, reach: float, span: float) -> tuple[float, str, float, str]:
-    """For lengths and then for times, a factor and the name of the unit that it gives."""
+def _axis_units(units: str | None, extent: float, duration: float) -> Sequence[tuple[float, str]]:
+    """For lengths and then for times, a factor that converts to a convenient unit, and the name of that unit."""
     if units is None:
-        return 1.0, "", 1.0, "time"
+        return (1.0, ""), (1.0, "")
     if units not in UNITS:
         raise ValueError(f"`units` must be one of {', '.join(UNITS)}, not {units!r}")
     km, seconds = size_of(units, 1, 0), size_of(units, 0, 1)
-    lengths = (km / AU_KM, "au") if reach * km > 0.1 * AU_KM else (km, "km")
-    return *lengths, *((seconds / DAY_S, "days") if span * seconds > 3 * DAY_S else (seconds / 3600, "hours"))
+    length = (km / AU_KM, "au") if extent * km > 0.1 * AU_KM else (km, "km")
+    time = (seconds / DAY_S, "days") if duration * seconds > 3 * DAY_S else (seconds / 3600, "hours")
+    return length, time
 
 
-def transfer(transfer: ImpulsiveTransfer | LowThrustTransfer, units: str | None = None, title: str = "") -> Any:
-    """An optimal transfer's path with its burns, and its primer or its throttle against time.
+def transfer(transfer: ImpulsiveTransfer | LowThrustTransfer, units: str | None = None, title: str = "") -> Figure:
+    """An optimal transfer: its trajectory and burns, and its primer vector or its throttle against time.
 
-    Given its `units`, such as "km-s", the axes are in km or au, and in hours or days.
+    The left panel shows the trajectory with the initial and final orbits, on the coordinate plane that is nearest to
+    the plane of the initial orbit. The right panel shows the magnitude of the primer vector for an impulsive transfer,
+    and the throttle for a low-thrust one.
+
+    Args:
+        transfer: The result of `mission.impulsive_transfer` or `mission.low_thrust_transfer`.
+        units: The units that the transfer was computed in: `"km-s"`, `"m-s"` or `"au-day"`. If they are given, the
+            axes are in km or au and in hours or days. By default the numbers are plotted as they are.
+        title: The title of the figure. The default gives the total delta-v or the final mass.
+
+    Returns:
+        A matplotlib `Figure` with two panels.
+
+    Raises:
+        ValueError: If the optimiser found no transfer, or `units` is unknown.
+
+    Example:
+        >>> from orbits_jax import mission, plot
+        >>> start, end = oj.State([1, 0, 0], [0, 1, 0]), oj.State([-1.2, 0.9, 0], [-0.49, -0.65, 0])
+        >>> found = mission.impulsive_transfer(start, end, 3.5, 1.0, impulses=2)
+        >>> plot.transfer(found).axes[1].get_ylabel()
+        'magnitude of the primer vector'
     """
     if transfer.cause:
         raise ValueError(f"there is no transfer to draw: {transfer.cause}")
-    (start, end, mu), when = transfer.orbits, transfer.path_times
-    length, unit, time, time_unit = _scales(units, abs(transfer.path).max(), when[-1])
-    shown = np.delete(range(3), 2 - abs(np.cross(*start))[::-1].argmax())  # the plane nearest the first orbit's
-    path, figure = transfer.path[:, shown] * length, figures.Figure(figsize=(11, 5), layout="constrained")
+    start, end, mu = transfer.orbits
+    path_times = transfer.path_times
+    (length_factor, length_unit), (time_factor, time_unit) = _axis_units(
+        units, abs(transfer.path).max(), path_times[-1]
+    )
+    normal_axis = 2 - abs(np.cross(*start))[::-1].argmax()  # nearest to the initial orbit's normal; z wins a tie
+    shown = np.delete(range(3), normal_axis)
+    path = transfer.path[:, shown] * length_factor
+    figure = figures.Figure(figsize=(11, 5), layout="constrained")
     plane, chart = figure.subplots(1, 2)
-    for name, state in ("start", start), ("end", end):
-        orbit = np.array(propagate_by_angle(*state, np.linspace(-np.pi, np.pi, 721), mu).r)[:, shown] * length
-        orbit[abs(orbit).max(axis=1) > 3 * abs(path).max()] = np.nan
+    for name, state in ("departure", start), ("arrival", end):
+        revolution = propagate_by_angle(state.r, state.v, np.linspace(-np.pi, np.pi, 721), mu)
+        orbit = np.array(revolution.r)[:, shown] * length_factor
+        orbit[abs(orbit).max(axis=1) > 3 * abs(path).max()] = np.nan  # or a large orbit would dwarf the transfer
         (line,) = plane.plot(*orbit.T, "--", linewidth=0.8)
-        plane.plot(*state.r[shown] * length, "o", color=line.get_color(), label=name, zorder=3)
+        plane.plot(*state.r[shown] * length_factor, "o", color=line.get_color(), label=name, zorder=3)
     plane.plot(*path.T, color="black", linewidth=1)
     if isinstance(transfer, ImpulsiveTransfer):
-        times, pushes, summary = transfer.times, transfer.dv, f"{len(transfer.dv)} impulses, {transfer.cost:.6g} in all"
-        chart.plot(when * time, np.linalg.norm(transfer.primer, axis=1), color="black")
-        chart.plot(times * time, np.ones(len(times)), "o", color="crimson")
-        chart.set(xlabel=time_unit, ylabel="length of the primer")
+        burn_times, burns = transfer.times, transfer.dv
+        summary = f"{len(burns)} impulses, total delta-v {transfer.cost:.6g}"
+        chart.plot(path_times * time_factor, np.linalg.norm(transfer.primer, axis=1), color="black")
+        chart.plot(burn_times * time_factor, np.ones(len(burn_times)), "o", color="crimson")
+        chart.set_ylabel("magnitude of the primer vector")
     else:
-        times, pushes = (transfer.times[1:] + transfer.times[:-1]) / 2, transfer.throttles
-        summary = f"{transfer.final_mass:.6g} arrives, of a mass of {transfer.masses[0]:.6g}"
-        chart.stairs(np.linalg.norm(pushes, axis=1), transfer.times * time, fill=True, color="crimson")
-        chart.set(xlabel=time_unit, ylabel="throttle")
-    if (on := pushes.any(axis=1)).any():
-        places = [np.interp(times[on], when, column) for column in path.T]
-        scale = np.linalg.norm(pushes, axis=1).max() * (8 if on.sum() < 10 else 16)
-        plane.quiver(*places, *pushes[on][:, shown].T, color="crimson", width=0.004, scale=scale, label="burns")
-    _plane(plane, unit, *("xyz"[k] for k in shown[::-1]))
+        burn_times, burns = (transfer.times[1:] + transfer.times[:-1]) / 2, transfer.throttles
+        summary = f"Final mass {transfer.final_mass:.6g}, from an initial mass of {transfer.masses[0]:.6g}"
+        chart.stairs(np.linalg.norm(burns, axis=1), transfer.times * time_factor, fill=True, color="crimson")
+        chart.set_ylabel("throttle (fraction of maximum thrust)")
+    chart.set_xlabel(f"time ({time_unit})" if time_unit else "time")
+    is_burning = burns.any(axis=1)
+    if is_burning.any():
+        tails = [np.interp(burn_times[is_burning], path_times, coordinate) for coordinate in path.T]
+        scale = np.linalg.norm(burns, axis=1).max() * (8 if is_burning.sum() < 10 else 16)
+        plane.quiver(*tails, *burns[is_burning][:, shown].T, color="crimson", width=0.004, scale=scale, label="burns")
+    _finish_plane(plane, length_unit, vertical="xyz"[shown[1]], horizontal="xyz"[shown[0]])
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(title or summary)
     return figure
