@@ -1,4 +1,4 @@
-"""Move real bodies of every kind, then a million clones of one, and take a gradient."""
+"""Propagate a few real bodies and a million clones of one, and time it."""
 
 import argparse
 import time
@@ -13,9 +13,19 @@ from orbits_jax.astro.centers import mu_of
 from orbits_jax.astro.dates import day_of
 from orbits_jax.kernels import describe_path
 
-MU, WHEN_MJD, CLONES = mu_of("sun", "au-day"), 62_502.0, 1_000_000
+DESCRIPTION = """
+It propagates asteroids, comets and an interstellar object on two-body orbits to 2030. It then propagates a million
+clones of Halley's comet, takes the gradient of their distances from the Sun by automatic differentiation, and prints
+the back end in use, the time to compile and the time to run. It needs no files.
+"""
+EXAMPLES = [""]
 
-# Heliocentric, ecliptic of J2000: q in au; e; i, node and perihelion in degrees; the MJD of perihelion.
+MU = mu_of("sun", "au-day")
+FINAL_MJD = 62_502.0
+CLONES = 1_000_000
+
+# The source, and then heliocentric elements in the ecliptic of J2000: the perihelion distance in au; the eccentricity;
+# the inclination, longitude of the ascending node and argument of perihelion in degrees; and the MJD of perihelion.
 BODIES = {
     "433 Eros": ("JPL Horizons", 1.133355, 0.222808, 10.8292, 304.4010, 178.6653, 53371.0860),
     "1 Ceres": ("JPL Horizons", 2.544709, 0.079879, 10.5867, 80.4085, 73.1893, 53193.1614),
@@ -26,11 +36,11 @@ BODIES = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It takes none."""
+    """The demo has no flags."""
 
 
 def _timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float, float]:
-    """The result, the seconds to compile, and the seconds of the best of three runs."""
+    """The result, the seconds taken to compile, and the seconds taken by the fastest of three runs."""
     start = time.perf_counter()
     compiled = jax.jit(function).lower(*arguments).compile()
     marks = [time.perf_counter()]
@@ -43,30 +53,35 @@ def _timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float, f
 def run(options: argparse.Namespace) -> int:
     q, e, *angles, perihelion = np.array([row[1:] for row in BODIES.values()]).T
     start = oj.from_cometary([q, e, *np.radians(angles), 0.0], MU)
-    end = oj.propagate(*start, WHEN_MJD - perihelion, MU)
-    print(f"From perihelion to {day_of(WHEN_MJD)}, under the Sun alone\n")
+    end = oj.propagate(*start, FINAL_MJD - perihelion, MU)
+    print(f"Two-body propagation about the Sun, from perihelion to {day_of(FINAL_MJD)}\n")
     print(f"{'body':14}{'e':>9}  {'perihelion':10}{'distance (au)':>15}  elements from")
-    for (name, (source, *_)), *row in zip(BODIES.items(), e, perihelion, np.linalg.norm(end.r, axis=1), strict=True):
-        print(f"{name:14}{row[0]:9.6f}  {day_of(row[1])}{row[2]:15.4f}  {source}")
+    distances = np.linalg.norm(end.r, axis=1)
+    for k, (name, (source, *_)) in enumerate(BODIES.items()):
+        print(f"{name:14}{e[k]:9.6f}  {day_of(perihelion[k])}{distances[k]:15.4f}  {source}")
 
-    def moved(v: jax.Array) -> oj.State:
-        return oj.propagate(start.r[2], v, WHEN_MJD - perihelion[2], MU)
+    halley = list(BODIES).index("1P/Halley")
+
+    def final_state(v: jax.Array) -> oj.State:
+        return oj.propagate(start.r[halley], v, FINAL_MJD - perihelion[halley], MU)
 
     def total_distance(v: jax.Array) -> jax.Array:
-        x, y, z = moved(v).r.T
+        x, y, z = final_state(v).r.T
         return ((x * x + y * y + z * z) ** 0.5).sum()
 
-    one_m_s = 86.4 / 149_597_870.7
-    clones = start.v[2] + one_m_s * np.random.default_rng(0).normal(size=(CLONES, 3))
+    one_m_s = 86.4 / 149_597_870.7  # in au/day
+    clones = start.v[halley] + one_m_s * np.random.default_rng(0).normal(size=(CLONES, 3))
     device = jax.devices()[0]
-    print(f"\n{CLONES:,} clones of Halley, 1 m/s apart at perihelion, in float64 on {device.device_kind}")
+    print(f"\n{CLONES:,} clones of Halley, dispersed by 1 m/s at perihelion, in float64 on {device.device_kind}")
     print(f"Path: {describe_path()}\n")
     print(f"{'':14}{'compile (s)':>12}{'run (s)':>10}{'states per second':>20}")
     results = []
-    for name, function in ("propagate", moved), ("gradient", jax.grad(total_distance)):
+    for name, function in ("propagate", final_state), ("gradient", jax.grad(total_distance)):
         result, compiling, running = _timed(function, clones)
         results.append(result)
         print(f"{name:14}{compiling:12.2f}{running:10.3f}{CLONES / running:20,.0f}")
-    spread, slope = np.linalg.norm(results[0].r, axis=1).std(), np.linalg.norm(results[1], axis=1).mean() * one_m_s
-    print(f"\nTheir distances spread by {spread:.4f} au, and the gradient predicts {slope:.4f} au.")
+    states, gradients = results
+    spread = np.linalg.norm(states.r, axis=1).std()
+    predicted = np.linalg.norm(gradients, axis=1).mean() * one_m_s
+    print(f"\nStandard deviation of the final distance: {spread:.4f} au, and {predicted:.4f} au from the gradient.")
     return 0

@@ -1,4 +1,4 @@
-"""Whether several processes share one run. They do only if they were asked for the same thing."""
+"""Sharing one run among several processes, which is allowed only if they were all given the same task."""
 
 import argparse
 import hashlib
@@ -12,19 +12,20 @@ from orbits_jax import parallel
 from orbits_jax.core.notes import note
 from orbits_jax.core.version import VERSION
 
-_OWN_OPTIONS = ("coordinator", "num_processes", "process_id", "alone", "output", "plot", "run")
+# The options that the processes need not agree on. Their outputs are compared separately.
+_LOCAL_OPTIONS = ("coordinator", "num_processes", "process_id", "alone", "output", "plot", "run")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    hosts = parser.add_argument_group("several hosts (under Slurm's srun the first three are found)")
-    hosts.add_argument("--coordinator", metavar="HOST:PORT", help="an address of process 0")
-    hosts.add_argument("--num-processes", metavar="N", type=int)
-    hosts.add_argument("--process-id", metavar="I", type=int)
-    hosts.add_argument("--alone", action="store_true", help="join no other task, even under Slurm")
+    group = parser.add_argument_group("several hosts (by default one process, or the tasks of Slurm's srun)")
+    group.add_argument("--coordinator", metavar="HOST:PORT", help="the address at which process 0 listens")
+    group.add_argument("--num-processes", metavar="N", type=int, help="the number of processes that share the run")
+    group.add_argument("--process-id", metavar="I", type=int, help="the index of this process, from 0 to N - 1")
+    group.add_argument("--alone", action="store_true", help="do not join other processes, even under Slurm")
 
 
-def _content(path: str | None) -> str:
-    """A file may lie at another path on each host, or differ at the same one."""
+def _content_hash(path: str | None) -> str:
+    """Files are compared by content, since one file may have a different path on each host, and the reverse."""
     if not (path and Path(path).is_file()):
         return ""
     with open(path, "rb") as file:
@@ -32,25 +33,30 @@ def _content(path: str | None) -> str:
 
 
 def join(options: argparse.Namespace, files: Sequence[str]) -> tuple[Any, ...]:
-    """The devices that share this run; the first one's process writes. `files` names the options that are inputs."""
-    told = options.coordinator, options.num_processes, options.process_id
-    if options.alone and told != (None, None, None):
+    """Join any other processes, and return the devices of the run. The process of the first device writes the output.
+
+    `files` names the options that are input files.
+    """
+    given = options.coordinator, options.num_processes, options.process_id
+    if options.alone and given != (None, None, None):
         raise ValueError("--alone does not go with --coordinator, --num-processes or --process-id")
     if not options.alone and options.num_processes != 1:
-        parallel.join(*told)
+        parallel.join(*given)
     if jax.process_count() == 1:
         return tuple(jax.devices())
-    flags = {key: value for key, value in vars(options).items() if key not in (*_OWN_OPTIONS, *files)}
-    asked = {"input": [_content(getattr(options, key)) for key in files], "flags": flags, "version": VERSION}
+    flags = {key: value for key, value in vars(options).items() if key not in (*_LOCAL_OPTIONS, *files)}
+    inputs = [_content_hash(getattr(options, key)) for key in files]
+    task = {"input": inputs, "flags": flags, "version": VERSION}
     output = options.output and Path(options.output).resolve()
-    *kinds, outputs, printing = parallel.count_different(*map(str, (*asked.values(), output, not output)))
-    differing = [name for name, count in zip(asked, kinds, strict=True) if count > 1]
+    *task_counts, output_count, stdout_count = parallel.count_different(*map(str, (*task.values(), output, not output)))
+    differing = [name for name, count in zip(task, task_counts, strict=True) if count > 1]
+    only_some_print = stdout_count > 1
     by_slurm = options.num_processes is None
-    if by_slurm and outputs == jax.process_count() and printing == 1:
+    if by_slurm and output_count == jax.process_count() and not only_some_print:
         note("each of Slurm's tasks has an output of its own, so each runs alone; --alone saves the wait")
-        jax.distributed.shutdown()  # or the first to finish would wait for the last, and give up
+        jax.distributed.shutdown()  # otherwise the first to finish would wait for the last, and time out
         return tuple(jax.local_devices())
-    if differing or printing > 1 or (by_slurm and outputs > 1):
+    if differing or only_some_print or (by_slurm and output_count > 1):
         raise ValueError(
             f"the processes differ in their {' and '.join(differing) or 'output'}, so they cannot share a run: "
             "give all of them the same, or give each --alone and an output of its own"

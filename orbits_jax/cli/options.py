@@ -1,4 +1,4 @@
-"""Values that several commands take: how to read a file, dates, spans of time, bodies, and pictures."""
+"""Flags that several commands share, and the parsing of dates, durations, lengths and bodies."""
 
 import argparse
 import re
@@ -24,18 +24,43 @@ _SECONDS = {
 }
 _PICTURES = (".png", ".pdf", ".svg", ".jpg")
 
+# Sentences for the description of a command.
+ABOUT_DATES = """
+A date is an ISO date such as 2030-01-31 or 2030-01-31T12:00, an MJD, or a JD (2,000,000 and above). It is TDB unless
+it ends with UTC or Z.
+"""
+ABOUT_DURATIONS = "A duration is a number with s, min, h, d or y, such as 90min. A bare number is in days."
 
-def add_reading(parser: argparse.ArgumentParser, of: str = "of the output, and of a file that does not say") -> None:
+
+def add_reading(parser: argparse.ArgumentParser, *, writes_states: bool = False) -> None:
+    """Add the catalogue file, and the flags that say how to read it."""
     parser.add_argument(
-        "file", metavar="FILE", help="of the MPC, JPL, Lowell, OrbFit or CCSDS, or any table of states or elements"
+        "file",
+        metavar="FILE",
+        help="a catalogue from the MPC, JPL, Lowell or OrbFit, a CCSDS message, or any table of states or elements",
     )
-    mass = parser.add_mutually_exclusive_group()
-    mass.add_argument("--center", metavar="NAME", help=f"where the file does not say: {', '.join(CENTERS)}")
-    mass.add_argument("--mu", type=float, help="the centre's G M, in the output's units")
-    parser.add_argument("--units", metavar="|".join(UNITS), help=of)
-    parser.add_argument("--frame", metavar="|".join(FRAMES), help=of)
-    parser.add_argument("--epoch", metavar="WHEN", help="of a file that has none")
-    parser.add_argument("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251 or shift_jis")
+    group = parser.add_argument_group("reading FILE (by default, each of these is taken from the file)")
+    central_body = group.add_mutually_exclusive_group()
+    central_body.add_argument(
+        "--center", metavar="NAME", help=f"the central body, if the file does not say: {', '.join(CENTERS)}"
+    )
+    central_body.add_argument(
+        "--mu",
+        type=float,
+        help="the gravitational parameter of the central body, in length^3/time^2 of --units or else of the file; "
+        "it replaces the file's own",
+    )
+    of_output = ", and of the output" if writes_states else ""
+    group.add_argument(
+        "--units", metavar="|".join(UNITS), help=f"the units of length and time of a file that does not say{of_output}"
+    )
+    group.add_argument(
+        "--frame", metavar="|".join(FRAMES), help=f"the J2000 reference frame of a file that does not say{of_output}"
+    )
+    group.add_argument("--epoch", metavar="DATE", help="the epoch of the orbits, if the file has none")
+    group.add_argument(
+        "--encoding", metavar="NAME", help="the encoding of text that is not Unicode, such as cp1251 or shift_jis"
+    )
 
 
 def reader(options: argparse.Namespace) -> Callable[..., Iterator[io.Catalog]]:
@@ -46,12 +71,12 @@ def reader(options: argparse.Namespace) -> Callable[..., Iterator[io.Catalog]]:
 
 
 def with_flags(message: object) -> str:
-    """The library writes a keyword as `num_processes=`, and here that is --num-processes."""
+    """Replace each keyword in one of the library's messages by its flag: `num_processes=` by --num-processes."""
     return re.sub(r"`([a-z_]+)=`", lambda key: "--" + key[1].removesuffix("_mjd").replace("_", "-"), str(message))
 
 
 def seconds(flag: str, text: str) -> float:
-    """A span such as 90min or -1.5y. A bare number is days."""
+    """The seconds in a duration such as 90min or -1.5y. A bare number is in days."""
     for names, size in _SECONDS.items():
         found = re.fullmatch(rf"\s*({_NUMBER})\s*(?:{names})\s*", text.lower())
         if found and abs(float(found[1]) * size) < float("inf"):
@@ -60,7 +85,7 @@ def seconds(flag: str, text: str) -> float:
 
 
 def kilometres(flag: str, text: str) -> float:
-    """A length such as 0.05au. An ld is the Moon's mean distance."""
+    """The kilometres in a length such as 0.05au. One ld is a lunar distance, 384,400 km."""
     sizes = LENGTHS | {"ld": 384_400.0}
     found = re.fullmatch(rf"\s*({_NUMBER})\s*({'|'.join(sizes)})\s*", text.lower())
     if not (found and 0 < float(found[1]) * sizes[found[2]] < 1e100):
@@ -69,6 +94,7 @@ def kilometres(flag: str, text: str) -> float:
 
 
 def date_range(flag: str, text: str) -> tuple[float, float]:
+    """The two MJDs of FIRST:LAST."""
     for index in (k for k, character in enumerate(text) if character == ":"):  # a time of day has colons too
         try:
             first, last = io.mjd_of(text[:index]), io.mjd_of(text[index + 1 :])
@@ -82,20 +108,27 @@ def date_range(flag: str, text: str) -> tuple[float, float]:
 
 
 def days(flag: str, text: str) -> float:
+    """The days in a duration that must be positive."""
     if not (span := seconds(flag, text)) > 0:
         raise ValueError(f"{flag} must be above zero, not {text!r}")
     return span / DAY_S
 
 
 def day_range(flag: str, text: str) -> tuple[float, float]:
+    """The days in the two durations of MIN:MAX. One duration stands for both."""
     spans = [days(flag, part) for part in text.split(":")]
     if len(spans) > 2 or spans[0] > spans[-1]:
-        raise ValueError(f"{flag} must be the least and the most, such as 100d:2y, not {text!r}")
+        raise ValueError(f"{flag} must be the shortest and then the longest duration, such as 100d:2y, not {text!r}")
     return spans[0], spans[-1]
 
 
 def add_kernel(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--kernel", metavar="SPK", help="take bodies from this kernel, not from approximate elements")
+    parser.add_argument(
+        "--kernel",
+        metavar="SPK",
+        help="take the bodies' states from this SPK kernel, such as de440s.bsp "
+        "(default: JPL's approximate elements of the planets, for 1800 to 2050)",
+    )
 
 
 def body_named(options: argparse.Namespace, name: str) -> mission.Body:
@@ -108,9 +141,9 @@ def check_output(options: argparse.Namespace) -> None:
 
 
 def check_picture(path: str) -> None:
-    """Fail before the work, and not after it."""
+    """Check that a plot can be written, before the computation starts."""
     if Path(path).suffix.lower() not in _PICTURES or not Path(path).resolve().parent.is_dir():
-        raise ValueError(f"{path}: a picture's name must end with {', '.join(_PICTURES)}, in a folder that exists")
+        raise ValueError(f"{path}: the name of a plot must end with {', '.join(_PICTURES)}, in a folder that exists")
     require("matplotlib.figure", "plot")
 
 

@@ -1,4 +1,4 @@
-"""Move the bodies of a catalogue file to another time."""
+"""Propagate the bodies of a catalogue file to another date."""
 
 import argparse
 import sys
@@ -12,72 +12,110 @@ import numpy as np
 from orbits_jax import io, plot
 from orbits_jax.cli import hosts, perturbations
 from orbits_jax.cli.bad_rows import BadRows
-from orbits_jax.cli.options import add_reading, check_output, check_picture, reader, save_picture, seconds
+from orbits_jax.cli.options import (
+    ABOUT_DATES,
+    ABOUT_DURATIONS,
+    add_reading,
+    check_output,
+    check_picture,
+    reader,
+    save_picture,
+    seconds,
+)
 from orbits_jax.cli.schedule import Schedule, propagated
 from orbits_jax.core.extras import optional
-from orbits_jax.io.dates import mjd_of
 from orbits_jax.io.writing import write_to
 
 tqdm = optional("tqdm", "files")
+
+DESCRIPTION = f"""
+It writes the final position and velocity of each body, or an ephemeris with --step. The motion is two-body unless
+--zonal or --spk adds perturbations. A row that fails is NaN in the output and is reported on standard error, and the
+exit code is then 1.
+
+{ABOUT_DATES.strip()} {ABOUT_DURATIONS}
+"""
+EXAMPLES = [
+    "MPCORB.DAT --to 2030-01-01 -o asteroids.parquet --plot",
+    "leo.csv --by 1d --step 10min --center earth --units km-s --frame equatorial --zonal 4",
+]
 
 MAX_OUTPUT_ROWS = 10**9
 PLOTTED_ROWS = 200_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = (
-        "WHEN is an ISO date, an MJD, or a JD (2,000,000 and above). It is TDB unless it ends with UTC or Z. "
-        "SPAN is a number with s, min, h, d or y; a bare number is days."
-    )
     end = parser.add_mutually_exclusive_group(required=True)
-    end.add_argument("--to", metavar="WHEN", help="move every body to this time")
-    end.add_argument("--by", metavar="SPAN", help="move every body by this long, backward if it is negative")
-    parser.add_argument("--step", metavar="SPAN", help="give an ephemeris: a row at the epoch, each step, and the end")
-    add_reading(parser)
+    end.add_argument("--to", metavar="DATE", help="propagate every body to this date")
+    end.add_argument(
+        "--by", metavar="DURATION", help="propagate every body this long from its own epoch, backward if negative"
+    )
+    parser.add_argument(
+        "--step",
+        metavar="DURATION",
+        help="write an ephemeris at this interval, with a row at each body's epoch, at every step and at the end "
+        "(default: the final state alone)",
+    )
+    add_reading(parser, writes_states=True)
     perturbations.add_arguments(parser)
     parser.add_argument(
-        "-o", "--output", metavar="OUT", help=".csv, .parquet, .npz or .oem; otherwise CSV on standard output"
+        "-o",
+        "--output",
+        metavar="OUT",
+        help="write the states to this .csv, .parquet, .npz or .oem file (default: CSV on standard output)",
     )
     parser.add_argument(
-        "--plot", metavar="PICTURE", nargs="?", const="", help="draw the positions, by default as OUT.png or orbits.png"
+        "--plot",
+        metavar="IMAGE",
+        nargs="?",
+        const="",
+        help="also plot the positions in this .png, .pdf, .svg or .jpg file; if no name is given, it is OUT with the "
+        "extension .png, or orbits.png",
     )
     hosts.add_arguments(parser)
 
 
-class _Watcher:
-    """Counts the rows as the chunks go by, and keeps an even sample for a picture."""
+class _OutputSample:
+    """Counts the output rows, and keeps an evenly spaced sample of them if they are to be plotted."""
 
-    def __init__(self, path: str, sampling: bool) -> None:
-        self.path, self.sampling, self.rows, self.stride = path, sampling, 0, 1
-        self.sample: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+    def __init__(self, path: str, is_plotted: bool) -> None:
+        self.path = path
+        self.is_plotted = is_plotted
+        self.rows = 0
+        self.stride = 1  # the sample has the rows whose index is a multiple of this
+        self.parts: list[tuple[np.ndarray, ...]] = []  # from each chunk: indices, positions and names
         self.units = self.frame = ""
 
-    def see(self, chunk: io.Catalog) -> io.Catalog:
-        if self.sampling:
-            index, kept = self.rows + np.arange(len(chunk.r)), slice(-self.rows % self.stride, None, self.stride)
-            self.sample.append((index[kept].copy(), chunk.r[kept].copy(), chunk.names[kept].copy()))
-            if sum(len(part[0]) for part in self.sample) > PLOTTED_ROWS:
-                self.stride *= 2
-                self.sample = [
-                    (i[i % self.stride == 0], r[i % self.stride == 0], n[i % self.stride == 0])
-                    for i, r, n in self.sample
-                ]
-        self.rows, self.units, self.frame = self.rows + len(chunk.r), chunk.units, chunk.frame
+    def record(self, chunk: io.Catalog) -> io.Catalog:
+        if self.is_plotted:
+            index = self.rows + np.arange(len(chunk.r))
+            kept = slice(-self.rows % self.stride, None, self.stride)
+            self.parts.append((index[kept].copy(), chunk.r[kept].copy(), chunk.names[kept].copy()))
+            if sum(len(part[0]) for part in self.parts) > PLOTTED_ROWS:
+                self._halve()
+        self.rows += len(chunk.r)
+        self.units, self.frame = chunk.units, chunk.frame
         return chunk
 
+    def _halve(self) -> None:
+        self.stride *= 2
+        for k, (index, r, names) in enumerate(self.parts):
+            kept = index % self.stride == 0
+            self.parts[k] = index[kept], r[kept], names[kept]
+
     def draw(self, path: str) -> None:
-        _, r, names = map(np.concatenate, zip(*self.sample, strict=True))
+        _, r, names = map(np.concatenate, zip(*self.parts, strict=True))
         title = f"{Path(self.path).name}: {len(r):,} of {self.rows:,} positions, frame {self.frame}"
         save_picture(plot.positions(r, self.units.split("-")[0], names, title), path)
 
 
 def _schedule(options: argparse.Namespace) -> Schedule:
-    by, step = (
-        None if text is None else seconds(flag, text) for flag, text in (("--by", options.by), ("--step", options.step))
-    )
+    by = None if options.by is None else seconds("--by", options.by)
+    step = None if options.step is None else abs(seconds("--step", options.step))
     if step == 0:
         raise ValueError("--step must not be zero")
-    return Schedule(None if options.to is None else mjd_of(options.to), by, step and abs(step))
+    to_mjd = None if options.to is None else io.mjd_of(options.to)
+    return Schedule(to_mjd, by, step)
 
 
 def _count_rows(chunks: Iterator[io.Catalog], schedule: Schedule) -> int:
@@ -85,7 +123,7 @@ def _count_rows(chunks: Iterator[io.Catalog], schedule: Schedule) -> int:
     for chunk in chunks:
         total += schedule.counts(chunk).sum()
         if total > MAX_OUTPUT_ROWS:
-            raise ValueError(f"that makes more than the limit of {MAX_OUTPUT_ROWS:,} rows: give a longer --step")
+            raise ValueError(f"the ephemeris would exceed the limit of {MAX_OUTPUT_ROWS:,} rows: give a longer --step")
     return int(total)
 
 
@@ -98,30 +136,33 @@ def run(options: argparse.Namespace) -> int:
         check_picture(picture)
     read = reader(options)
     devices = hosts.join(options, files=("file", "spk"))
-    total, is_writer = schedule.step and _count_rows(read(), schedule), devices[0] in jax.local_devices()
-    watcher, bad_rows = _Watcher(options.file, sampling=bool(picture)), BadRows(options.file)
+    total_rows = schedule.step and _count_rows(read(), schedule)  # without --step, progress is that of the reading
+    is_writer = devices[0] in jax.local_devices()
+    sample = _OutputSample(options.file, is_plotted=bool(picture))
+    bad_rows = BadRows(options.file)
 
-    quiet = not (is_writer and sys.stderr.isatty()) or (not options.output and sys.stdout.isatty())
+    prints_to_terminal = not options.output and sys.stdout.isatty()
+    quiet = not (is_writer and sys.stderr.isatty()) or prints_to_terminal
     with tqdm.tqdm(total=1.0, disable=quiet, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
 
-        def advance(share: float) -> None:
-            bar.update(min(share, 1) - bar.n)
+        def advance(fraction: float) -> None:
+            bar.update(min(fraction, 1) - bar.n)
 
         def results() -> Iterator[io.Catalog]:
-            for catalog in read(progress=None if total else advance):
+            for catalog in read(progress=None if total_rows else advance):
                 forces = perturbations.force_model_for(catalog, options)
                 for chunk in propagated(catalog, schedule, forces, devices):
-                    yield watcher.see(bad_rows.see(chunk)) if is_writer else chunk
-                    if total:
-                        advance(watcher.rows / total)
+                    yield sample.record(bad_rows.record(chunk)) if is_writer else chunk
+                    if total_rows:
+                        advance(sample.rows / total_rows)
 
         if not is_writer:
-            deque(results(), maxlen=0)
+            deque(results(), maxlen=0)  # take part in the computation, and discard the results
         elif options.output:
             io.write(options.output, results(), center=options.center)
         else:
             write_to(sys.stdout.buffer, ".csv", results())
             sys.stdout.flush()
     if picture and is_writer:
-        watcher.draw(picture)
-    return bad_rows.finish("are NaN")
+        sample.draw(picture)
+    return bad_rows.finish()

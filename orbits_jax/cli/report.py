@@ -1,4 +1,4 @@
-"""Tables of findings, as CSV or Parquet."""
+"""Write a table of results as CSV or Parquet."""
 
 import argparse
 import sys
@@ -15,11 +15,16 @@ from orbits_jax.io.writing import whole_or_not_at_all
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", metavar="OUT", help=".csv or .parquet; otherwise CSV on standard output")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="OUT",
+        help="write the table to this .csv or .parquet file, and print a summary (default: CSV on standard output)",
+    )
 
 
 def check(options: argparse.Namespace) -> None:
-    """Fail before the work, and not after it."""
+    """Check that the table can be written, before the computation starts."""
     check_output(options)
     path = Path(options.output or "it.csv")
     if path.suffix.lower() not in (".csv", ".parquet") or not path.resolve().parent.is_dir():
@@ -27,10 +32,11 @@ def check(options: argparse.Namespace) -> None:
 
 
 def dates(mjd: np.ndarray) -> Any:
+    """A column of timestamps, which is null where the MJD is NaN."""
     return pa.array(as_datetime(np.nan_to_num(mjd)), mask=np.isnan(mjd))
 
 
-def _as_csv(table: Any, stream: IO[bytes]) -> None:
+def _write_csv(table: Any, stream: IO[bytes]) -> None:
     stream.write(",".join(table.column_names).encode() + b"\n")
     table = table.set_column(table.column_names.index("name"), "name", guarded(table["name"]))
     csv.write_csv(table, stream, csv.WriteOptions(include_header=False))
@@ -38,8 +44,12 @@ def _as_csv(table: Any, stream: IO[bytes]) -> None:
 
 
 def write(path: str | None, name: np.ndarray, **columns: Any) -> None:
+    """Write the names and the other columns to a file, or as CSV to standard output if there is no path."""
     table = pa.table({"name": pa.array(name, pa.string()), **columns})
     if path is None:
-        return _as_csv(table, sys.stdout.buffer)
+        return _write_csv(table, sys.stdout.buffer)
     with whole_or_not_at_all(path) as stream:
-        (_as_csv if path.lower().endswith(".csv") else parquet.write_table)(table, stream)
+        if path.lower().endswith(".csv"):
+            _write_csv(table, stream)
+        else:
+            parquet.write_table(table, stream)

@@ -1,4 +1,4 @@
-"""Rank the bodies of a catalogue file by the cheapest direct transfer to each."""
+"""Rank the bodies of a catalogue file by the delta-v of the best direct transfer to each."""
 
 import argparse
 
@@ -7,31 +7,75 @@ import numpy as np
 from orbits_jax import mission
 from orbits_jax.cli import report
 from orbits_jax.cli.bad_rows import BadRows
-from orbits_jax.cli.options import add_kernel, add_reading, body_named, date_range, day_range, days, reader
+from orbits_jax.cli.options import (
+    ABOUT_DATES,
+    ABOUT_DURATIONS,
+    add_kernel,
+    add_reading,
+    body_named,
+    date_range,
+    day_range,
+    days,
+    reader,
+)
 from orbits_jax.core.extras import require
 from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import pa
 from orbits_jax.io.reading import joined
 from orbits_jax.mission.transfers.survey import MOST_CELLS
 
+DESCRIPTION = f"""
+For each body it solves Lambert's problem on a grid of departure dates and times of flight, and keeps the transfer of
+lowest cost. The cost, in km/s, is the v-infinity (hyperbolic excess speed) at departure plus that at arrival. The
+bodies follow two-body orbits about the Sun.
+
+{ABOUT_DATES.strip()} {ABOUT_DURATIONS}
+"""
+EXAMPLES = ["MPCORB.DAT --depart 2030-01-01:2032-01-01 --flight 100d:2y -o ranked.csv"]
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "The motion is two-body. The cost is the excess speed at launch plus that at arrival, in km/s."
-    parser.add_argument("--depart", metavar="A:B", required=True, help="the first and last date of the launch")
-    parser.add_argument("--flight", metavar="A:B", default="30d:3y", help="the least and most time; default 30d:3y")
-    parser.add_argument("--step", metavar="SPAN", help="of both; by default the grid has about 100 dates by 50 times")
-    parser.add_argument("--origin", metavar="BODY", default="earth", help="a planet; default earth")
-    parser.add_argument("--flyby", action="store_true", help="count only the launch")
-    parser.add_argument("--max-revs", metavar="N", type=int, default=0, help="whole revolutions that an arc may make")
-    parser.add_argument("--unsorted", action="store_true", help="keep the file's order; each row still has its rank")
+    parser.add_argument("--depart", metavar="FIRST:LAST", required=True, help="the first and last date of departure")
+    parser.add_argument(
+        "--flight",
+        metavar="MIN:MAX",
+        default="30d:3y",
+        help="the shortest and longest time of flight (default: 30d:3y)",
+    )
+    parser.add_argument(
+        "--step",
+        metavar="DURATION",
+        help="the spacing of the grid, in departure date and in time of flight "
+        "(default: whole days that give about 100 dates and 50 times of flight)",
+    )
+    parser.add_argument(
+        "--origin",
+        metavar="BODY",
+        default="earth",
+        help="the body of departure: a planet, or any body of --kernel (default: earth)",
+    )
+    parser.add_argument(
+        "--flyby", action="store_true", help="count only the v-infinity at departure (default: a rendezvous)"
+    )
+    parser.add_argument(
+        "--max-revs",
+        metavar="N",
+        type=int,
+        default=0,
+        help="the most complete revolutions about the Sun that a transfer may make (default: 0)",
+    )
+    parser.add_argument(
+        "--unsorted", action="store_true", help="keep the file's order, with each row's rank (default: sort by cost)"
+    )
     add_kernel(parser)
-    add_reading(parser, "of a file that does not say")
+    add_reading(parser)
     report.add_output(parser)
 
 
 def _grid(options: argparse.Namespace) -> list[np.ndarray]:
-    """Whole days apart by default, so that many cells share a date of arrival."""
-    ranges, axes = (date_range("--depart", options.depart), day_range("--flight", options.flight)), []
+    """The departure dates and times of flight. By default they are whole days apart, so many arrival dates coincide."""
+    ranges = date_range("--depart", options.depart), day_range("--flight", options.flight)
+    axes = []
     for (first, last), count in zip(ranges, (100, 50), strict=True):
         step = days("--step", options.step) if options.step else max(np.ceil((last - first) / count), 1)
         if (last - first) / step > MOST_CELLS:
@@ -43,11 +87,14 @@ def _grid(options: argparse.Namespace) -> list[np.ndarray]:
 def run(options: argparse.Namespace) -> int:
     require("pyarrow", "files")
     report.check(options)
-    origin, (depart, flight), bad_rows = body_named(options, options.origin), _grid(options), BadRows(options.file)
-    catalog = joined(map(bad_rows.see, reader(options)()))
+    origin = body_named(options, options.origin)
+    depart, flight = _grid(options)
+    bad_rows = BadRows(options.file)
+    catalog = joined(map(bad_rows.record, reader(options)()))
     found = mission.survey(origin, catalog, depart, flight, flyby=options.flyby, max_revs=options.max_revs)
     order = np.argsort(found.cost, kind="stable")
-    rank, chosen = np.argsort(order) + 1, slice(None) if options.unsorted else order
+    rank = np.argsort(order) + 1
+    chosen = slice(None) if options.unsorted else order
     rows = mission.Survey._make(x[chosen] for x in found)
     report.write(
         options.output,
@@ -66,5 +113,5 @@ def run(options: argparse.Namespace) -> int:
     if options.output:
         print(found)
     if len(flight) > 1 and found.flight_days[order[0]] in flight[[0, -1]]:
-        note("the cheapest transfer is on the edge of --flight: a wider range may give less")
+        note("the best transfer is on the edge of --flight: a wider range may give a lower cost")
     return bad_rows.finish_table(found.status, "have no transfer on this grid")

@@ -1,4 +1,4 @@
-"""Search for the cheapest tour of some bodies by gravity assists, and draw it."""
+"""Optimise a multiple gravity assist trajectory (a tour) through a sequence of planets, and plot it."""
 
 import argparse
 
@@ -6,44 +6,115 @@ import numpy as np
 
 from orbits_jax import mission, plot
 from orbits_jax.astro.arguments import as_positive
-from orbits_jax.cli.options import add_kernel, body_named, check_picture, date_range, day_range, days, save_picture
+from orbits_jax.cli.options import (
+    ABOUT_DATES,
+    ABOUT_DURATIONS,
+    add_kernel,
+    body_named,
+    check_picture,
+    date_range,
+    day_range,
+    days,
+    save_picture,
+)
 from orbits_jax.core.extras import require
 from orbits_jax.core.notes import note
 from orbits_jax.mission.tours import bounds
 
-_FASTEST_LAUNCH = 17.0  # km/s, which leaves the solar system from the Earth
+DESCRIPTION = f"""
+It runs a global search over the launch date, the time of flight of each leg and the geometry of the flybys, and prints
+the events of the best trajectory that it finds. By default the flybys are unpowered, and each leg has one deep-space
+manoeuvre (the MGA-1DSM model). The cost, in km/s, is the sum of the launch v-infinity (hyperbolic excess speed), the
+delta-v of the manoeuvres, and the arrival v-infinity.
+
+{ABOUT_DATES.strip()} {ABOUT_DURATIONS}
+"""
+EXAMPLES = [
+    "earth venus venus earth jupiter saturn --launch 1997-01-01:1999-01-01",
+    "earth mars --launch 2020-01-01:2021-01-01 --at-bodies --capture 3800,0.9",
+]
+
+_DEFAULT_MAX_LAUNCH = 17.0  # km/s of v-infinity, which is enough to escape from the solar system from the Earth
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "The cost is the launch's excess speed, the burns, and the excess speed at arrival, in km/s."
-    parser.add_argument("bodies", metavar="BODY", nargs="+", help="the planets, in order")
-    parser.add_argument("--launch", metavar="A:B", required=True, help="the first and last date of the launch")
-    parser.add_argument("--legs", metavar="A:B,...", help="the least and most time of each leg, as 100:400,1y:3y")
-    parser.add_argument("--max-time", metavar="SPAN", help="the longest that the tour may take, as 8y")
-    parser.add_argument("--max-launch", metavar="KM_S", type=float, help="the highest excess speed at launch")
-    parser.add_argument("--free-launch", metavar="KM_S", type=float, default=0.0, help="so much of it costs nothing")
-    parser.add_argument("--capture", metavar="KM,E", help="end on an orbit of this least radius and eccentricity")
-    parser.add_argument("--max-revs", metavar="N", type=int, default=0, help="whole revolutions that an arc may make")
-    parser.add_argument("--at-bodies", action="store_true", help="burn only at the bodies, and not once on each leg")
-    parser.add_argument("--seconds", type=float, help="search for this long; by default for 5 rounds")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "bodies",
+        metavar="BODY",
+        nargs="+",
+        help="the bodies in order, from launch to arrival: planets, or any of --kernel",
+    )
+    parser.add_argument("--launch", metavar="FIRST:LAST", required=True, help="the first and last date of launch")
+    parser.add_argument(
+        "--legs",
+        metavar="MIN:MAX,...",
+        help="the shortest and longest time of flight of each leg, such as 100d:400d,1y:3y "
+        "(default: wide ranges, from the Hohmann transfer times and the orbital periods)",
+    )
+    parser.add_argument(
+        "--max-time", metavar="DURATION", help="the longest total time of flight, such as 8y (default: no limit)"
+    )
+    parser.add_argument(
+        "--max-launch",
+        metavar="KM_S",
+        type=float,
+        help=f"the highest launch v-infinity, in km/s (default: {_DEFAULT_MAX_LAUNCH:g}, or no limit with --at-bodies)",
+    )
+    parser.add_argument(
+        "--free-launch",
+        metavar="KM_S",
+        type=float,
+        default=0.0,
+        help="the launch v-infinity that the launcher provides, in km/s; only the excess is a cost (default: 0)",
+    )
+    parser.add_argument(
+        "--capture",
+        metavar="KM,E",
+        help="end with capture into an orbit of this periapsis radius, in km, and this eccentricity, and count that "
+        "delta-v (default: count the arrival v-infinity)",
+    )
+    parser.add_argument(
+        "--max-revs",
+        metavar="N",
+        type=int,
+        default=0,
+        help="the most complete revolutions about the Sun that a Lambert arc may make (default: 0)",
+    )
+    parser.add_argument(
+        "--at-bodies",
+        action="store_true",
+        help="use powered flybys and no deep-space manoeuvres (the MGA model)",
+    )
+    parser.add_argument("--seconds", type=float, help="search for this many seconds (default: 5 rounds of the search)")
+    parser.add_argument("--seed", type=int, default=0, help="the seed of the search's random numbers (default: 0)")
     add_kernel(parser)
-    parser.add_argument("-o", "--output", metavar="PICTURE", help=".png, .pdf, .svg or .jpg; by default BODY-BODY.png")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="IMAGE",
+        help="write the plot to this .png, .pdf, .svg or .jpg file (default: the bodies' names, as in earth-mars.png)",
+    )
 
 
 def _capture(text: str | None, body: mission.Body) -> tuple[float, float] | None:
+    """The periapsis radius in km and the eccentricity that --capture gives."""
     if text is None:
         return None
     try:
         periapsis, e = map(float, text.split(","))
     except ValueError:
-        raise ValueError(f"--capture must be a periapsis in km and an e, such as 108950,0.98, not {text!r}") from None
+        raise ValueError(
+            f"--capture must be a periapsis radius in km and an eccentricity, such as 108950,0.98, not {text!r}"
+        ) from None
     if periapsis < body.radius:
-        raise ValueError(f"--capture counts from the centre, and the radius of {body.name} is {body.radius:,.0f} km")
+        raise ValueError(
+            f"--capture takes a radius, not an altitude, and the radius of {body.name} is {body.radius:,.0f} km"
+        )
     return periapsis, e
 
 
-def _note_edges(tour: mission.Tour, launch: bounds.Range, legs: list[bounds.Range]) -> None:
+def _note_active_bounds(tour: mission.Tour, launch: bounds.Range, legs: list[bounds.Range]) -> None:
+    """Tell the user where the best tour lies on a bound, or at the end of an ephemeris."""
     dates = tour.mjd[[not event.endswith("burn") for event in tour.events]]
     names = [
         "the launch is on the edge of --launch",
@@ -51,15 +122,16 @@ def _note_edges(tour: mission.Tour, launch: bounds.Range, legs: list[bounds.Rang
     ]
     for name, value, (low, high) in zip(names, [dates[0], *np.diff(dates)], [launch, *legs], strict=True):
         if low < high and min(value - low, high - value) < 0.01:
-            note(f"{name} ({low:.0f}:{high:.0f}): a wider range may give less")
+            note(f"{name} ({low:.0f}:{high:.0f}): a wider range may give a lower cost")
     for body, mjd in zip(tour.bodies, dates, strict=True):
         if body.last_mjd - mjd < 30:
-            note(f"the tour reaches {body.name} as its ephemeris ends: a longer --kernel may give less")
+            note(f"the tour reaches {body.name} as its ephemeris ends: a longer --kernel may give a lower cost")
 
 
 def run(options: argparse.Namespace) -> int:
     require("tqdm", "mission")
-    bodies, launch = [body_named(options, name) for name in options.bodies], date_range("--launch", options.launch)
+    bodies = [body_named(options, name) for name in options.bodies]
+    launch = date_range("--launch", options.launch)
     if len(bodies) < 2:
         raise ValueError("a tour needs at least two bodies")
     picture = options.output or "-".join(body.name for body in bodies).replace("/", "_") + ".png"
@@ -70,23 +142,28 @@ def run(options: argparse.Namespace) -> int:
         legs = [day_range("--legs", text) for text in options.legs.split(",")]
         if len(legs) != len(bodies) - 1:
             raise ValueError(f"--legs must have a range for each of the {len(bodies) - 1} legs, not {len(legs)}")
-    longest = options.max_time and days("--max-time", options.max_time)
-    if longest and longest < (least := sum(low for low, _ in legs)):
-        raise ValueError(f"--max-time is less than the {least:.0f} days that the legs take at least: give --legs")
-    fastest = _FASTEST_LAUNCH if options.max_launch is None else as_positive("max_launch", options.max_launch)
-    wishes = {
+    max_days = options.max_time and days("--max-time", options.max_time)
+    min_days = sum(shortest for shortest, _ in legs)
+    if max_days and max_days < min_days:
+        raise ValueError(
+            f"--max-time is less than the {min_days:.0f} days that the shortest legs add up to: give --legs"
+        )
+    max_launch = _DEFAULT_MAX_LAUNCH if options.max_launch is None else as_positive("max_launch", options.max_launch)
+    settings = {
         "free_launch": options.free_launch,
         "capture": _capture(options.capture, bodies[-1]),
         "max_revs": options.max_revs,
+        "max_days": max_days,
     }
     if options.at_bodies:
-        model, ranges, wishes["max_launch"] = mission.mga, [launch, *legs], options.max_launch
+        lower, upper = np.transpose([launch, *legs])
+        problem = mission.mga(bodies, lower, upper, **settings, max_launch=options.max_launch)
     else:
-        model, ranges = mission.mga_1dsm, bounds.with_burns_on_legs(bodies, launch, legs, fastest)
-    problem = model(bodies, *np.transpose(ranges), **wishes, max_days=longest)
+        lower, upper = np.transpose(bounds.with_burns_on_legs(bodies, launch, legs, max_launch))
+        problem = mission.mga_1dsm(bodies, lower, upper, **settings)
     tour = problem.tour(mission.search(problem, options.seed, seconds=options.seconds))
     print(tour, flush=True)
-    _note_edges(tour, launch, legs)
+    _note_active_bounds(tour, launch, legs)
     save_picture(plot.tour(tour), picture)
-    print(f"drawn in {picture}")
+    print(f"The plot is in {picture}")
     return 0

@@ -1,0 +1,63 @@
+"""The commands `porkchop`, `tour`, `survey` and `approaches`."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+from orbits_jax import mission
+
+from support import command_line
+
+run = command_line.run
+
+
+def test_the_porkchop_finds_the_window_of_2020(run, tmp_path):
+    code, out, _ = run(
+        "porkchop earth Mars --depart 2020-06-01T00:00:2020-09-30 --arrive 2020-12-01:2021-06-01 -o p.png"
+    )
+    _, depart, _, _, c3, _ = out.splitlines()[1].split()
+    assert code == 0 and depart.startswith("2020-07") and 13 < float(c3) < 13.3
+    assert (tmp_path / "p.png").stat().st_size > 10_000
+
+
+def test_a_tour_is_found_within_its_limits_and_drawn(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(mission, "search", partial(mission.search, islands=8, rounds=1))
+    code, out, err = run("tour earth mars --launch 2020-01-01:2021-01-01 --at-bodies --max-time 190d")
+    launch, arrival = (float(line.split()[-2]) for line in out.splitlines()[1:3])
+    assert (code, err) == (0, "") and "2020-07" in out and arrival - launch == pytest.approx(190, abs=2e-3)
+    assert (tmp_path / "earth-mars.png").stat().st_size > 10_000
+    for flags in "--legs 1:2,3:4", "--capture 7", "--capture 400,0.9", "--max-time 1d", "--max-launch -1":
+        code, _, err = run(f"tour earth mars --launch 2020-01-01:2021-01-01 {flags}")
+        assert code == 2 and flags.split()[0] in err
+
+
+def test_a_survey_is_ranked_and_keeps_its_bad_row(run, tmp_path):
+    rows = ["far,2.8,0.1,10,1,2,3", "=bad,x,0.1,10,1,2,3", "near,1.1,0.05,1,1,2,90"]
+    (tmp_path / "bodies.csv").write_text("\n".join(["name,a,e,i,om,w,ma", *rows]))
+    line = "survey bodies.csv --depart 2030-01-01:2033-01-01 --center sun --units au-day --frame ecliptic --epoch 62502"
+    for flag, order in ("", [0, 1, 2]), ("--unsorted", [1, 2, 0]):
+        code, out, err = run(f"{line} {flag}")
+        ranks = [['"near"', "1"], ['"far"', "2"], ['"\'=bad"', ""]]
+        assert [row.split(",")[:2] for row in out.splitlines()[1:]] == [ranks[k] for k in order]
+        assert code == 1 and "line 3, '=bad': BAD_INPUT" in err
+
+
+def test_close_approaches_are_listed_with_the_bad_row(run):
+    with open("near.csv", "w") as file:
+        r, v = mission.planet("earth").state(61_000.0)
+        rows = [
+            ("near", *(r + np.array([0, 0, 9e5])), *(v + np.array([5, 0, 0]))),
+            ("far", *3 * r, *v / 2),
+            ("bad", *r, *"???"),
+        ]
+        file.write("name,x,y,z,vx,vy,vz\n" + "".join(",".join(map(str, row)) + "\n" for row in rows))
+    command = "approaches near.csv --center sun --units km-s --frame ecliptic --epoch 61000 --from 2025-06-01 --to"
+    code, out, err = run(f"{command} 2026-01-01 --within 3ld")
+    _, near, bad = (line.split(",") for line in out.splitlines())
+    assert code == 1 and "two-body" in err and "line 4" in err and (bad[0], bad[-2:]) == ('"bad"', ["1", "4"])
+    assert near[0] == '"near"' and [float(near[k]) for k in (2, 4, 5)] == pytest.approx([61_000, 9e5, 5], rel=1e-4)
+    assert run(f"{command} 2026-01-01 --within 2ld -o none.parquet")[1].split()[-1] == "(km/s)"
+    for rest, words in ("2026-01-01 --within 0.05", "au, ld"), ("2020-01-01", "earlier"), ("2060-01-01", "ephemeris"):
+        code, _, err = run(f"{command} {rest}")
+        assert code == 2 and words in err
