@@ -32,13 +32,11 @@ exclude_patterns = [".*", "build"]
 
 myst_enable_extensions = ["html_image"]
 myst_heading_anchors = 3
-smartquotes = False  # it would print the two hyphens of a flag as a dash
 
 default_role = "literal"
 autosummary_generate = False
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
-autodoc_type_aliases = {"ArrayLike": "ArrayLike"}
+napoleon_attr_annotations = False  # the class's signature has the types, and in a shorter form
 napoleon_use_ivar = True
 napoleon_use_rtype = False
 python_use_unqualified_type_names = True
@@ -48,6 +46,9 @@ toc_object_entries_show_parents = "hide"
 html_theme = "furo"
 html_title = f"orbits_jax {release}"
 html_copy_source = False
+html_static_path = ["static"]
+html_css_files = ["wide.css"]
+html_js_files = ["search_terms.js"]
 
 
 def heading(title, underline):
@@ -68,6 +69,15 @@ def public_modules():
                 yield f"{name}.{member}", value
 
 
+def constant_entry(name, value):
+    """autodoc does not follow a constant to the module that defines it, which is where its docstring is."""
+    from sphinx.pycode import ModuleAnalyzer  # the tests read this file without Sphinx
+
+    holders = [key for key, x in sys.modules.items() if key.startswith("orbits_jax") and vars(x).get(name) is value]
+    lines = [line for key in holders for line in ModuleAnalyzer.for_module(key).find_attr_docs().get(("", name), [])]
+    return f".. py:data:: {name}\n   :value: {value!r}\n\n" + textwrap.indent("\n".join(lines), "   ") + "\n\n"
+
+
 def module_page(name, module):
     """A summary table, then an entry for each name in the module's `__all__`."""
     members = {key: getattr(module, key) for key in sorted(module.__all__, key=str.lower)}
@@ -82,8 +92,7 @@ def module_page(name, module):
     if classes:
         page += heading("Classes", "-") + "".join(f".. autoclass:: {key}\n   :members:\n\n" for key in classes)
     if constants:
-        page += heading("Constants", "-")
-        page += "".join(f".. py:data:: {key}\n   :value: {members[key]!r}\n\n" for key in constants)
+        page += heading("Constants", "-") + "".join(constant_entry(key, members[key]) for key in constants)
     return page
 
 
@@ -122,6 +131,14 @@ def skip_tuple_fields(app, what, name, value, skip, options):
     return True if type(value).__name__ == "_tuplegetter" else None
 
 
+def name_array_like(app, what, name, value, options, signature, result):
+    """Print `ArrayLike` where autodoc has spelled out the union that it stands for."""
+    from sphinx.util.typing import stringify_annotation
+
+    union = stringify_annotation(importlib.import_module("orbits_jax.core.arguments").ArrayLike, "smart")
+    return tuple(text and text.replace(union, "ArrayLike") for text in (signature, result))
+
+
 def write_front_page(app, error):
     if error is None and app.builder.name == "html":
         shutil.copyfile(app.outdir / "README.html", app.outdir / "index.html")
@@ -131,4 +148,5 @@ def setup(app):
     app.connect("builder-inited", write_reference)
     app.connect("source-read", add_navigation)
     app.connect("autodoc-skip-member", skip_tuple_fields)
+    app.connect("autodoc-process-signature", name_array_like)
     app.connect("build-finished", write_front_page)
