@@ -28,8 +28,10 @@ def gym(name):
 
 def race(kind, name, record):
     """The first seed is run twice, and the difference between its two times is the compilation."""
-    (problem, by_peer), cubes, cube_of = kind(name), [], driver.cube_of
-    driver.cube_of = lambda *arguments: cubes.append(cube_of(*arguments)) or cubes[-1]  # they count evaluations
+    (problem, by_peer), cubes, objective_of = kind(name), [], driver.objective_of
+    driver.objective_of = lambda *arguments: (
+        cubes.append(objective_of(*arguments)) or cubes[-1]
+    )  # they count evaluations
     options = {"target": record + MARGIN * abs(record), "seconds": SECONDS, "progress": False}
     first, *runs = (timed(lambda k=k: mission.search(problem, k, **options)) for k in (SEEDS[0], *SEEDS))
     seconds, counts = [run[0] for run in runs], np.median([(c.values, c.gradients) for c in cubes[1:]], axis=0) / 1e6

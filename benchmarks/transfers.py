@@ -12,7 +12,7 @@ from benchmarks.harness import apart, heading, pool, row, timed
 from orbits_jax import mission
 from orbits_jax.astro.units import AU_KM, DAY_S
 from orbits_jax.mission import MU_SUN
-from tests.support.transfers import EARTH_TO_MARS, MARS_MASS, flown
+from tests.support.transfers import EARTH_TO_MARS, MARS_MASS, propagated
 
 VENUS_COST, SEEDS, MOST_SECONDS = 5.937927384, range(3), 20
 MARGINS = {"mars": 3e-3, "venus": 1e-6}
@@ -94,7 +94,7 @@ def random_case(kind, seed):
         seconds, found = timed(lambda: mission.low_thrust_transfer(start, end, tof, *craft, MU_SUN))
     if found.cause:
         return found.status.name, seconds, 0.0
-    miss = np.linalg.norm(flown(found, start, tof, MU_SUN, craft)[:6].reshape(2, 3) - end, axis=1)
+    miss = np.linalg.norm(propagated(found, start, tof, MU_SUN, craft)[:6].reshape(2, 3) - end, axis=1)
     return "solved", seconds, max(miss / np.linalg.norm(end, axis=1))
 
 

@@ -46,6 +46,7 @@ Import these by name, as in `from orbits_jax import mission`.
 The same work can be done from a shell: see `orbits-jax --help`.
 """
 
+from orbits_jax import former_modules
 from orbits_jax.core.status import Status, check
 from orbits_jax.core.universal import stumpff, universal_functions
 from orbits_jax.core.version import VERSION
@@ -108,6 +109,8 @@ from orbits_jax.twobody.sensitivities import propagate_covariance, transition_ma
 from orbits_jax.twobody.state import State
 
 __version__ = VERSION
+
+former_modules.install()
 
 __all__ = [
     "Approach",

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from orbits_jax.astro.dates import as_datetime, day_of
-from orbits_jax.astro.units import AU_KM, DAY_S, UNITS, size_of
+from orbits_jax.astro.dates import as_datetime, iso_date
+from orbits_jax.astro.units import AU_KM, DAY_S, UNITS, unit_in_km_s
 from orbits_jax.bodies.body import MU_SUN
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.extras import optional
@@ -157,7 +157,7 @@ def porkchop(grid: Porkchop, title: str = "") -> Figure:
             number.set_bbox({"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1})
         legend_keys.append(lines.Line2D([], [], color=colour, linestyle=style, label=name))
     i, j = np.unravel_index(np.nanargmin(c3), c3.shape)
-    label = f"minimum C3, {c3[i, j]:.2f} km²/s²: {day_of(depart[i])} to {day_of(arrive[j])}"
+    label = f"minimum C3, {c3[i, j]:.2f} km²/s²: {iso_date(depart[i])} to {iso_date(arrive[j])}"
     legend_keys += axes.plot(x[i], y[j], "*", color="white", markeredgecolor="black", markersize=14, label=label)
     figure.legend(handles=legend_keys, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     for axis in axes.xaxis, axes.yaxis:
@@ -209,7 +209,7 @@ def tour(tour: Tour, title: str = "") -> Figure:
             axes.plot(*orbit.T[:2], color="0.8", linewidth=0.8)
         axes.plot(*arcs.reshape(-1, 3).T[:2], color="tab:blue", linewidth=1.2)
         for index, (event, position) in enumerate(zip(tour.events, event_positions, strict=True)):
-            label = f"{index + 1}  {day_of(tour.mjd[index])}  {event}, {tour.burn[index]:.3f} km/s"
+            label = f"{index + 1}  {iso_date(tour.mjd[index])}  {event}, {tour.burn[index]:.3f} km/s"
             axes.plot(*position[:2], "^" if "burn" in event else "o", markersize=6, label=None if half_width else label)
             if len(half_widths) == 1 or half_width or abs(position).max() > inner:
                 separations = abs(event_positions[:index] - position)[:, :2].max(axis=1)
@@ -231,7 +231,7 @@ def _axis_units(units: str | None, extent: float, duration: float) -> Sequence[t
         return (1.0, ""), (1.0, "")
     if units not in UNITS:
         raise ValueError(f"`units` must be one of {', '.join(UNITS)}, not {units!r}")
-    km, seconds = size_of(units, 1, 0), size_of(units, 0, 1)
+    km, seconds = unit_in_km_s(units, 1, 0), unit_in_km_s(units, 0, 1)
     length = (km / AU_KM, "au") if extent * km > 0.1 * AU_KM else (km, "km")
     time = (seconds / DAY_S, "days") if duration * seconds > 3 * DAY_S else (seconds / 3600, "hours")
     return length, time

@@ -1,6 +1,6 @@
 """The gravitational parameters of central bodies, in km^3/s^2."""
 
-from orbits_jax.astro.units import size_of
+from orbits_jax.astro.units import unit_in_km_s
 
 # The Sun and the Moon of JPL's DE440, the Earth of WGS 84, and JPL's planets without their moons.
 CENTERS = {
@@ -32,7 +32,7 @@ CENTERS["ssb"] = CENTERS["sun"] + sum(SYSTEMS.values())
 ORIGINS = CENTERS | {f"{planet} barycenter": mu for planet, mu in SYSTEMS.items()}
 
 
-def center_with(mu: float, units: str) -> str | None:
+def center_of_mu(mu: float, units: str) -> str | None:
     """The one of `CENTERS` whose gravitational parameter is within 0.05% of `mu`, or None.
 
     That margin covers the moons of every planet but the Earth.
@@ -42,4 +42,4 @@ def center_with(mu: float, units: str) -> str | None:
 
 def mu_of(center: str, units: str) -> float:
     """The gravitational parameter of one of `ORIGINS`, in `units`."""
-    return ORIGINS[center] / size_of(units, 3, -2)
+    return ORIGINS[center] / unit_in_km_s(units, 3, -2)

@@ -11,7 +11,7 @@ from typing import Any, Protocol, SupportsFloat, TypeAlias, cast
 import numpy as np
 
 from orbits_jax.astro.date_text import DateConvention, mjd_of_texts
-from orbits_jax.astro.dates import MJD_ZERO, MJD_ZERO_DAY, day_of, note_if_jd
+from orbits_jax.astro.dates import MJD_ZERO, MJD_ZERO_DAY, iso_date, note_if_jd
 from orbits_jax.astro.time_scales import to_tdb
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.notes import note
@@ -43,7 +43,7 @@ def _mjd_of_strings(texts: list[str]) -> np.ndarray:
         if np.isnan(value):
             raise ValueError(f"{text!r} is not a date such as 2030-01-31, '2030-01-31T12:00 UTC', an MJD or a JD")
         if re.fullmatch(r"(19|20|21)\d\d", text):
-            note(f"{text} is read as an MJD, {day_of(value)}; for the year, write {text}-01-01")
+            note(f"{text} is read as an MJD, {iso_date(value)}; for the year, write {text}-01-01")
     return mjd
 
 

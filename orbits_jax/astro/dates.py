@@ -41,7 +41,7 @@ def as_datetime(mjd: np.ndarray | float) -> np.ndarray:
     return MJD_ZERO_DAY + np.round(np.asarray(mjd) * DAY_S).astype("timedelta64[s]")
 
 
-def day_of(mjd: float) -> str:
+def iso_date(mjd: float) -> str:
     """The MJD as the text YYYY-MM-DD."""
     return str(as_datetime(np.clip(mjd, -1e12, 1e12)).astype("datetime64[D]"))
 

@@ -8,7 +8,7 @@ TIMES = {"day": DAY_S, "s": 1.0}  # in seconds
 UNITS = ("au-day", "km-s", "m-s")
 
 
-def size_of(units: str, lengths: int, times: int) -> float:
+def unit_in_km_s(units: str, lengths: int, times: int) -> float:
     """The size in km and s of the unit `length^lengths time^times` of the system `units`."""
     length, _, time = units.partition("-")
     return LENGTHS[length] ** lengths * (TIMES[time] ** times if times else 1)
@@ -16,4 +16,4 @@ def size_of(units: str, lengths: int, times: int) -> float:
 
 def per_day(units: str) -> float:
     """The number of time units of the system `units` in one day."""
-    return DAY_S / size_of(units, 0, 1)
+    return DAY_S / unit_in_km_s(units, 0, 1)

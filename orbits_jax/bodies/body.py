@@ -12,7 +12,7 @@ from jax import Array
 from orbits_jax.astro.arguments import UNITS, as_dates
 from orbits_jax.astro.centers import CENTERS
 from orbits_jax.astro.date_objects import as_mjd
-from orbits_jax.astro.dates import day_of
+from orbits_jax.astro.dates import iso_date
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.quantities import plain
 from orbits_jax.kernels import kernel
@@ -117,7 +117,7 @@ class Body:
         if outside.size:
             raise ValueError(
                 f"MJD {outside[0]:g} is outside the ephemeris of {self.name}, which runs from "
-                f"{day_of(self.first_mjd)} to {day_of(self.last_mjd)} (MJD {self.first_mjd:g} to {self.last_mjd:g})"
+                f"{iso_date(self.first_mjd)} to {iso_date(self.last_mjd)} (MJD {self.first_mjd:g} to {self.last_mjd:g})"
             )
 
 

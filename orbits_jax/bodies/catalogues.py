@@ -12,7 +12,7 @@ from jax import Array
 from orbits_jax.astro.arguments import as_dates, require_64_bits
 from orbits_jax.astro.centers import mu_of
 from orbits_jax.astro.frames import FRAMES, rotated
-from orbits_jax.astro.units import DAY_S, size_of
+from orbits_jax.astro.units import DAY_S, unit_in_km_s
 from orbits_jax.bodies.body import MU_SUN
 from orbits_jax.core.arguments import SCALAR, VECTOR, ArrayLike, row_function
 from orbits_jax.core.status import Status
@@ -43,7 +43,7 @@ class CatalogLike(Protocol):
 
 
 @row_function(bodies=VECTOR, v=VECTOR, epoch_mjd=SCALAR, mjd=SCALAR)
-def coasted(bodies: Array, v: Array, epoch_mjd: Array, mjd: Array) -> tuple[State, Array]:
+def two_body_state(bodies: Array, v: Array, epoch_mjd: Array, mjd: Array) -> tuple[State, Array]:
     """The two-body state at `mjd`. The positions are called `bodies` so that an error in their shape names those."""
     state = propagate(bodies, v, (mjd - epoch_mjd) * DAY_S, MU_SUN)
     is_not_nan = state.r[0] == state.r[0]
@@ -110,7 +110,7 @@ class SmallBodies:
             >>> mission.small_bodies(catalog).state([[60000], [60100], [60200]]).r.shape
             (3, 2, 3)
         """
-        return coasted(self.r, self.v, self.epoch_mjd, as_dates("mjd", mjd))
+        return two_body_state(self.r, self.v, self.epoch_mjd, as_dates("mjd", mjd))
 
 
 def small_bodies(catalog: CatalogLike) -> SmallBodies:
@@ -143,8 +143,8 @@ def small_bodies(catalog: CatalogLike) -> SmallBodies:
         raise ValueError("the catalogue is not heliocentric")
     if catalog.frame not in FRAMES:
         raise ValueError(f"the catalogue's frame is {catalog.frame}: read it with `frame=`, as ecliptic or equatorial")
-    r = rotated(np.asarray(catalog.r, float), catalog.frame, "ecliptic") * size_of(catalog.units, 1, 0)
-    v = rotated(np.asarray(catalog.v, float), catalog.frame, "ecliptic") * size_of(catalog.units, 1, -1)
+    r = rotated(np.asarray(catalog.r, float), catalog.frame, "ecliptic") * unit_in_km_s(catalog.units, 1, 0)
+    v = rotated(np.asarray(catalog.v, float), catalog.frame, "ecliptic") * unit_in_km_s(catalog.units, 1, -1)
     epoch = np.broadcast_to(jax.device_get(catalog.epoch_mjd), len(r))
     status = np.broadcast_to(jax.device_get(catalog.status), len(r))
     is_valid = np.isfinite(r + v).all(axis=1) & r.any(axis=1) & np.isfinite(epoch)

@@ -22,7 +22,7 @@ from orbits_jax.twobody.kepler.periapsis import mean_motion
 from orbits_jax.twobody.state import State
 
 
-class Conic(NamedTuple):
+class ConicMotion(NamedTuple):
     """Motion on a conic whose elements are polynomials in time."""
 
     epoch_mjd: Any
@@ -68,7 +68,7 @@ def planet(name: str) -> Body:
     q = AU_KM * np.convolve(a, [1, 0, 0] - e)[:3]
     argp = perihelion_longitude - raan
     mean_anomaly = mean_longitude - perihelion_longitude
-    conic = Conic(np.array(planets.EPOCH_MJD), np.array([q, e, i, raan, argp, mean_anomaly]))
+    conic = ConicMotion(np.array(planets.EPOCH_MJD), np.array([q, e, i, raan, argp, mean_anomaly]))
     return MovingBody(key, mu, radius, safe_radii * radius, planets.FIRST_MJD, planets.LAST_MJD, conic)
 
 
@@ -98,7 +98,7 @@ def _catalog_row(catalog: CatalogLike, row: int | str | None) -> tuple[str, Stat
     return names[index], State(bodies.r[0], bodies.v[0]), bodies.epoch_mjd[0]
 
 
-def _conic_of(orbit: Cometary | Keplerian | Elements | State, epoch_mjd: Array, label: str) -> Conic:
+def _conic_of(orbit: Cometary | Keplerian | Elements | State, epoch_mjd: Array, label: str) -> ConicMotion:
     """The heliocentric conic of one orbit, on which only the mean anomaly changes. Messages call it `label`."""
     kind = VECTOR if isinstance(orbit, State) else SCALAR
     orbit = type(orbit)(*(as_float64(field, value, kind) for field, value in zip(orbit._fields, orbit, strict=True)))
@@ -119,7 +119,7 @@ def _conic_of(orbit: Cometary | Keplerian | Elements | State, epoch_mjd: Array, 
         if q < 1000:
             note(f"{label} passes within 1,000 km of the Sun's centre: lengths must be in km, not au")
     terms = jnp.zeros((6, 3)).at[:, 0].set(at_epoch)
-    return Conic(epoch_mjd, terms.at[5, 1].set(n * DAY_S))
+    return ConicMotion(epoch_mjd, terms.at[5, 1].set(n * DAY_S))
 
 
 def small_body(

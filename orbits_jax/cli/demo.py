@@ -10,7 +10,7 @@ import numpy as np
 
 import orbits_jax as oj
 from orbits_jax.astro.centers import mu_of
-from orbits_jax.astro.dates import day_of
+from orbits_jax.astro.dates import iso_date
 from orbits_jax.kernels import describe_path
 
 DESCRIPTION = """
@@ -54,11 +54,11 @@ def run(options: argparse.Namespace) -> int:
     q, e, *angles, perihelion = np.array([row[1:] for row in BODIES.values()]).T
     start = oj.from_cometary([q, e, *np.radians(angles), 0.0], MU)
     end = oj.propagate(*start, FINAL_MJD - perihelion, MU)
-    print(f"Two-body propagation about the Sun, from perihelion to {day_of(FINAL_MJD)}\n")
+    print(f"Two-body propagation about the Sun, from perihelion to {iso_date(FINAL_MJD)}\n")
     print(f"{'body':14}{'e':>9}  {'perihelion':10}{'distance (au)':>15}  elements from")
     distances = np.linalg.norm(end.r, axis=1)
     for k, (name, (source, *_)) in enumerate(BODIES.items()):
-        print(f"{name:14}{e[k]:9.6f}  {day_of(perihelion[k])}{distances[k]:15.4f}  {source}")
+        print(f"{name:14}{e[k]:9.6f}  {iso_date(perihelion[k])}{distances[k]:15.4f}  {source}")
 
     halley = list(BODIES).index("1P/Halley")
 

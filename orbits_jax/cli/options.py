@@ -12,7 +12,7 @@ from orbits_jax.astro.centers import CENTERS
 from orbits_jax.astro.frames import FRAMES
 from orbits_jax.astro.units import DAY_S, LENGTHS, UNITS
 from orbits_jax.core.extras import require
-from orbits_jax.io.writing import whole_or_not_at_all
+from orbits_jax.io.writing import atomic_write
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _SECONDS = {
@@ -148,5 +148,5 @@ def check_picture(path: str) -> None:
 
 
 def save_picture(figure: Any, path: str) -> None:
-    with whole_or_not_at_all(path) as stream:
+    with atomic_write(path) as stream:
         figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=120)

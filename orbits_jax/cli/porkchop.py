@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 
 from orbits_jax import mission, plot
-from orbits_jax.astro.dates import day_of
+from orbits_jax.astro.dates import iso_date
 from orbits_jax.cli.options import ABOUT_DATES, add_kernel, body_named, check_picture, date_range, save_picture
 from orbits_jax.core.extras import require
 from orbits_jax.core.notes import note
@@ -58,7 +58,7 @@ def run(options: argparse.Namespace) -> int:
     objectives = {"C3": c3, "arrival v-infinity": v_infinity, "total v-infinity": np.sqrt(c3) + v_infinity}
     for name, values in objectives.items():
         i, j = np.unravel_index(np.nanargmin(values), values.shape)
-        dates = f"{day_of(depart[i]):12}{day_of(arrive[j])}{arrive[j] - depart[i]:8.1f}"
+        dates = f"{iso_date(depart[i]):12}{iso_date(arrive[j])}{arrive[j] - depart[i]:8.1f}"
         print(f"{name:20}{dates}{c3[i, j]:15.3f}{v_infinity[i, j]:22.3f}")
         for flag, index, dates_tried in ("--depart", i, depart), ("--arrive", j, arrive):
             if len(dates_tried) > 1 and index in (0, len(dates_tried) - 1):

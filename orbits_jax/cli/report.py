@@ -10,8 +10,8 @@ import numpy as np
 from orbits_jax.astro.dates import as_datetime
 from orbits_jax.cli.options import check_output
 from orbits_jax.io.arrow import csv, pa, parquet
-from orbits_jax.io.parsing.delimited import guarded
-from orbits_jax.io.writing import whole_or_not_at_all
+from orbits_jax.io.parsing.delimited import escape_formulas
+from orbits_jax.io.writing import atomic_write
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +38,7 @@ def dates(mjd: np.ndarray) -> Any:
 
 def _write_csv(table: Any, stream: IO[bytes]) -> None:
     stream.write(",".join(table.column_names).encode() + b"\n")
-    table = table.set_column(table.column_names.index("name"), "name", guarded(table["name"]))
+    table = table.set_column(table.column_names.index("name"), "name", escape_formulas(table["name"]))
     csv.write_csv(table, stream, csv.WriteOptions(include_header=False))
     stream.flush()
 
@@ -48,7 +48,7 @@ def write(path: str | None, name: np.ndarray, **columns: Any) -> None:
     table = pa.table({"name": pa.array(name, pa.string()), **columns})
     if path is None:
         return _write_csv(table, sys.stdout.buffer)
-    with whole_or_not_at_all(path) as stream:
+    with atomic_write(path) as stream:
         if path.lower().endswith(".csv"):
             _write_csv(table, stream)
         else:

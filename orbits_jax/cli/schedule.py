@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from orbits_jax import parallel, perturbed
-from orbits_jax.astro.units import DAY_S, size_of
+from orbits_jax.astro.units import DAY_S, unit_in_km_s
 from orbits_jax.core.status import Status
 from orbits_jax.io import Catalog
 from orbits_jax.io.padding import in_fixed_sizes
@@ -114,7 +114,7 @@ def propagated(
         forces.check_dates(dates[:, catalog.status == Status.OK])
         states_at = _perturbed_propagator(catalog, forces, devices)
     ends = np.cumsum(counts)  # one past each body's last output row
-    time_unit = size_of(catalog.units, 0, 1)
+    time_unit = unit_in_km_s(catalog.units, 0, 1)
     for start in range(0, ends[-1], CHUNK_ROWS):
         row = np.arange(start, min(start + CHUNK_ROWS, ends[-1]))
         body: Any = slice(start, row[-1] + 1) if schedule.step is None else np.searchsorted(ends, row, "right")

@@ -22,7 +22,7 @@ from orbits_jax.core.extras import require
 from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import pa
 from orbits_jax.io.reading import joined
-from orbits_jax.mission.transfers.survey import MOST_CELLS
+from orbits_jax.mission.transfers.survey import MAX_CELLS
 
 DESCRIPTION = f"""
 For each body it solves Lambert's problem on a grid of departure dates and times of flight, and keeps the transfer of
@@ -78,7 +78,7 @@ def _grid(options: argparse.Namespace) -> list[np.ndarray]:
     axes = []
     for (first, last), count in zip(ranges, (100, 50), strict=True):
         step = days("--step", options.step) if options.step else max(np.ceil((last - first) / count), 1)
-        if (last - first) / step > MOST_CELLS:
+        if (last - first) / step > MAX_CELLS:
             raise ValueError("the grid is too fine: give a longer --step")
         axes.append(np.append(np.arange(first, last - step / 100, step), last))
     return axes

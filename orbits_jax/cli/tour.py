@@ -137,7 +137,7 @@ def run(options: argparse.Namespace) -> int:
     picture = options.output or "-".join(body.name for body in bodies).replace("/", "_") + ".png"
     check_picture(picture)
     bodies[0].check_dates(launch)
-    legs = bounds.usual_days(bodies, launch[0])
+    legs = bounds.default_flight_days(bodies, launch[0])
     if options.legs is not None:
         legs = [day_range("--legs", text) for text in options.legs.split(",")]
         if len(legs) != len(bodies) - 1:
@@ -159,7 +159,7 @@ def run(options: argparse.Namespace) -> int:
         lower, upper = np.transpose([launch, *legs])
         problem = mission.mga(bodies, lower, upper, **settings, max_launch=options.max_launch)
     else:
-        lower, upper = np.transpose(bounds.with_burns_on_legs(bodies, launch, legs, max_launch))
+        lower, upper = np.transpose(bounds.mga_1dsm_ranges(bodies, launch, legs, max_launch))
         problem = mission.mga_1dsm(bodies, lower, upper, **settings)
     tour = problem.tour(mission.search(problem, options.seed, seconds=options.seconds))
     print(tour, flush=True)

@@ -208,6 +208,14 @@ def batch_function(**kinds: Kind) -> Callable[[Callable[P, T]], Callable[P, T]]:
     return decorate
 
 
+def without_defaults(**options: Any) -> dict[str, Array]:
+    """The options that the caller gave, which `batch_function` has made into arrays.
+
+    A kernel turns whatever it is passed into a run-time array. Left out, a default is a constant that it folds away.
+    """
+    return {name: value for name, value in options.items() if isinstance(value, Array)}
+
+
 def unpack(values: Any, kind: Any) -> tuple[Any, ...]:
     """The fields of the element set `kind`, from an instance of that named tuple or from a sequence in its order."""
     wanted = f"{kind.__name__}({', '.join(kind._fields)})"

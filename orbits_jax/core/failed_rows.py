@@ -21,14 +21,14 @@ def _map_reals(function: Callable[[Array], Array], tree: T) -> T:
     return jax.tree.map(apply, tree)
 
 
-def shield(ok: Array, inputs: T) -> T:
+def stop_failed_gradients(ok: Array, inputs: T) -> T:
     """`inputs` unchanged, but with no derivative through the rows that are not `ok`.
 
-    Together with `blank` on the outputs, this keeps any NaN in between out of forward and reverse derivatives.
+    With `nan_where_failed` on the outputs, this keeps any NaN in between out of forward and reverse derivatives.
     """
     return _map_reals(lambda x: _where_rows(ok, x, lax.stop_gradient(x)), inputs)
 
 
-def blank(ok: Array, outputs: T) -> T:
+def nan_where_failed(ok: Array, outputs: T) -> T:
     """`outputs` with NaN in the rows that are not `ok`."""
     return jax.tree.map(lambda x: _where_rows(ok, x, jnp.nan), outputs)

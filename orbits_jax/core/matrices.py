@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 
-def folded(triangle: Array, row: Array) -> Array:
+def givens_update(triangle: Array, row: Array) -> Array:
     """Update a QR factorisation with one more equation, `row`, by Givens rotations.
 
     `triangle` is `(n, n + 1)`: the upper triangular factor, with no zero on its diagonal, and the right-hand side.
@@ -18,7 +18,7 @@ def folded(triangle: Array, row: Array) -> Array:
     return jnp.stack(rows)
 
 
-def back_substituted(triangle: Array, sides: Array) -> Array:
+def back_substitute(triangle: Array, sides: Array) -> Array:
     """Solve `triangle[:, :n] @ x = sides` by back substitution. `sides` is `(n,)` or `(n, m)`."""
     x: list[Array] = []
     for k in range(len(triangle))[::-1]:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from orbits_jax.core.derivative_rules import with_rule
-from orbits_jax.core.failed_rows import blank
+from orbits_jax.core.failed_rows import nan_where_failed
 from orbits_jax.core.floats import is_positive
 from orbits_jax.kernels.floats import bits_of, from_bits
 
@@ -42,7 +42,7 @@ def find_root(evaluate: Callable[[Array], Trial[T]], guess: Array, low: Array, h
         inside = (low < x + move) & (x + move < high)
         accepted = inside & ((iteration < _ITERATIONS_BEFORE_BISECTION) | (iteration & 1 == 0))
         iteration = jnp.where(done, _MAX_ITERATIONS, iteration)
-        return iteration, _or_bisect(accepted, x + move, low, high), low, high, blank(done, found)
+        return iteration, _or_bisect(accepted, x + move, low, high), low, high, nan_where_failed(done, found)
 
     def iterate(last: Any) -> Any:
         iteration, x, low, high, _ = last

@@ -45,7 +45,7 @@ def _arctangent_tail(z: Array, tolerance: float) -> Array:
     return 1 / 3 - z * polynomial(numerator, z + 0.5) / polynomial(denominator, z + 0.5)
 
 
-def anomaly_of(u0: Array, u1: Array, alpha: Array, tolerance: float | None = None) -> tuple[Array, Array]:
+def universal_arctangent(u0: Array, u1: Array, alpha: Array, tolerance: float | None = None) -> tuple[Array, Array]:
     """`chi` and `U3(chi)`, given `U0(chi)` and `U1(chi)`. On an ellipse, within half a revolution of zero.
 
     `U3 = (chi - U1) / alpha` stays accurate through the parabola, and no branch calls a

@@ -7,7 +7,7 @@ import numpy as np
 
 from orbits_jax.astro.centers import CENTERS
 from orbits_jax.astro.frames import FRAMES, UNSPECIFIED, rotated
-from orbits_jax.astro.units import per_day, size_of
+from orbits_jax.astro.units import per_day, unit_in_km_s
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.io.errors import FileError
@@ -70,7 +70,7 @@ def _in_units(records: Records, file_units: str, units: str) -> dict[str, np.nda
     values, column_units = dict(records.values), records.column_units
     for role in values.keys() & {*STATE, *SIZES}:
         time_power = -1 if role[0] == "v" else 0
-        factor = size_of(column_units.get(role, file_units), 1, time_power) / size_of(units, 1, time_power)
+        factor = unit_in_km_s(column_units.get(role, file_units), 1, time_power) / unit_in_km_s(units, 1, time_power)
         values[role] = values[role] * factor
     unlabelled = [values[role] for role in ANGLES if role in values and role not in column_units]
     if unlabelled and records.metadata.frame is None and 0 < np.fmax.reduce(np.abs(unlabelled), axis=None) <= 2 * np.pi:
@@ -144,6 +144,6 @@ def _faults(values: dict[str, np.ndarray], epoch: np.ndarray) -> np.ndarray:
 
 def _note_if_inside_center(r: np.ndarray, center: str, units: str) -> None:
     # No central body is denser than the Earth, so its mass gives a lower bound on its radius.
-    min_radius = 6350 * (CENTERS[center] / CENTERS["earth"]) ** (1 / 3) / size_of(units, 1, 0)
+    min_radius = 6350 * (CENTERS[center] / CENTERS["earth"]) ** (1 / 3) / unit_in_km_s(units, 1, 0)
     if center != "ssb" and np.any(np.einsum("ij,ij->i", r, r) < min_radius**2):
         note(f"some positions are inside the centre, {center}: check `units=` and `center=`")

@@ -5,7 +5,7 @@ import numpy as np
 from orbits_jax.astro.centers import CENTERS, ORIGINS, mu_of
 from orbits_jax.astro.date_objects import DateLike, as_mjd
 from orbits_jax.astro.frames import FRAMES
-from orbits_jax.astro.units import UNITS, size_of
+from orbits_jax.astro.units import UNITS, unit_in_km_s
 from orbits_jax.core.notes import note
 from orbits_jax.core.quantities import plain
 from orbits_jax.io.errors import FileError
@@ -101,7 +101,7 @@ def _resolve_mu(records: Records, options: Metadata, center: str | None, file_un
     file_mu = records.metadata.mu
     if file_mu:
         mu_units = records.column_units.get("mu", file_units)
-        file_mu = file_mu * (size_of(mu_units, 3, -2) / size_of(units, 3, -2))
+        file_mu = file_mu * (unit_in_km_s(mu_units, 3, -2) / unit_in_km_s(units, 3, -2))
     if options.center:
         is_other_body = file_mu and abs(file_mu / mu_of(options.center, units) - 1) > _MU_TOLERANCE
         if center != options.center or is_other_body:

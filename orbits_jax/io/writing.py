@@ -18,7 +18,7 @@ from orbits_jax.io.formats.registry import WRITERS
 
 
 @contextmanager
-def whole_or_not_at_all(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """Open a temporary file that replaces `path` atomically, once all of it is on the disk."""
     target = Path(path).resolve()
     if not target.parent.is_dir() or (target.exists() and not target.is_file()):
@@ -79,5 +79,5 @@ def write(path: str | os.PathLike[str], catalog: Catalog | Iterable[Catalog], *,
     ending = Path(path).suffix.lower()
     if ending not in WRITERS:
         raise FileError(f"{path}: the name must end with {', '.join(sorted(WRITERS))}")
-    with whole_or_not_at_all(path) as stream:
+    with atomic_write(path) as stream:
         write_to(stream, ending, [catalog] if isinstance(catalog, Catalog) else catalog, center)

@@ -13,20 +13,20 @@ from jax import Array
 
 from orbits_jax.astro.arguments import as_dates, as_positive
 from orbits_jax.astro.date_objects import DateLike
-from orbits_jax.astro.dates import day_of
+from orbits_jax.astro.dates import iso_date
 from orbits_jax.astro.units import AU_KM, DAY_S
 from orbits_jax.bodies.body import MU_SUN, Body, Ephemeris, ephemeris_of, state_at
-from orbits_jax.bodies.catalogues import SmallBodies, as_small_bodies, coasted
+from orbits_jax.bodies.catalogues import SmallBodies, as_small_bodies, two_body_state
 from orbits_jax.bodies.conics import as_body
 from orbits_jax.core.arguments import ArrayLike
-from orbits_jax.core.minima import Least, Sample, march
+from orbits_jax.core.minima import Minimum, Sample, march
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.core.vector import Vector
 from orbits_jax.io.catalog import Catalog
 from orbits_jax.kernels import kernel
 from orbits_jax.mission.text_tables import ROWS_SHOWN, table
-from orbits_jax.twobody.encounters.close_approach import sample_of, top_speed
+from orbits_jax.twobody.encounters.close_approach import distance_sample, max_speed
 from orbits_jax.twobody.encounters.moid import moid
 from orbits_jax.twobody.events import propagate_by_angle
 from orbits_jax.twobody.state import State
@@ -64,7 +64,7 @@ class Approaches(NamedTuple):
     def __str__(self) -> str:
         order = np.argsort(self.distance)[: np.sum(self.status == Status.OK)]
         rows = [
-            [str(self.names[k]), day_of(self.mjd[k]), f"{self.distance[k] / AU_KM:.6f}", f"{self.speed[k]:.3f}"]
+            [str(self.names[k]), iso_date(self.mjd[k]), f"{self.distance[k] / AU_KM:.6f}", f"{self.speed[k]:.3f}"]
             for k in order[:ROWS_SHOWN]
         ]
         return table(["body", "date", "distance (au)", "relative speed (km/s)"], rows, len(order))
@@ -77,7 +77,7 @@ class _Screening(NamedTuple):
     first_mjd: Any
     last_mjd: Any
     within: Any
-    top_speed: Any  # an upper bound on the planet's speed
+    max_speed: Any  # an upper bound on the planet's speed
     step: Any  # a time in seconds over which the planet's acceleration changes little
     conic: State  # the planet's osculating orbit at the middle date
     margin: Any  # how far the planet departs from that orbit
@@ -91,7 +91,7 @@ def _screening(body: Body, first: float, last: float, within: float) -> _Screeni
     angles = np.arctan2(np.cross(conic.r, r) @ pole / np.linalg.norm(pole), r @ conic.r)
     deviation = np.linalg.norm(propagate_by_angle(conic.r, conic.v, angles, MU_SUN).r - r, axis=1).max()
     margin = np.nan_to_num(1.2 * deviation, nan=np.inf)
-    fastest = max(np.linalg.norm(v, axis=1).max(), top_speed(conic.r, conic.v, jnp.float64(MU_SUN)))
+    fastest = max(np.linalg.norm(v, axis=1).max(), max_speed(conic.r, conic.v, jnp.float64(MU_SUN)))
 
     # Finite differences of the velocity give the relative rate of change of the acceleration.
     dt = min(300.0, (last - first) * DAY_S / 4)
@@ -108,7 +108,7 @@ def _next_approach(
     r: Array, v: Array, epoch_mjd: Array, after: Array, watch: _Screening
 ) -> tuple[tuple[Array, ...], Array]:
     """The time, distance and relative speed. Times are seconds from MJD 0, and infinite if there is no approach."""
-    fastest = top_speed(r, v, jnp.float64(MU_SUN)) + watch.top_speed
+    fastest = max_speed(r, v, jnp.float64(MU_SUN)) + watch.max_speed
     mu = jnp.float64(MU_SUN)
 
     def with_rate(function: Any) -> Any:
@@ -118,16 +118,16 @@ def _next_approach(
         # The ephemeris is differentiated, since a planet with drifting elements, or a moon, does not follow a conic.
         mjd = jnp.clip(t / DAY_S, watch.first_mjd, watch.last_mjd)
         planet, (_, acceleration) = with_rate(with_rate(lambda mjd: state_at(watch.ephemeris, mjd).r))(mjd)
-        small_body = coasted(r, v, epoch_mjd, mjd)
+        small_body = two_body_state(r, v, epoch_mjd, mjd)
         return State(*map(jnp.stack, zip(small_body, planet, strict=True))), acceleration
 
     def sample_at(t: Array) -> Sample:
         both, acceleration = states(t)
-        sample = sample_of(both, mu, fastest, abs(t) + abs(epoch_mjd) * DAY_S, acceleration)
-        return sample._replace(stride=jnp.minimum(sample.stride, watch.step))
+        sample = distance_sample(both, mu, fastest, abs(t) + abs(epoch_mjd) * DAY_S, acceleration)
+        return sample._replace(max_step=jnp.minimum(sample.max_step, watch.step))
 
     end = watch.last_mjd * DAY_S
-    t, squared_distance, _ = march(sample_at, after, end, Least.none(watch.within**2), _MAX_STEPS, first=True)
+    t, squared_distance, _ = march(sample_at, after, end, Minimum.none(watch.within**2), _MAX_STEPS, first=True)
     velocities = states(t)[0].v
     return (t, jnp.sqrt(squared_distance), Vector.of(velocities[0] - velocities[1]).norm()), ~jnp.isnan(t)
 

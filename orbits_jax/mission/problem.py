@@ -10,11 +10,22 @@ import numpy as np
 from jax import Array
 
 from orbits_jax.astro.arguments import as_float64
-from orbits_jax.astro.dates import day_of
+from orbits_jax.astro.dates import iso_date
 from orbits_jax.bodies.body import Body
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.quantities import plain
-from orbits_jax.mission.search.objective import Best
+
+
+class Best(NamedTuple):
+    """The best solution that `search` found. `problem.tour(best)` describes its trajectory.
+
+    Attributes:
+        x: Decision vector, shape `(n,)`.
+        cost: Cost of that decision vector. For the problems of `mga` and `mga_1dsm` it is the delta-v, in km/s.
+    """
+
+    x: np.ndarray
+    cost: float
 
 
 class Tour(NamedTuple):
@@ -43,7 +54,7 @@ class Tour(NamedTuple):
         width = max(map(len, self.events))
         lines = [f"{'event':{width}}  {'date':10}  {'MJD':>10}  delta-v (km/s)"]
         for event, mjd, burn in zip(self.events, self.mjd, self.burn, strict=True):
-            lines.append(f"{event:{width}}  {day_of(mjd):10}  {mjd:10.3f}  {burn:14.4f}")
+            lines.append(f"{event:{width}}  {iso_date(mjd):10}  {mjd:10.3f}  {burn:14.4f}")
         return "\n".join([*lines, f"{'total':{width + 24}}  {self.burn.sum():14.4f}"])
 
 

@@ -16,8 +16,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from orbits_jax.core.arguments import SCALAR, ArrayLike, Kind, batch_function
-from orbits_jax.core.failed_rows import blank
+from orbits_jax.core.arguments import SCALAR, ArrayLike, Kind, batch_function, without_defaults
+from orbits_jax.core.failed_rows import nan_where_failed
 from orbits_jax.core.floats import is_positive
 from orbits_jax.core.roots import implicit_roots
 from orbits_jax.core.vector import Vector, select
@@ -25,7 +25,6 @@ from orbits_jax.kernels import kernel
 from orbits_jax.kernels.floats import epsilon
 from orbits_jax.observation.light_time import Geometry, scaled_norm, slant_range, slant_range_with_partials, slowness_of
 from orbits_jax.twobody.kepler.propagation import propagate
-from orbits_jax.twobody.lambert.options import without_defaults
 from orbits_jax.twobody.state import State
 
 T = TypeVar("T")
@@ -154,7 +153,7 @@ def _solve_near(lines: _LinesOfSight, start: Array, width: Array) -> tuple[Array
 
     initial = jnp.int32(0), jnp.append(start, _initial_velocity(lines, r)), start + jnp.nan
     _, x, uncertainty = lax.while_loop(lambda state: state[0] < _MAX_ITERATIONS, newton, initial)
-    return blank(~jnp.isnan(uncertainty), x), uncertainty
+    return nan_where_failed(~jnp.isnan(uncertainty), x), uncertainty
 
 
 def _implausibility(x: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from orbits_jax.core.matrices import back_substituted, folded
+from orbits_jax.core.matrices import back_substitute, givens_update
 from orbits_jax.core.vector import Vector, select
 from orbits_jax.kernels import kernel
 from orbits_jax.kernels.floats import epsilon
@@ -29,7 +29,7 @@ class Estimate(NamedTuple):
     @property
     def covariance_root(self) -> Array:
         """A square root of the covariance, in `units`. This is for a single estimate, not a batch."""
-        return back_substituted(self.information, jnp.eye(6, dtype=self.x.dtype))
+        return back_substitute(self.information, jnp.eye(6, dtype=self.x.dtype))
 
     @property
     def relative_sigma(self) -> Array:
@@ -46,7 +46,7 @@ def _evaluate(tables: Tables, x: Array, model: Model, span: Array) -> Estimate:
 
     def add(estimate: Estimate, observation: Linearised) -> Estimate:
         rows = observation.equations * jnp.append(units, jnp.ones_like(radius))[None]
-        information, _ = lax.scan(lambda known, row: (folded(known, row), None), estimate.information, rows)
+        information, _ = lax.scan(lambda known, row: (givens_update(known, row), None), estimate.information, rows)
         chi2 = estimate.chi2 + (rows[:, 6] ** 2).sum()
         return Estimate(x, chi2, information, units, jnp.minimum(estimate.min_range, observation.range))
 
@@ -89,7 +89,7 @@ def differential_correction(
         improved = trial.chi2 < last.best.chi2
         full_arc = last.span >= full_span
         best = select(improved, trial, last.best)
-        gauss_newton = back_substituted(best.information, best.information[:, 6]) * best.units
+        gauss_newton = back_substitute(best.information, best.information[:, 6]) * best.units
         step = jnp.where(improved, gauss_newton, last.step / 4)
 
         # This is the fall in chi-squared that the linear model predicts, discounted where the residuals are large.

@@ -8,17 +8,16 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from orbits_jax.core.angles import positive
-from orbits_jax.core.arguments import SCALAR, VECTOR, ArrayLike, batch_function, ranks_of
+from orbits_jax.core.angles import wrap_to_two_pi
+from orbits_jax.core.arguments import SCALAR, VECTOR, ArrayLike, batch_function, ranks_of, without_defaults
 from orbits_jax.core.floats import all_finite, is_positive, safe_sqrt
 from orbits_jax.core.vector import Vector
 from orbits_jax.kernels import kernel
 from orbits_jax.kernels.floats import epsilon
 from orbits_jax.observation.light_time import Geometry, light_time, retarded_state, scaled_norm, slowness_of
-from orbits_jax.twobody.kepler.propagation import FLIGHT
-from orbits_jax.twobody.lambert.options import without_defaults
+from orbits_jax.twobody.kepler.propagation import KEPLER_ARGUMENTS
 
-_OBSERVE = {**FLIGHT, "observer": VECTOR, "light_speed": SCALAR, "observer_velocity": VECTOR}
+_OBSERVE = {**KEPLER_ARGUMENTS, "observer": VECTOR, "light_speed": SCALAR, "observer_velocity": VECTOR}
 
 
 class Sighting(NamedTuple):
@@ -131,7 +130,7 @@ def _to_ra_dec(direction: Array) -> tuple[RaDec, Array]:
     size = lax.stop_gradient(Vector.of(direction).size())
     x, y, z = Vector.of(direction) / size
     equatorial = safe_sqrt(x * x + y * y)
-    ra = positive(jnp.arctan2(y, jnp.where(equatorial > 0, x, 1)))
+    ra = wrap_to_two_pi(jnp.arctan2(y, jnp.where(equatorial > 0, x, 1)))
     dec = jnp.arctan2(z, equatorial)
     return RaDec(ra, dec), is_positive(size)
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from orbits_jax.core.arguments import SCALAR, VECTOR, ArrayLike, Kind, batch_function
-from orbits_jax.core.failed_rows import blank, shield
+from orbits_jax.core.failed_rows import nan_where_failed, stop_failed_gradients
 from orbits_jax.core.floats import is_positive
 from orbits_jax.core.status import Status
 from orbits_jax.observation.best_estimate import choose_best, correct_guesses
@@ -222,12 +222,12 @@ def _fit_rows(tables: Tables, valid: Array, mu: Array, slowness: Array | None, g
     status = jnp.where(valid, status, Status.BAD_INPUT.value)
 
     ok = status == Status.OK.value
-    tables, mu, slowness = shield(ok, (tables, mu, slowness))
+    tables, mu, slowness = stop_failed_gradients(ok, (tables, mu, slowness))
     orbit, residuals, chi2 = solution_at_epoch(tables, x, basis, Model(epoch, mu, slowness))
     rows, n = next(iter(tables.values())).shape[:2]
     directions, ranges, positions = (
         residuals.get(kind, jnp.full((rows, n, size), jnp.nan, mu.dtype))
         for kind, (_, size) in MEASUREMENT_TYPES.items()
     )
-    r, v, covariance = blank(ok, orbit)
+    r, v, covariance = nan_where_failed(ok, orbit)
     return Fit(r, v, covariance, Residuals(directions, ranges[..., 0], positions), chi2, dof.astype(jnp.int32), status)

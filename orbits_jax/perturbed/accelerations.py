@@ -25,23 +25,23 @@ class Force(ABC):
 
     A force may be discontinuous, but it is smooth within each of its phases. If it switches at known times, it has
     `switching_times`, and its phase is the number of those that have passed. If it switches on a surface, such as
-    the boundary of a shadow, it has an `edge`, and its phase is the sign of that function. An integration step
+    the boundary of a shadow, it has a `switching_function`, and its phase is the sign of that. An integration step
     never crosses either, so the phase is constant during a step.
     """
 
     @abstractmethod
-    def during(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
+    def acceleration_in_phase(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
         """The acceleration in the given phase, which is None for a force that never switches."""
 
     def switching_times(self) -> Array | None:
         """The sorted times at which the force is discontinuous, if there are any."""
         return None
 
-    def edge(self, t: Array, r: Array, v: Array) -> Array | None:
+    def switching_function(self, t: Array, r: Array, v: Array) -> Array | None:
         """The switching function, whose sign changes where the force is discontinuous, if there is one."""
         return None
 
-    def ground(self) -> Any:
+    def impact_radius(self) -> Any:
         """The distance from the centre below which a trajectory has certainly hit the central body."""
         return 0.0
 
@@ -53,8 +53,8 @@ class Force(ABC):
         t, r, v = (jnp.asarray(x) * 1.0 for x in (t, r, v))
         time = t.astype(r.dtype)
         times = self.switching_times()
-        phase = self.edge(t, r, v) if times is None else jnp.searchsorted(times, time, "right")
-        return self.during(phase, time, r, v)
+        phase = self.switching_function(t, r, v) if times is None else jnp.searchsorted(times, time, "right")
+        return self.acceleration_in_phase(phase, time, r, v)
 
 
 @jax.tree_util.register_dataclass
@@ -64,7 +64,7 @@ class _UserForce(Force):
 
     function: Any
 
-    def during(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
+    def acceleration_in_phase(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
         return self.function(t, r, v)
 
     def with_traced_functions(self, dtype: Any) -> Force:

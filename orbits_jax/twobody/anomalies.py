@@ -10,13 +10,13 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array, lax
 
-from orbits_jax.core.angles import split_turns
+from orbits_jax.core.angles import split_revolutions
 from orbits_jax.core.arguments import SCALAR, ArrayLike, batch_function
 from orbits_jax.core.floats import sign
 from orbits_jax.core.roots import implicit_root
 from orbits_jax.core.universal import universals
 from orbits_jax.kernels import kernel
-from orbits_jax.twobody.kepler.periapsis import anomaly_scale, mean_motion, place_at
+from orbits_jax.twobody.kepler.periapsis import anomaly_scale, mean_motion, perifocal_state_at
 
 
 def _valid(anomaly: Array, e: Array) -> Array:
@@ -92,7 +92,7 @@ def _mean_to_eccentric(mean: Array, e: Array) -> tuple[Array, Array]:
         return reached - wanted, slope
 
     # Derivatives taken through these scale factors would lose digits near e = 1, so they come from `equation`.
-    root = place_at(*lax.stop_gradient((e, mean / mean_motion(e)))).chi * anomaly_scale(e)
+    root = perifocal_state_at(*lax.stop_gradient((e, mean / mean_motion(e)))).chi * anomaly_scale(e)
     return implicit_root(equation, (mean, e), lax.stop_gradient(root)), _valid(mean, e)
 
 
@@ -118,7 +118,7 @@ def eccentric_to_true(eccentric: ArrayLike, e: ArrayLike) -> Array:
 
 @kernel(eccentric=0, e=0)
 def _eccentric_to_true(eccentric: Array, e: Array) -> tuple[Array, Array]:
-    angle, revolutions = split_turns(eccentric)
+    angle, revolutions = split_revolutions(eccentric)
     upper, lower = _half_angle_weights(e)
     half_sine = jnp.where(e < 1, jnp.sin(angle / 2), jnp.where(e == 1, eccentric, jnp.tanh(eccentric / 2)))
     nu = 2 * jnp.arctan2(upper * half_sine, lower * jnp.where(e < 1, jnp.cos(angle / 2), 1))
@@ -147,7 +147,7 @@ def true_to_eccentric(nu: ArrayLike, e: ArrayLike) -> Array:
 
 @kernel(nu=0, e=0)
 def _true_to_eccentric(nu: Array, e: Array) -> tuple[Array, Array]:
-    angle, revolutions = split_turns(nu)
+    angle, revolutions = split_revolutions(nu)
     upper, lower = _half_angle_weights(e)
     y, x = lower * jnp.sin(angle / 2), upper * jnp.cos(angle / 2)
     ratio = y / jnp.where(e < 1, 1, x)  # on an open orbit, D or tanh(H/2)

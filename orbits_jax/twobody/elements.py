@@ -12,7 +12,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from orbits_jax.core.angles import centred, positive
+from orbits_jax.core.angles import wrap_to_pi, wrap_to_two_pi
 from orbits_jax.core.arguments import (
     SCALAR,
     VECTOR,
@@ -27,7 +27,7 @@ from orbits_jax.core.floats import all_finite, is_positive, safe_sqrt
 from orbits_jax.core.vector import Vector, select
 from orbits_jax.kernels import kernel
 from orbits_jax.kernels.floats import epsilon
-from orbits_jax.twobody.kepler.periapsis import mean_motion, place_at
+from orbits_jax.twobody.kepler.periapsis import mean_motion, perifocal_state_at
 from orbits_jax.twobody.orbit import DEGENERACY_TOLERANCE, Orbit, orbit_of, plane_of, polar_terms
 from orbits_jax.twobody.state import State
 
@@ -120,12 +120,12 @@ def _orientation(orbit: Orbit) -> tuple[Array, Array, Array]:
     cos_nu, sin_nu = orbit.nu
     argp = jnp.arctan2(sin_u * cos_nu - cos_u * sin_nu, cos_u * cos_nu + sin_u * sin_nu)
     i = jnp.arctan2(sin_i, pole.z)
-    raan = positive(jnp.arctan2(node.y, node.x))
-    return i, raan, jnp.where(orbit.e == 0, 0, positive(argp))
+    raan = wrap_to_two_pi(jnp.arctan2(node.y, node.x))
+    return i, raan, jnp.where(orbit.e == 0, 0, wrap_to_two_pi(argp))
 
 
 def _has_elements(orbit: Orbit) -> Array:
-    return orbit.scaled.valid & ~orbit.straight
+    return orbit.scaled.valid & ~orbit.rectilinear
 
 
 @batch_function(r=VECTOR, v=VECTOR, mu=SCALAR)
@@ -156,7 +156,7 @@ def to_elements(r: ArrayLike, v: ArrayLike, mu: ArrayLike) -> Elements:
 @kernel(r=1, v=1, mu=0)
 def _to_elements(r: Array, v: Array, mu: Array) -> tuple[Elements, Array]:
     orbit = orbit_of(r, v, mu)
-    nu = centred(jnp.arctan2(orbit.nu[1], orbit.nu[0]))
+    nu = wrap_to_pi(jnp.arctan2(orbit.nu[1], orbit.nu[0]))
     p = orbit.scaled.h2 * orbit.scaled.length
     return Elements(p, orbit.e, *_orientation(orbit), nu), _has_elements(orbit)
 
@@ -220,7 +220,7 @@ def _to_keplerian(r: Array, v: Array, mu: Array) -> tuple[Keplerian, Array]:
     near_parabola = abs(orbit.e - 1) < 0.5
     alpha = jnp.where(near_parabola, (1 - orbit.e) / orbit.q, orbit.scaled.alpha)
     mean = orbit.time * abs(alpha) * jnp.sqrt(abs(alpha))
-    mean = jnp.where(orbit.e < 1, centred(mean), mean)
+    mean = jnp.where(orbit.e < 1, wrap_to_pi(mean), mean)
     elements = Keplerian(orbit.scaled.length / alpha, orbit.e, *_orientation(orbit), mean)
     return elements, _has_elements(orbit) & (orbit.e != 1)
 
@@ -252,7 +252,7 @@ def _state_at_anomaly(axes: tuple[Vector, Vector], p: Array, e: Array, nu: Array
 def _state_at_time(q: Array, e: Array, angles: tuple[Array, ...], time: Array, mu: Array) -> tuple[State, Array]:
     """`time` is since periapsis, in units where `q` and `mu` are 1."""
     axes = _perifocal_axes(*angles)
-    _, *coordinates = place_at(e, time)
+    _, *coordinates = perifocal_state_at(e, time)
     state = state_from_plane(axes, q, mu, *coordinates)
     return state, is_positive(q) & is_positive(mu) & (e >= 0) & all_finite(e, time, *angles)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from orbits_jax.core.angles import positive
+from orbits_jax.core.angles import wrap_to_two_pi
 from orbits_jax.core.arguments import (
     OPTION,
     SCALAR,
@@ -19,6 +19,7 @@ from orbits_jax.core.arguments import (
     batch_function,
     row_function,
     unpack,
+    without_defaults,
 )
 from orbits_jax.core.floats import all_finite, is_positive
 from orbits_jax.core.vector import Vector
@@ -87,9 +88,7 @@ def to_equinoctial(r: ArrayLike, v: ArrayLike, mu: ArrayLike, retrograde: ArrayL
         >>> print(np.round(oj.to_equinoctial([1, 0, 0], [0, 0, 1.1], 1.0), 4) + 0)
         [1.21 0.21 0.   1.   0.   0.  ]
     """
-    if retrograde is False:  # the default is left out, so that it is compiled in as a constant
-        return _to_equinoctial(r, v, mu)
-    return _to_equinoctial(r, v, mu, retrograde)
+    return _to_equinoctial(r, v, mu, **without_defaults(retrograde=retrograde))
 
 
 @kernel(r=1, v=1, mu=0, retrograde=0)
@@ -102,8 +101,8 @@ def _to_equinoctial(r: Array, v: Array, mu: Array, retrograde: Array | bool = Fa
     h, k = -pole.y / one_plus_cos_i, pole.x / one_plus_cos_i
     axes = equinoctial_axes(h, k, sense)
     f, g = (orbit.eccentricity_vector.dot(axis) for axis in axes)
-    longitude = positive(jnp.arctan2(scaled.r.dot(axes[1]), scaled.r.dot(axes[0])))
-    ok = scaled.valid & ~orbit.straight & ((cos_i > 0) | (orbit.plane.sin_i > 0))
+    longitude = wrap_to_two_pi(jnp.arctan2(scaled.r.dot(axes[1]), scaled.r.dot(axes[0])))
+    ok = scaled.valid & ~orbit.rectilinear & ((cos_i > 0) | (orbit.plane.sin_i > 0))
     return Equinoctial(scaled.h2 * scaled.length, f, g, h, k, longitude), ok
 
 

@@ -7,8 +7,8 @@ from math import pi
 import jax.numpy as jnp
 from jax import Array
 
-from orbits_jax.core.angles import split_turns
-from orbits_jax.core.arguments import OPTION, SCALAR, VECTOR, ArrayLike, batch_function
+from orbits_jax.core.angles import split_revolutions
+from orbits_jax.core.arguments import OPTION, SCALAR, VECTOR, ArrayLike, batch_function, without_defaults
 from orbits_jax.core.floats import is_positive, snap_to
 from orbits_jax.kernels import kernel
 from orbits_jax.kernels.floats import epsilon
@@ -57,9 +57,7 @@ def time_to_radius(r: ArrayLike, v: ArrayLike, radius: ArrayLike, mu: ArrayLike,
         >>> print(oj.time_to_radius([1, 0, 0], [0, 1.5**0.5, 0], [3.0, 4.0], 1.0).round(4))  # apoapsis is at 3
         [8.8858    inf]
     """
-    if isinstance(direction, int):  # the default is left out, so that it is compiled in as a constant
-        return _time_to_radius(r, v, radius, mu)
-    return _time_to_radius(r, v, radius, mu, direction)
+    return _time_to_radius(r, v, radius, mu, **without_defaults(direction=direction))
 
 
 @kernel(r=1, v=1, radius=0, mu=0, direction=0)
@@ -146,7 +144,7 @@ def time_to_anomaly(r: ArrayLike, v: ArrayLike, nu: ArrayLike, mu: ArrayLike) ->
 @kernel(r=1, v=1, nu=0, mu=0)
 def _time_to_anomaly(r: Array, v: Array, nu: Array, mu: Array) -> tuple[Array, Array]:
     orbit = orbit_of(r, v, mu)
-    angle, _ = split_turns(nu)
+    angle, _ = split_revolutions(nu)
     p_over_r, e_plus_cos, sin = polar_terms(angle, orbit.e)
     reached = p_over_r > 0
     p_over_r = jnp.where(reached, p_over_r, 1)
@@ -157,7 +155,7 @@ def _time_to_anomaly(r: Array, v: Array, nu: Array, mu: Array) -> tuple[Array, A
     cos_now, sin_now = orbit.nu
     now = _is_present_anomaly(orbit, cos * cos_now + sin * sin_now, sin * cos_now - cos * sin_now)
     tof = _time_until(orbit, time, time >= orbit.time, now)
-    return jnp.where(reached, tof, jnp.inf), orbit.scaled.valid & ~orbit.straight & jnp.isfinite(nu)
+    return jnp.where(reached, tof, jnp.inf), orbit.scaled.valid & ~orbit.rectilinear & jnp.isfinite(nu)
 
 
 @batch_function(r=VECTOR, v=VECTOR, angle=SCALAR, mu=SCALAR)
@@ -191,4 +189,4 @@ def _propagate_by_angle(r: Array, v: Array, angle: Array, mu: Array) -> tuple[St
     axes = radial, orbit.plane.pole.cross(radial)
     state = state_from_plane(axes, length, mu, radius * cos, radius * sin, sigma - sin / h, h - one_minus_cos / h)
     same_branch = (alpha > 0) | (abs(jnp.arctan2(orbit.nu[1], orbit.nu[0]) + angle) < pi)
-    return state, valid & ~orbit.straight & is_positive(radius) & same_branch
+    return state, valid & ~orbit.rectilinear & is_positive(radius) & same_branch

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from orbits_jax.core.angles import split_turns
+from orbits_jax.core.angles import split_revolutions
 from orbits_jax.core.arguments import SCALAR, VECTOR, ArrayLike, batch_function
 from orbits_jax.core.floats import is_positive, safe_sqrt
 from orbits_jax.kernels import kernel
@@ -87,8 +87,8 @@ def _conic(r: Array, v: Array, mu: Array) -> tuple[Conic, Array]:
     bound, parabolic = alpha > 0, alpha == 0
     a = 1 / jnp.where(parabolic, 1, alpha)
     v_infinity = safe_sqrt(-alpha)
-    nonzero_p = jnp.where(orbit.straight, 1, h2)
-    parabolic_motion = jnp.where(orbit.straight, jnp.inf, 2 * rate / (nonzero_p * jnp.sqrt(nonzero_p)))
+    nonzero_p = jnp.where(orbit.rectilinear, 1, h2)
+    parabolic_motion = jnp.where(orbit.rectilinear, jnp.inf, 2 * rate / (nonzero_p * jnp.sqrt(nonzero_p)))
     impact = jnp.where(parabolic, jnp.inf, orbit.h * length * jnp.sqrt(abs(a)))
     at_rest = (sigma == 0) & (h2 == 0)
     return Conic(
@@ -232,7 +232,7 @@ def dimensionless_groups(e: ArrayLike, nu: ArrayLike) -> Groups:
 
 @kernel(e=0, nu=0)
 def _dimensionless_groups(e: Array, nu: Array) -> tuple[Groups, Array]:
-    angle, revolutions = split_turns(nu)
+    angle, revolutions = split_revolutions(nu)
     p_over_r, e_plus_cos, sin = polar_terms(angle, e)
     alpha = (1 - e) * (1 + e)
     period = period_of(alpha) / (2 * pi)

@@ -15,10 +15,10 @@ from jax import Array, lax
 from orbits_jax.core.arguments import SCALAR, ArrayLike, batch_function
 from orbits_jax.core.floats import sign
 from orbits_jax.core.universal import with_alpha_derivatives
-from orbits_jax.core.universal_arctangent import anomaly_of
+from orbits_jax.core.universal_arctangent import universal_arctangent
 from orbits_jax.kernels import kernel
 from orbits_jax.twobody.kepler import equation as kepler
-from orbits_jax.twobody.kepler.propagation import FLIGHT, Start, coefficients_of, propagator
+from orbits_jax.twobody.kepler.propagation import KEPLER_ARGUMENTS, KeplerProblem, coefficients_of, propagator
 
 __all__ = ["TimeIntegrals", "energy_derivatives", "time_integrals"]
 
@@ -82,24 +82,24 @@ class TimeIntegrals(NamedTuple):
     sigma: Array
 
 
-def _inverse_square(flight: kepler.Flight, arc: kepler.Arc) -> tuple[Array, Array]:
+def _inverse_square(reduced: kepler.ReducedProblem, arc: kepler.Arc) -> tuple[Array, Array]:
     """The integral of 1/r^2, and whether a collision makes it infinite instead."""
     # Half the change of true anomaly has cosine w / sqrt(r) and sine h u1 / sqrt(r).
-    root = jnp.sqrt(kepler.radius_at(flight, arc))
-    collides = (flight.h2 == 0) & ((arc.w < 0) | (flight.turns != 0))
-    half, _ = anomaly_of(jnp.where(collides, 1, arc.w / root), arc.u1 / root, flight.h2)
-    revolutions = flight.turns * (2 * pi) / jnp.sqrt(jnp.where(collides | (flight.turns == 0), 1, flight.h2))
-    return 2 * half * flight.direction + revolutions, collides
+    root = jnp.sqrt(kepler.radius_at(reduced, arc))
+    collides = (reduced.h2 == 0) & ((arc.w < 0) | (reduced.revolutions != 0))
+    half, _ = universal_arctangent(jnp.where(collides, 1, arc.w / root), arc.u1 / root, reduced.h2)
+    h = jnp.sqrt(jnp.where(collides | (reduced.revolutions == 0), 1, reduced.h2))
+    return 2 * half * reduced.direction + reduced.revolutions * (2 * pi) / h, collides
 
 
-def _integrals(start: Start, arc: kepler.Arc) -> TimeIntegrals:
+def _integrals(start: KeplerProblem, arc: kepler.Arc) -> TimeIntegrals:
     _, _, alpha, radial_velocity, _, length, rate, _ = start.scaled
-    chi = kepler.anomaly_at(start.flight, arc)
-    time, g = start.dt * rate, coefficients_of(start.flight, arc).g
+    chi = kepler.anomaly_at(start.reduced, arc)
+    time, g = start.dt * rate, coefficients_of(start.reduced, arc).g
     u, by_alpha = with_alpha_derivatives(chi, alpha, 6)
     rho = time * u[2] - 2 * by_alpha[3] - u[3]  # equations 4.8a and 4.9b
     sigma = time * g - 2 * (by_alpha[2] + radial_velocity * by_alpha[3])  # equation 4.15
-    swept, collides = _inverse_square(start.flight, arc)
+    swept, collides = _inverse_square(start.reduced, arc)
     return TimeIntegrals(
         f=(time - rho / 2) / rate,
         g=sigma / (2 * rate**2),
@@ -115,7 +115,7 @@ def _integrals(start: Start, arc: kepler.Arc) -> TimeIntegrals:
 _time_integrals = propagator(_integrals)
 
 
-@batch_function(**FLIGHT)
+@batch_function(**KEPLER_ARGUMENTS)
 def time_integrals(r: ArrayLike, v: ArrayLike, dt: ArrayLike, mu: ArrayLike) -> TimeIntegrals:
     """Closed-form integrals over time, from 0 to `dt`, along the two-body arc that `propagate` follows.
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from orbits_jax.core.floats import safe_sqrt
-from orbits_jax.core.universal_arctangent import anomaly_of
+from orbits_jax.core.universal_arctangent import universal_arctangent
 from orbits_jax.core.vector import Vector
 from orbits_jax.kernels.floats import epsilon
 from orbits_jax.twobody.state import Canonical, canonical
@@ -41,7 +41,7 @@ class Orbit(NamedTuple):
 
     scaled: Canonical
     plane: Plane
-    straight: Array  # whether the orbit is rectilinear
+    rectilinear: Array
     h: Array  # the specific angular momentum
     e: Array
     q: Array  # the periapsis distance
@@ -98,7 +98,7 @@ def period_of(alpha: Array) -> Array:
 
 def time_from_periapsis(q: Array, e: Array, alpha: Array, u0: Array, u1: Array) -> Array:
     """Kepler's equation with `mu = 1`, from `U0` and `U1` of the anomaly since periapsis. Its terms cannot cancel."""
-    chi, u3 = anomaly_of(u0, u1, alpha)
+    chi, u3 = universal_arctangent(u0, u1, alpha)
     return q * chi + e * u3
 
 

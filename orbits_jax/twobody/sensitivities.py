@@ -10,11 +10,11 @@ from orbits_jax.core.arguments import ArrayLike, Kind, batch_function, ranks_of
 from orbits_jax.kernels import Solution, kernel, solver
 from orbits_jax.twobody.kepler import equation as kepler
 from orbits_jax.twobody.kepler.propagation import (
-    FLIGHT,
+    KEPLER_ARGUMENTS,
     LagrangeCoefficients,
     coefficients_of,
+    find_arc,
     propagate,
-    search_arc,
 )
 from orbits_jax.twobody.state import State, canonical
 
@@ -31,9 +31,9 @@ def _matrix(root: Array, r: Array, v: Array, dt: Array, mu: Array) -> Array:
     time, one = dt * rate, jnp.ones_like(dt)
 
     def coefficients(alpha: Array, sigma: Array, h2: Array) -> tuple[LagrangeCoefficients, Array]:
-        flight = kepler.flight_of(alpha, sigma, h2, time, root)
-        arc = kepler.arc_at_root(flight, root)
-        return coefficients_of(flight, arc), kepler.radius_at(flight, arc)
+        reduced = kepler.reduce_problem(alpha, sigma, h2, time, root)
+        arc = kepler.arc_at_root(reduced, root)
+        return coefficients_of(reduced, arc), kepler.radius_at(reduced, arc)
 
     (f, g, fdot, gdot), change, radius = jax.linearize(coefficients, alpha, sigma, h2, has_aux=True)
     by_radial = change(-2 * sigma, one, 0 * one)
@@ -63,14 +63,14 @@ def _matrix(root: Array, r: Array, v: Array, dt: Array, mu: Array) -> Array:
     return jnp.stack(entries).reshape(6, 6)
 
 
-@solver(_matrix, **ranks_of(FLIGHT))
+@solver(_matrix, **ranks_of(KEPLER_ARGUMENTS))
 def _transition(r: Array, v: Array, dt: Array, mu: Array) -> Solution[Array]:
-    start, arc = search_arc(r, v, dt, mu)
-    root = kepler.root_of(start.flight, arc)
+    start, arc = find_arc(r, v, dt, mu)
+    root = kepler.root_of(start.reduced, arc)
     return Solution(_matrix(root, r, v, dt, mu), root)
 
 
-@batch_function(**FLIGHT)
+@batch_function(**KEPLER_ARGUMENTS)
 def transition_matrix(r: ArrayLike, v: ArrayLike, dt: ArrayLike, mu: ArrayLike) -> Array:
     """The state transition matrix of two-body motion, which is the Jacobian of `propagate`.
 
@@ -99,7 +99,7 @@ def _congruence(matrix: Array, covariance: Array) -> tuple[Array, Array]:
     return (mapped + mapped.T) / 2, (jnp.isfinite(matrix) & jnp.isfinite(covariance)).all()
 
 
-@batch_function(**FLIGHT, covariance=Kind((6, 6)))
+@batch_function(**KEPLER_ARGUMENTS, covariance=Kind((6, 6)))
 def propagate_covariance(
     r: ArrayLike, v: ArrayLike, covariance: ArrayLike, dt: ArrayLike, mu: ArrayLike
 ) -> tuple[State, Array]:
@@ -124,7 +124,7 @@ def propagate_covariance(
     return _propagate_covariance(r, v, covariance, dt, mu)
 
 
-@kernel(**ranks_of(FLIGHT), covariance=2)
+@kernel(**ranks_of(KEPLER_ARGUMENTS), covariance=2)
 def _propagate_covariance(
     r: Array, v: Array, covariance: Array, dt: Array, mu: Array
 ) -> tuple[tuple[State, Array], bool]:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from orbits_jax.core.arguments import SCALAR, VECTOR, ArrayLike, batch_function, require_count
-from orbits_jax.core.universal_arctangent import anomaly_of
+from orbits_jax.core.universal_arctangent import universal_arctangent
 from orbits_jax.kernels import kernel
 from orbits_jax.twobody.kepler.propagation import LagrangeCoefficients
 from orbits_jax.twobody.orbit import orbit_of
@@ -108,7 +108,7 @@ def _convergence_time(r: Array, v: Array, mu: Array) -> tuple[Array, Array]:
     circular = orbit.e == 0
     e = jnp.where(circular, 1, orbit.e)
     # At an imaginary anomaly the universal functions are those of the opposite energy.
-    chi, u3 = anomaly_of(1 / e, orbit.h / e, jnp.where(circular, 0, -orbit.scaled.alpha))
+    chi, u3 = universal_arctangent(1 / e, orbit.h / e, jnp.where(circular, 0, -orbit.scaled.alpha))
     time = jnp.hypot(orbit.time, orbit.q * chi - e * u3) / orbit.scaled.rate
     return jnp.where(circular, jnp.inf, time), orbit.scaled.valid
 

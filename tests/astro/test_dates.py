@@ -47,8 +47,10 @@ def test_spellings_of_j2000(spelling):
 
 
 def test_a_leap_second_lasts_one_second():
-    before, during, after = (mjd_of(f"{x} UTC") for x in ("2016-12-31 23:59:59", "2016-12-31 23:59:60", "2017-01-01"))
-    np.testing.assert_allclose(np.diff([before, during, after]) * 86400, 1, rtol=1e-5)
+    before, acceleration_in_phase, after = (
+        mjd_of(f"{x} UTC") for x in ("2016-12-31 23:59:59", "2016-12-31 23:59:60", "2017-01-01")
+    )
+    np.testing.assert_allclose(np.diff([before, acceleration_in_phase, after]) * 86400, 1, rtol=1e-5)
 
 
 def test_the_julian_and_gregorian_calendars_agree_with_skyfield():

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import orbits_jax as oj
-from orbits_jax.core.universal_arctangent import anomaly_of
+from orbits_jax.core.universal_arctangent import universal_arctangent
 
 from support import oracle
 
@@ -40,7 +40,7 @@ def test_universal_functions_and_their_derivatives(chi, alpha):
 def test_the_universal_arctangent_inverts_the_functions(alpha):
     chi = np.array([-3.1, -1.6, -1e-8, 0, 0.4, 1.5, 2.1, 2.3, 3.14])
     u0, u1, u3 = (jnp.array([float(oracle.universal(n, x, alpha)) for x in chi]) for n in (0, 1, 3))
-    np.testing.assert_allclose(anomaly_of(u0, u1, jnp.full_like(u0, alpha)), [chi, u3], rtol=3e-15)
+    np.testing.assert_allclose(universal_arctangent(u0, u1, jnp.full_like(u0, alpha)), [chi, u3], rtol=3e-15)
 
 
 anomalies, energies = st.floats(-4, 4), st.floats(-2, 2)

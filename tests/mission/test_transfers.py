@@ -9,7 +9,7 @@ from orbits_jax import io, mission, perturbed, plot
 from orbits_jax.mission.transfers.optimal import low_thrust_meshes, multiple_shooting
 
 from support.samples import assert_close
-from support.transfers import EARTH_TO_MARS, MARS_MASS, flown
+from support.transfers import EARTH_TO_MARS, MARS_MASS, propagated
 
 
 def circle(radius, angle=0.0):
@@ -24,7 +24,7 @@ def test_the_hohmann_transfer_is_found_between_two_coasts():
     assert found.cost == pytest.approx(float(known.cost), rel=1e-9) and found.status == oj.Status.OK
     np.testing.assert_allclose(found.times, [0.5, tof - 1], atol=1e-5)
     assert norm(found.primer, axis=1).max() == pytest.approx(1, abs=1e-5)
-    assert_close(flown(found, circle(1), tof, 1)[:6], np.hstack(end), 1e-9)
+    assert_close(propagated(found, circle(1), tof, 1)[:6], np.hstack(end), 1e-9)
     assert "no further impulse would lower the delta-v" in str(found)
     assert "2 impulses" in plot.transfer(found).get_suptitle()
 
@@ -54,7 +54,7 @@ def test_the_low_thrust_transfer_to_mars_matches_the_published_optimum(segments)
     found = mission.low_thrust_transfer(*EARTH_TO_MARS, segments=segments)
     assert MARS_MASS * (0.97 if segments else 0.9997) < found.final_mass < MARS_MASS and found.revs == 0
     assert norm(found.throttles, axis=1).max() <= 1 + 1e-15 and len(found.throttles) == (segments or 96)
-    last = flown(found, start, tof, mu, craft)
+    last = propagated(found, start, tof, mu, craft)
     assert_close(last[:6].reshape(2, 3), np.array(end), 1e-9)
     assert last[6] == pytest.approx(found.final_mass, rel=1e-11)
     if not segments:

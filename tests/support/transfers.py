@@ -13,7 +13,7 @@ EARTH_TO_MARS = (
 MARS_MASS = 603.9402  # kg: the optimal final mass, from Pontryagin's maximum principle
 
 
-def flown(transfer, start, tof, mu, craft=None):
+def propagated(transfer, start, tof, mu, craft=None):
     """The final position, velocity and mass. For low thrust, `craft` is the initial mass, thrust and exhaust speed."""
     mass, thrust, exhaust_speed = craft or (1, 0, 1)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from orbits_jax.astro.centers import SYSTEMS
 from orbits_jax.astro.dates import MJD_ZERO
-from orbits_jax.astro.units import DAY_S, per_day, size_of
+from orbits_jax.astro.units import DAY_S, per_day, unit_in_km_s
 from orbits_jax.io.arrow import matches, pa, pc, replaced
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.parsing.delimited import header_at
@@ -67,7 +67,7 @@ def _metadata(header: str) -> Metadata:
     gm = re.match(r"(?i)(\d\.\d+E[+-]\d\d) +(au|km)\^3/([ds])", _header_value(header, "Keplerian GM|System GM"))
     if gm and units:
         own = f"{gm[2].lower()}-{'day' if gm[3] in 'dD' else 's'}"
-        mu = float(gm[1]) * (size_of(own, 3, -2) / size_of(units, 3, -2))
+        mu = float(gm[1]) * (unit_in_km_s(own, 3, -2) / unit_in_km_s(units, 3, -2))
     return Metadata(center, mu, units, _frame(header))
 
 

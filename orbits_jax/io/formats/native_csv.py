@@ -6,7 +6,7 @@ from typing import IO
 from orbits_jax.io.arrow import Batch, csv, matches, pa
 from orbits_jax.io.batches import write_in_background
 from orbits_jax.io.errors import FileError
-from orbits_jax.io.parsing.delimited import MAX_CELL_LINES, guarded, header_at
+from orbits_jax.io.parsing.delimited import MAX_CELL_LINES, escape_formulas, header_at
 from orbits_jax.io.parsing.source import Source
 from orbits_jax.io.schema import COLUMNS
 from orbits_jax.io.tables.delimited import delimited_records
@@ -24,7 +24,7 @@ def write(stream: IO[bytes], first: Batch, batches: Iterable[Batch], center: str
         if matches(batch["name"], rf"\x00|(\n[^\n]*){{{MAX_CELL_LINES - 1}}}").any():
             raise FileError("a name has a NUL or dozens of line breaks in it, which CSV cannot hold; write Parquet")
         for index in (COLUMNS.index("name"), COLUMNS.index("frame")):
-            batch = batch.set_column(index, COLUMNS[index], guarded(batch[index]))
+            batch = batch.set_column(index, COLUMNS[index], escape_formulas(batch[index]))
         sink = pa.BufferOutputStream()
         csv.write_csv(batch, sink, csv.WriteOptions(include_header=False))
         stream.write(sink.getvalue())

@@ -14,10 +14,10 @@ from urllib.parse import quote, unquote
 
 import numpy as np
 
-from orbits_jax.astro.centers import ORIGINS, center_with, mu_of
+from orbits_jax.astro.centers import ORIGINS, center_of_mu, mu_of
 from orbits_jax.astro.dates import MJD_ZERO_DAY
 from orbits_jax.astro.frames import FRAMES, rotated
-from orbits_jax.astro.units import DAY_S, size_of
+from orbits_jax.astro.units import DAY_S, unit_in_km_s
 from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import Batch
 from orbits_jax.io.errors import FileError
@@ -92,7 +92,7 @@ def _center_name(mu: float, center: str | None) -> str:
         raise FileError(f"the catalogue's mu is not that of {center}, and `center=` cannot move the origin")
     center = center or next((name for name in ORIGINS if abs(mu / mu_of(name, "km-s") - 1) < 1e-7), None)
     if center is None:
-        center = center_with(mu, "km-s") or "unknown"
+        center = center_of_mu(mu, "km-s") or "unknown"
         note(
             f"the OEM's central body is written as {center.upper()}, judging by the gravitational parameter; "
             "to name another, pass center to `io.write`"
@@ -122,8 +122,8 @@ def _runs_of_one_body(batches: Iterable[Batch]) -> Iterator[tuple[str, np.ndarra
         if frame not in FRAMES:
             raise FileError(f"an OEM needs a frame of J2000, and this is {frame}: read the file with `frame=`")
         epoch, *state = (batch[key].to_numpy() for key in COLUMNS[1:8])
-        r = np.column_stack(state[:3]) * size_of(units, 1, 0)
-        v = np.column_stack(state[3:]) * size_of(units, 1, -1)
+        r = np.column_stack(state[:3]) * unit_in_km_s(units, 1, 0)
+        v = np.column_stack(state[3:]) * unit_in_km_s(units, 1, -1)
         rows = np.column_stack([epoch, *(rotated(x, frame, "equatorial") for x in (r, v))])
         good = np.isfinite(rows).all(axis=1) & (batch["status"].to_numpy() == 0)
         if not good.all():
@@ -149,7 +149,7 @@ def write(stream: IO[bytes], first: Batch, batches: Iterable[Batch], center: str
     def write_keywords(**entries: Any) -> None:
         stream.write("".join(f"{key} = {value}\n" for key, value in entries.items()).encode())
 
-    mu = first["mu"][0].as_py() * size_of(first["units"][0].as_py(), 3, -2)
+    mu = first["mu"][0].as_py() * unit_in_km_s(first["units"][0].as_py(), 3, -2)
     center, bodies = _center_name(mu, center), 0
     write_keywords(CCSDS_OEM_VERS="1.0")
     stream.write(f"COMMENT {_ENCODED}\nCOMMENT GM = {mu!r} [km**3/s**2]\n".encode())

@@ -109,14 +109,14 @@ def join_quoted_lines(blocks: Iterable[Lines], delimiter: str) -> Iterator[Lines
         yield held
 
 
-def guarded(names: Column) -> Column:
+def escape_formulas(names: Column) -> Column:
     """Put an apostrophe before each name that a spreadsheet would run as a formula.
 
-    A name that already looks escaped gets another, so that `unguarded` restores every name exactly.
+    A name that already looks escaped gets another, so that `unescape_formulas` restores every name exactly.
     """
     return replaced(names, f"^('*{_FORMULA})", r"'\1")
 
 
-def unguarded(names: Column) -> Column:
-    """Undo `guarded`."""
+def unescape_formulas(names: Column) -> Column:
+    """Undo `escape_formulas`."""
     return replaced(names, f"^'('*{_FORMULA})", r"\1")

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from orbits_jax.astro.date_text import DateConvention
-from orbits_jax.astro.dates import J2000_MJD, day_of, note_if_jd
+from orbits_jax.astro.dates import J2000_MJD, iso_date, note_if_jd
 from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import Column, is_text, matches, pa
 from orbits_jax.io.parsing.numbers import numbers
@@ -29,11 +29,13 @@ def note_doubtful_day_numbers(header: str, counts: np.ndarray, convention: DateC
         return  # The publisher's convention leaves no doubt.
     elif len(serials := counts[(counts >= _SERIAL_OF_1970) & (counts < J2000_MJD)]):
         note(
-            f"{serials[0]:.0f} in the column {header!r} is read as an MJD, {day_of(round(serials[0]))}, and not as a "
-            f"spreadsheet's serial date, {day_of(round(serials[0]) + _MJD_OF_SERIAL_0)}{advice}"
+            f"{serials[0]:.0f} in the column {header!r} is read as an MJD, {iso_date(round(serials[0]))}, and not as a "
+            f"spreadsheet's serial date, {iso_date(round(serials[0]) + _MJD_OF_SERIAL_0)}{advice}"
         )
     elif len(odd := counts[(counts < _SERIAL_OF_1970) | ((counts > _LARGEST_MJD) & (counts < _JD_OF_1800))]):
-        note(f"{odd[0]:g} in the column {header!r} is read as a date, {day_of(float(convention.mjd(odd[0])))}{advice}")
+        note(
+            f"{odd[0]:g} in the column {header!r} is read as a date, {iso_date(float(convention.mjd(odd[0])))}{advice}"
+        )
 
 
 def may_hold_dates(header: str, cells: Column | None) -> bool:

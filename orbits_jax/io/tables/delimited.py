@@ -9,7 +9,7 @@ import numpy as np
 from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import Column, matches, pc
 from orbits_jax.io.errors import FileError
-from orbits_jax.io.parsing.delimited import Cells, Header, header_at, join_quoted_lines, unguarded
+from orbits_jax.io.parsing.delimited import Cells, Header, header_at, join_quoted_lines, unescape_formulas
 from orbits_jax.io.parsing.text import Lines
 from orbits_jax.io.tables.column_names import MAX_COLUMNS, count_orbit_columns, qualifiers_of_unit
 from orbits_jax.io.tables.dialects import Dialect
@@ -41,7 +41,7 @@ def find_header(lines: Lines) -> Header | None:
 
 def _column(table: Table, cells: Cells, keep: np.ndarray, index: int) -> Column:
     if table.is_native and index == table.indices.get("name"):
-        return unguarded(cells.column(index, trim=False)).filter(keep)
+        return unescape_formulas(cells.column(index, trim=False)).filter(keep)
     return cells.column(index).filter(keep)
 
 

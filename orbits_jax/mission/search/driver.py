@@ -13,12 +13,12 @@ from orbits_jax.astro.arguments import UNITS, as_positive, require_64_bits
 from orbits_jax.core.arguments import require_count
 from orbits_jax.core.notes import note
 from orbits_jax.core.quantities import plain
-from orbits_jax.mission.problem import Problem
+from orbits_jax.mission.problem import Best, Problem
 from orbits_jax.mission.progress import progress_bar
 from orbits_jax.mission.search.archive import Archive
 from orbits_jax.mission.search.basin_hopping import BasinHopping
 from orbits_jax.mission.search.differential_evolution import Evolution
-from orbits_jax.mission.search.objective import Best, Objective
+from orbits_jax.mission.search.objective import Objective
 
 _MAX_HESSIAN_ENTRIES = 2**22  # in the inverse Hessians of all walkers together
 _LEAST_PATIENCE = 20  # the rounds without improvement before the search may start afresh
@@ -62,7 +62,7 @@ def _has_improved(archive: Archive, before: float) -> bool:
     return any(cost + 1e-3 * abs(cost) < before for cost in archive.cost[:1])
 
 
-def cube_of(problem: Problem, islands: int) -> Objective:
+def objective_of(problem: Problem, islands: int) -> Objective:
     """The problem scaled to the unit cube, with a batch size equal to the number of walkers."""
     problem = problem if isinstance(problem, Problem) else Problem(problem.cost, problem.lower, problem.upper)
     walkers = min(2 * islands, max(8, _MAX_HESSIAN_ENTRIES // len(problem.lower) ** 2))
@@ -133,7 +133,7 @@ def search(
         raise ValueError(f"`target=` must be one number, not {target}")
     is_endless = seconds is not None and rounds is _DEFAULT_ROUNDS
     indices = count() if is_endless else range(rounds)
-    objective = cube_of(problem, islands)
+    objective = objective_of(problem, islands)
 
     try:
         with progress_bar("search", progress) as show:

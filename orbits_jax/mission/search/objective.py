@@ -1,12 +1,14 @@
 """A problem's cost as the search sees it: scaled to the unit cube, with a record of the best point so far."""
 
 from math import ceil
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from orbits_jax.mission.problem import Best
 
 # A smoothing, in km/s, rounds off the kinks of a tour's cost. Zero gives the exact cost, which is NaN beyond a limit.
 # This much replaces that NaN with a penalty that leads back to the feasible region, and changes nothing else.
@@ -14,18 +16,6 @@ LEAST_SMOOTHING = 1e-12
 
 # A function of decision vectors and a smoothing. Its numbers are traced, so similar problems share compiled code.
 SmoothedCost = jax.tree_util.Partial
-
-
-class Best(NamedTuple):
-    """The best solution that `search` found. `problem.tour(best)` describes its trajectory.
-
-    Attributes:
-        x: Decision vector, shape `(n,)`.
-        cost: Cost of that decision vector. For the problems of `mga` and `mga_1dsm` it is the delta-v, in km/s.
-    """
-
-    x: np.ndarray
-    cost: float
 
 
 @jax.jit

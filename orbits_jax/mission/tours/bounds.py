@@ -22,7 +22,7 @@ def _semi_major_axis(body: Body, mjd: float) -> float:
     return float(r / np.clip(2 - r * v * v / MU_SUN, 0.2, None))
 
 
-def usual_days(bodies: Sequence[Body], mjd: float) -> list[Range]:
+def default_flight_days(bodies: Sequence[Body], mjd: float) -> list[Range]:
     """The range of each leg's time of flight, in days.
 
     It runs from a small part of the Hohmann transfer time to that time plus a revolution or two. A leg that returns to
@@ -39,7 +39,7 @@ def usual_days(bodies: Sequence[Body], mjd: float) -> list[Range]:
     return ranges
 
 
-def with_burns_on_legs(bodies: Sequence[Body], launch: Range, days: Sequence[Range], max_launch: float) -> list[Range]:
+def mga_1dsm_ranges(bodies: Sequence[Body], launch: Range, days: Sequence[Range], max_launch: float) -> list[Range]:
     """The range of each variable of `mga_1dsm`. They keep every flyby above its body's safe radius."""
     ranges = [launch, (0, 1), (0, 1), (0, max_launch), (0.01, 0.99), days[0]]
     for body, span in zip(bodies[1:-1], days[1:], strict=True):

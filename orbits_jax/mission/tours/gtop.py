@@ -14,7 +14,7 @@ from jax import Array
 
 from orbits_jax.astro.arguments import require_64_bits
 from orbits_jax.astro.units import DAY_S
-from orbits_jax.core.failed_rows import shield
+from orbits_jax.core.failed_rows import stop_failed_gradients
 from orbits_jax.core.vector import Vector
 from orbits_jax.mission.problem import Problem
 from orbits_jax.mission.tours.flybys import flyby, powered_flyby
@@ -86,7 +86,7 @@ def _dsm_to_50_au(route: Route, x: Array) -> Events:
     mjd, dv, _, r, v, launch_v_inf, v_arrival = _dsm_events(route, x, x[8:10], x[9:11])
     v_escape = flyby(v_arrival, v[-1], x[9] * route.radius[-1], x[10], route.mu[-1])
     time = time_to_radius(r[-1], v_escape, 50 * AU_KM, route.mu_sun)
-    time = shield(jnp.isfinite(time), time)
+    time = stop_failed_gradients(jnp.isfinite(time), time)
     end = propagate(r[-1], v_escape, time, route.mu_sun)
     mjd = jnp.append(mjd, mjd[-1] + time / DAY_S)
     dv = jnp.append(dv[:-1], jnp.zeros(2))

@@ -10,7 +10,7 @@ import numpy as np
 
 from orbits_jax.astro.units import DAY_S
 from orbits_jax.bodies.body import Body, MovingBody
-from orbits_jax.bodies.conics import Conic
+from orbits_jax.bodies.conics import ConicMotion
 from orbits_jax.bodies.planets import CENTURY_DAYS
 
 MU_SUN, AU_KM = 132_712_428_000.0, 149_597_870.66
@@ -118,10 +118,10 @@ _SMALL_BODIES = {
 }
 
 
-def _conic(epoch_mjd: float, a: float, polynomials: list[tuple[float, ...]], unit_days: float) -> Conic:
+def _conic(epoch_mjd: float, a: float, polynomials: list[tuple[float, ...]], unit_days: float) -> ConicMotion:
     e, *angles = (np.pad(terms, (0, 4 - len(terms))) / unit_days ** np.arange(4) for terms in polynomials)
     periapsis = a * AU_KM * ([1, 0, 0, 0] - e)
-    return Conic(epoch_mjd, np.array([periapsis, e, *np.radians(angles)]), MU_SUN)
+    return ConicMotion(epoch_mjd, np.array([periapsis, e, *np.radians(angles)]), MU_SUN)
 
 
 def body_named(name: str) -> Body:

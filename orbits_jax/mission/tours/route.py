@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from orbits_jax.bodies.body import MU_SUN, Body, Ephemeris, ephemeris_of, state_at
-from orbits_jax.bodies.conics import Conic
+from orbits_jax.bodies.conics import ConicMotion
 from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.core.vector import Vector
 from orbits_jax.mission.tours.flybys import capture_cost
@@ -59,7 +59,7 @@ def route_of(bodies: Sequence[Body], **fields: Any) -> Route:
         return (jnp if is_traced else np).array(parts, float)  # JAX would compile for each shape
 
     ephemerides: Any = [ephemeris_of(body) for body in bodies]
-    if all(isinstance(ephemeris.motion, Conic) for ephemeris in ephemerides):
+    if all(isinstance(ephemeris.motion, ConicMotion) for ephemeris in ephemerides):
         ephemerides = jax.tree.map(stacked, *ephemerides)
     mu, radius, safe_radius = map(stacked, *((body.mu, body.radius, body.safe_radius) for body in bodies))
     fields = jax.tree.map(lambda x: x if isinstance(x, np.ndarray) else stacked(x)[0], fields)

@@ -15,8 +15,7 @@ from orbits_jax.bodies.body import Body
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.kernels import kernel
-from orbits_jax.mission.problem import Problem, Tour
-from orbits_jax.mission.search.objective import Best
+from orbits_jax.mission.problem import Best, Problem, Tour
 from orbits_jax.mission.tours.route import Route
 from orbits_jax.mission.tours.trajectories import Events, dates_of
 

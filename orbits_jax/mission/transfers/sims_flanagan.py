@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from orbits_jax.core.arguments import SCALAR, VECTOR, ArrayLike, Kind, batch_function
-from orbits_jax.core.failed_rows import blank
+from orbits_jax.core.failed_rows import nan_where_failed
 from orbits_jax.core.floats import all_finite, is_positive, safe_sqrt
 from orbits_jax.core.vector import Vector
 from orbits_jax.kernels import kernel
@@ -86,7 +86,7 @@ def _mismatch(
     (r, v, mass), _ = lax.scan(step, ends, controls)
     both = jnp.concatenate([r, v, mass[..., None]], axis=-1)
     mismatch = both[..., 0, :] - both[..., 1, :]
-    return blank(jnp.isfinite(mismatch).all(axis=-1), mismatch)
+    return nan_where_failed(jnp.isfinite(mismatch).all(axis=-1), mismatch)
 
 
 def sims_flanagan(

@@ -12,10 +12,10 @@ from jax import Array, lax
 
 from orbits_jax.astro.arguments import as_dates, as_float64
 from orbits_jax.astro.date_objects import DateLike
-from orbits_jax.astro.dates import day_of
+from orbits_jax.astro.dates import iso_date
 from orbits_jax.astro.units import DAY_S
 from orbits_jax.bodies.body import MU_SUN, Body
-from orbits_jax.bodies.catalogues import SmallBodies, as_small_bodies, coasted
+from orbits_jax.bodies.catalogues import SmallBodies, as_small_bodies, two_body_state
 from orbits_jax.bodies.conics import as_body
 from orbits_jax.core.arguments import ArrayLike, require_count
 from orbits_jax.core.status import Status
@@ -27,7 +27,7 @@ from orbits_jax.mission.text_tables import ROWS_SHOWN, table
 from orbits_jax.twobody.lambert.transfers import lambert
 from orbits_jax.twobody.state import State
 
-MOST_CELLS = 5_000_000
+MAX_CELLS = 5_000_000
 _SOLVES_AT_ONCE = 2**23
 _HEADINGS = "body", "delta-v (km/s)", "departure", "flight (days)", "C3 (km^2/s^2)", "arrival v-infinity (km/s)"
 
@@ -78,7 +78,7 @@ class Survey(NamedTuple):
     def __str__(self) -> str:
         best = zip(*(x[:ROWS_SHOWN] for x in self.ranked()), strict=True)
         rows = [
-            [str(name), f"{cost:.4f}", day_of(depart), f"{days:.1f}", f"{c3:.3f}", f"{speed:.4f}"]
+            [str(name), f"{cost:.4f}", iso_date(depart), f"{days:.1f}", f"{c3:.3f}", f"{speed:.4f}"]
             if status == Status.OK
             else [str(name), Status(status).name]
             for name, cost, depart, days, c3, speed, _, status in best
@@ -105,7 +105,7 @@ def _best_cell(r: Array, v: Array, epoch_mjd: Array, cells: _Cells, flyby: bool)
     def visit(carry: Any, cell: _Cells) -> tuple[Any, None]:
         end, best = carry
         arrive_mjd = cell.depart_mjd + cell.days
-        end = lax.cond(cell.is_later, lambda _: coasted(r, v, epoch_mjd, arrive_mjd), lambda end: end, end)
+        end = lax.cond(cell.is_later, lambda _: two_body_state(r, v, epoch_mjd, arrive_mjd), lambda end: end, end)
         branch = {} if cell.revs is None else {"revs": cell.revs, "long_period": cell.long_period}
         v1, v2 = lambert(cell.start.r, end.r, cell.days * DAY_S, MU_SUN, **branch)
         c3 = Vector.of(v1 - cell.start.v).squared()
@@ -126,8 +126,8 @@ def _cells(origin: Body, depart_mjd: DateLike, flight_days: ArrayLike, max_revs:
     if days.min() <= 0:
         raise ValueError(f"`flight_days` must be above zero, and has {days.min():g}")
     shape = len(depart), len(days), 2 * max_revs + 1
-    if np.prod(shape) > MOST_CELLS:
-        raise ValueError(f"the grid has {np.prod(shape):,} Lambert arcs for each body, and the limit is {MOST_CELLS:,}")
+    if np.prod(shape) > MAX_CELLS:
+        raise ValueError(f"the grid has {np.prod(shape):,} Lambert arcs for each body, and the limit is {MAX_CELLS:,}")
     arrive = np.repeat(depart[:, None] + days, shape[2])
     order = np.argsort(arrive, kind="stable")
     i, j, branch = np.unravel_index(order, shape)

@@ -76,14 +76,14 @@ class _Drag(Force):
     density: Any
     spin: Array
 
-    def during(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
+    def acceleration_in_phase(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
         ballistic, density, spin = (jnp.asarray(x, r.dtype) for x in (self.ballistic, self.density(r), self.spin))
         x, y, _ = Vector.of(r)
         vx, vy, vz = Vector.of(v)
         relative = Vector(vx + spin * y, vy - spin * x, vz)  # the velocity relative to the rotating atmosphere
         return (relative * (-ballistic / 2 * density * safe_sqrt(relative.squared()))).array()
 
-    def ground(self) -> Any:
+    def impact_radius(self) -> Any:
         return self.density.radius if isinstance(self.density, _ExponentialAtmosphere) else 0.0
 
     def with_traced_functions(self, dtype: Any) -> Force:

@@ -9,9 +9,9 @@ import jax
 import numpy as np
 from jax import Array
 
-from orbits_jax.astro.centers import CENTERS, SYSTEMS, center_with, mu_of
+from orbits_jax.astro.centers import CENTERS, SYSTEMS, center_of_mu, mu_of
 from orbits_jax.astro.frames import FRAMES, rotated
-from orbits_jax.astro.units import per_day, size_of
+from orbits_jax.astro.units import per_day, unit_in_km_s
 from orbits_jax.bodies.body import Body
 from orbits_jax.bodies.spk import spk_body
 from orbits_jax.perturbed.accelerations import Acceleration
@@ -86,7 +86,7 @@ def _earth_zonal_harmonics(mu: float, units: str, frame: str, degree: int) -> Ac
         raise UnmetRequirement(Requirement.ABOUT_THE_EARTH, mu)
     if frame != "equatorial":
         raise UnmetRequirement(Requirement.EQUATORIAL_FRAME, frame)
-    radius = EARTH.radius / size_of(units, 1, 0)
+    radius = EARTH.radius / unit_in_km_s(units, 1, 0)
     return zonal(mu, radius, EARTH.j[: degree - 1])
 
 
@@ -148,12 +148,12 @@ def force_model(
     zonal_harmonics = None if degree is None else _earth_zonal_harmonics(mu, units, frame, degree)
     if spk_path is None:
         return ForceModel(zonal_harmonics, None, [], np.eye(3), per_day(units))
-    center = center_with(mu, units)
+    center = center_of_mu(mu, units)
     if center is None or center == "ssb":
         raise UnmetRequirement(Requirement.KNOWN_CENTER, mu)
     if frame not in FRAMES:
         raise UnmetRequirement(Requirement.J2000_FRAME, frame)
     central_body, in_km_s = _load_bodies(spk_path, center, _third_body_names(center, body_names))
-    third_bodies = [(body_mu / size_of(units, 3, -2), body) for body_mu, body in in_km_s]
-    from_ecliptic_km = rotated(np.eye(3), "ecliptic", frame).T / size_of(units, 1, 0)
+    third_bodies = [(body_mu / unit_in_km_s(units, 3, -2), body) for body_mu, body in in_km_s]
+    from_ecliptic_km = rotated(np.eye(3), "ecliptic", frame).T / unit_in_km_s(units, 1, 0)
     return ForceModel(zonal_harmonics, central_body, third_bodies, from_ecliptic_km, per_day(units))

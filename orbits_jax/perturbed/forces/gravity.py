@@ -46,7 +46,7 @@ class _Zonal(Force):
     radius: Array
     j: Array
 
-    def during(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
+    def acceleration_in_phase(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
         """The sum of `mu/r^2 Jn (R/r)^n (P'_(n+1) r/|r| - P'_n z)`, a form that is regular at the poles."""
         mu, radius, j = (jnp.asarray(x, r.dtype) for x in (self.mu, self.radius, self.j))
         position = Vector.of(r) / radius
@@ -69,7 +69,7 @@ class _Zonal(Force):
         x, y, z = position * (radial * radius_ratio)
         return (Vector(x, y, z - southward) * (mu / radius / radius)).array()
 
-    def ground(self) -> Any:
+    def impact_radius(self) -> Any:
         """A lower bound on the polar radius: no planet's flattening exceeds 7 times its J2."""
         return self.radius * (1 - 7 * abs(self.j[:1]).sum())
 
@@ -107,7 +107,7 @@ def zonal(mu: ArrayLike, radius: ArrayLike, j: ArrayLike) -> Acceleration:
     return Acceleration((_Zonal(scalar_parameter("mu", mu), scalar_parameter("radius", radius, positive=True), j),))
 
 
-def cube_excess(q: Array, ratio: Array) -> Array:
+def battin_f(q: Array, ratio: Array) -> Array:
     """Battin's `f(q)`: `ratio^(3/2) - 1` where `ratio = 1 + q`, in a form that does not cancel for small `q`."""
     return q * (3 + q * (3 + q)) / (1 + ratio * jnp.sqrt(ratio))
 
@@ -118,7 +118,7 @@ class _ThirdBody(Force):
     mu: Array
     position: Any
 
-    def during(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
+    def acceleration_in_phase(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
         body = Vector.of(jnp.asarray(self.position(t), r.dtype))
         scale = 1 / lax.stop_gradient(body.size())  # so that no square overflows
         position = Vector.of(r) * scale
@@ -130,7 +130,7 @@ class _ThirdBody(Force):
         q = position.dot(position - body * 2) / body.squared()
         ratio = from_body.squared() / body.squared()
         textbook = from_body + body * (ratio * jnp.sqrt(ratio))
-        numerator = jnp.where(ratio < 0.25, textbook.array(), (position + body * cube_excess(q, ratio)).array())
+        numerator = jnp.where(ratio < 0.25, textbook.array(), (position + body * battin_f(q, ratio)).array())
         return numerator * (-jnp.asarray(self.mu, r.dtype) * scale * scale / (from_body.squared() * from_body.norm()))
 
     def with_traced_functions(self, dtype: Any) -> Force:

@@ -33,7 +33,7 @@ class _Thrust(Force):
     def switching_times(self) -> Array:
         return self.times
 
-    def during(self, phase: Array, t: Array, r: Array, v: Array) -> Array:
+    def acceleration_in_phase(self, phase: Array, t: Array, r: Array, v: Array) -> Array:
         is_on = (phase > 0) & (phase < len(self.times))
         segment = jnp.clip(phase - 1, 0, len(self.times) - 2)
         acceleration = lax.dynamic_index_in_dim(self.accelerations, segment, keepdims=False).astype(r.dtype)

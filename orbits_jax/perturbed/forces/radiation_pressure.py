@@ -26,7 +26,7 @@ class _RadiationPressure(Force):
     def _sun(self, t: Array) -> Vector:
         return Vector.of(jnp.asarray(self.sun_position(t), t.dtype))
 
-    def during(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
+    def acceleration_in_phase(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
         from_sun = Vector.of(r) - self._sun(t)
         scale = 1 / lax.stop_gradient(from_sun.size())  # so that no square overflows
         from_sun *= scale
@@ -34,7 +34,7 @@ class _RadiationPressure(Force):
         sunlit = from_sun * (strength * scale * scale / (from_sun.squared() * from_sun.norm()))
         return sunlit.array() if phase is None else jnp.where(phase < 0, 0, sunlit.array())
 
-    def edge(self, t: Array, r: Array, v: Array) -> Array | None:
+    def switching_function(self, t: Array, r: Array, v: Array) -> Array | None:
         """The squared distance from the shadow's axis (a half line) minus its squared radius: negative in eclipse."""
         if self.shadow_radius is None:
             return None

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from orbits_jax.core.failed_rows import blank, shield
+from orbits_jax.core.failed_rows import nan_where_failed, stop_failed_gradients
 from orbits_jax.core.floats import is_positive
 from orbits_jax.core.scaling import natural_units
 from orbits_jax.core.status import status_of
@@ -82,12 +82,12 @@ def _through_times(model: Model, sound: Array, rows: Rows) -> Arrival:
     usable = valid[:, None] & jnp.isfinite(times)
     units = natural_units(jnp.where(valid, abs(r).sum(1), 1), jnp.where(valid, mu, 1))
     order = jnp.lexsort((abs(jnp.where(usable, times, 0)), ~usable | (times >= 0))) if times.shape[1] > 1 else None
-    ground = (
-        jnp.array([force.ground() for force in lax.stop_gradient(model.forces)], r.dtype).max(initial=0)
+    impact_radius = (
+        jnp.array([force.impact_radius() for force in lax.stop_gradient(model.forces)], r.dtype).max(initial=0)
         * units.per_length
     )
-    r, v, mu = shield(valid, (rows.r, rows.v, rows.mu))
-    first = blank(valid, jnp.hstack([r * units.per_length[:, None], v * units.per_speed[:, None]]))
+    r, v, mu = stop_failed_gradients(valid, (rows.r, rows.v, rows.mu))
+    first = nan_where_failed(valid, jnp.hstack([r * units.per_length[:, None], v * units.per_speed[:, None]]))
 
     def onward(carry: tuple[Array, Array], end: Array) -> tuple[tuple[Array, Array], list[Array]]:
         again = (carry[0] < 0) & (end >= 0)
@@ -97,7 +97,7 @@ def _through_times(model: Model, sound: Array, rows: Rows) -> Arrival:
             jnp.searchsorted(*lax.stop_gradient((model.stops[1:-1], start)), side) for side in ("left", "right")
         )
         interval = jnp.where(end >= start, before, after).astype(np.int32)
-        leg = Leg(start, end, units.scaled_mu(mu), units, rtol, max_step, ground, interval)
+        leg = Leg(start, end, units.scaled_mu(mu), units, rtol, max_step, impact_radius, interval)
         results = with_adjoint(_forward, _backward, (model, leg, y))
         return (end, results[1]), results
 
@@ -110,7 +110,9 @@ def _through_times(model: Model, sound: Array, rows: Rows) -> Arrival:
     t, y, outcome = results
     ok = usable & (outcome != Outcome.FAILED)
     y = jnp.where(ok[..., None], y, 0)
-    t, r, v = blank(ok, (t, y[..., :3] * units.length[:, None, None], y[..., 3:] * units.speed[:, None, None]))
+    t, r, v = nan_where_failed(
+        ok, (t, y[..., :3] * units.length[:, None, None], y[..., 3:] * units.speed[:, None, None])
+    )
     return Arrival(t, r, v, ok & (outcome == Outcome.FOUND), status_of(valid=usable, converged=ok))
 
 

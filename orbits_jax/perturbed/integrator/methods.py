@@ -9,7 +9,7 @@ from jax import Array, lax
 from orbits_jax.core.floats import reciprocal
 from orbits_jax.core.universal import universals
 from orbits_jax.core.vector import Vector
-from orbits_jax.perturbed.forces.gravity import cube_excess
+from orbits_jax.perturbed.forces.gravity import battin_f
 from orbits_jax.perturbed.integrator.tableau import NODES, SHARES
 from orbits_jax.twobody.kepler.propagation import universal_anomaly
 
@@ -72,7 +72,7 @@ def _on_conic(y: Array, h: Array, mu: Array) -> Callable[[Array], Reference]:
             gap, gap_rate = halves(departure)
             true = r + moved + gap
             q = gap.dot(gap - true * 2) * reciprocal(true.squared())
-            return joined(gap_rate, (gap + true * cube_excess(q, 1 + q)) * (-mu * near**3))
+            return joined(gap_rate, (gap + true * battin_f(q, 1 + q)) * (-mu * near**3))
 
         shift = joined(moved, (r * (root_mu * u1 * per_radius) + v * u2) * -near)
         return Reference(g + u3 * per_root, chi * distance * per_root, shift, rates)

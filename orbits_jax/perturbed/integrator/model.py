@@ -29,7 +29,7 @@ class Leg(NamedTuple):
     units: Units
     rtol: Array
     max_step: Array
-    ground: Array
+    impact_radius: Array
     interval: Array  # that the start lies in
 
 
@@ -83,13 +83,15 @@ class Model:
         given, sides, pulls = self._as_given(leg, step.interval, t, y), iter(step.sides), []
         for force, phases in zip(self.forces, self.phases, strict=True):
             phase = None if phases is None else _entry(phases, step.interval)
-            pulls.append(force.during(phase if force.edge(*given) is None else next(sides), *given))
+            pulls.append(
+                force.acceleration_in_phase(phase if force.switching_function(*given) is None else next(sides), *given)
+            )
         return sum(pulls[1:], pulls[0] if pulls else jnp.zeros(3, y.dtype)) * (leg.units.time * leg.units.per_speed)
 
     def surfaces(self, leg: Leg, interval: Array, t: Array, y: Array) -> Array:
         """The forces' edges, and then the event."""
         given = self._as_given(leg, interval, t, y)
-        values = [force.edge(*given) for force in self.forces] + [self.event and self.event(*given)]
+        values = [force.switching_function(*given) for force in self.forces] + [self.event and self.event(*given)]
         return jnp.array([x for x in values if x is not None], y.dtype)
 
     def approach(self, leg: Leg, step: Step, t: Array, y: Array) -> tuple[Array, Array]:

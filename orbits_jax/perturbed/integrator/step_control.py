@@ -181,7 +181,7 @@ def attempt(model: Model, directions: Directions | None, leg: Leg, now: Progress
         | ~(longest >= scales.shortest)
         | (outcome == Outcome.FLYING) & (start.tries + effort >= most)
     )
-    failed |= passing & (halves(end_y)[0].squared() < fixed_leg.ground**2)
+    failed |= passing & (halves(end_y)[0].squared() < fixed_leg.impact_radius**2)
     passed = jnp.where(passing & (step.goal == Goal.STOP), jnp.sign(step.h).astype(np.int32), 0)
     t, y, probes = select(taken, (t, stepped.y, probes), (now.t, now.y, now.probes))
     later = later._replace(t=t, y=y, probes=probes, interval=start.interval + passed, tries=start.tries + effort)

@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from orbits_jax.core.arguments import SCALAR, VECTOR, ArrayLike, batch_function, ranks_of
 from orbits_jax.core.floats import all_finite, is_positive, safe_sqrt, sign
-from orbits_jax.core.minima import Least, Sample, march
+from orbits_jax.core.minima import Minimum, Sample, march
 from orbits_jax.core.roots import implicit_root
 from orbits_jax.core.vector import Vector, select
 from orbits_jax.kernels import kernel
@@ -61,7 +61,7 @@ class BPlane(NamedTuple):
     axes: Array
 
 
-def top_speed(r: Array, v: Array, mu: Array) -> Array:
+def max_speed(r: Array, v: Array, mu: Array) -> Array:
     """The speed at periapsis, which is the highest on the orbit."""
     orbit = orbit_of(r, v, mu)
     return (1 + orbit.e) / orbit.h * orbit.scaled.speed
@@ -75,7 +75,7 @@ def _relative_motion(both: State, mu: Array) -> tuple[Vector, Vector, Vector]:
     return r, v, acceleration
 
 
-def sample_of(both: State, mu: Array, fastest: Array, time: Array, second: Array | None = None) -> Sample:
+def distance_sample(both: State, mu: Array, fastest: Array, time: Array, second: Array | None = None) -> Sample:
     """The squared distance between two stacked states, with the derivatives and bounds that `march` needs.
 
     `fastest` is an upper bound on their relative speed at any time. `second` is the acceleration of the second body,
@@ -94,12 +94,12 @@ def sample_of(both: State, mu: Array, fastest: Array, time: Array, second: Array
     return Sample(
         square=r.squared(),
         slope=2 * r.dot(v),
-        bend=2 * (v.squared() + r.dot(acceleration)),
+        second_derivative=2 * (v.squared() + r.dot(acceleration)),
         error=error,
         slope_error=2 * (error * relative_speed + relative_error * speed.max() * r.norm()),
-        stride=step,
+        max_step=step,
         speed=jnp.minimum(relative_speed + 3 * step * acceleration_bound, fastest),
-        top_speed=fastest,
+        max_speed=fastest,
     )
 
 
@@ -150,7 +150,7 @@ def _closest_approach(r1: Array, v1: Array, r2: Array, v2: Array, dt: Array, mu:
     pair = jnp.stack([r1, r2]), jnp.stack([v1, v2]), mu
     (r, v, fixed_mu), span = lax.stop_gradient((pair, dt))
     scaled = orbit_of(r, v, fixed_mu).scaled
-    fastest = top_speed(r, v, fixed_mu).sum()
+    fastest = max_speed(r, v, fixed_mu).sum()
     revolutions = (jnp.maximum(scaled.alpha, 0) ** 1.5 * scaled.rate).max() * abs(span) / (2 * pi)
     ok = scaled.valid.all() & jnp.isfinite(span) & (revolutions <= min(MAX_REVOLUTIONS, 1e-3 / epsilon(mu)))
 
@@ -163,10 +163,10 @@ def _closest_approach(r1: Array, v1: Array, r2: Array, v2: Array, dt: Array, mu:
     end = abs(span) * rate
 
     def sample_at(t: Array) -> Sample:
-        return sample_of(propagate(r, v, t, zero + 1), zero + 1, fastest, t)
+        return distance_sample(propagate(r, v, t, zero + 1), zero + 1, fastest, t)
 
     max_steps = 2000 * MAX_REVOLUTIONS
-    time, square, _ = march(sample_at, zero, jnp.where(ok, end, -1), Least.none(zero + jnp.inf), max_steps)
+    time, square, _ = march(sample_at, zero, jnp.where(ok, end, -1), Minimum.none(zero + jnp.inf), max_steps)
 
     # An interior minimum is differentiated as a root. A minimum at an end of the interval moves with that end.
     interior = implicit_root(_approach_condition, pair, time * sign(span) / rate)

@@ -132,11 +132,11 @@ def distance_to_conic(curve: ConicCurve, beta: Array, side: Array, nu: Array) ->
     sample = Sample(
         square=square,
         slope=2 * (height * height_rate + point.z * first.z),
-        bend=2 * (rate_squared + height * (second.dot(normal) + curvature_term) + point.z * second.z),
+        second_derivative=2 * (rate_squared + height * (second.dot(normal) + curvature_term) + point.z * second.z),
         error=error,
         slope_error=2 * error * (jnp.sqrt(rate_squared) + (abs(height) + abs(point.z)) * (1 + abs(tan_gamma))),
-        stride=jnp.minimum(step, _CIRCLE_STEP * to_apoapsis / speed),
+        max_step=jnp.minimum(step, _CIRCLE_STEP * to_apoapsis / speed),
         speed=2 * speed + 2 * _CIRCLE_STEP * radius / jnp.sqrt(q_over_r),
-        top_speed=zero + jnp.inf,
+        max_speed=zero + jnp.inf,
     )
     return sample, (c, s * side)

@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from orbits_jax.core.angles import centred, split_turns
+from orbits_jax.core.angles import split_revolutions, wrap_to_pi
 from orbits_jax.core.arguments import SCALAR, VECTOR, ArrayLike, batch_function, ranks_of
 from orbits_jax.core.floats import safe_sqrt, sign
-from orbits_jax.core.minima import Least, march
+from orbits_jax.core.minima import Minimum, march
 from orbits_jax.core.roots import at_minimum, implicit_roots
 from orbits_jax.core.vector import Vector, select
 from orbits_jax.kernels import kernel
@@ -55,17 +55,17 @@ def _search(eccentric: ConicCurve, reference: ConicCurve, wanted: Array) -> Moid
     low = jnp.where(whole_orbit, first, -max_nu)
     high = jnp.where(whole_orbit, first + 2 * pi, max_nu)
 
-    def search_segment(known: tuple[Least, Array], k: Array) -> tuple[tuple[Least, Array], None]:
+    def search_segment(known: tuple[Minimum, Array], k: Array) -> tuple[tuple[Minimum, Array], None]:
         best, best_side = known
         start, end = first + k * pi, first + (k + 1) * pi
         side = first_side * jnp.where(k == 1, -1, 1)
         start, end = jnp.maximum(start, low), jnp.minimum(end, high)
         end = jnp.where(wanted & (start < end), end, -jnp.inf)
         least = march(lambda nu: distance_to_conic(curve, reference.beta, side, nu)[0], start, end, best, _MAX_STEPS)
-        return (least, jnp.where(least.ceiling == best.ceiling, best_side, side)), None
+        return (least, jnp.where(least.upper_bound == best.upper_bound, best_side, side)), None
 
     zero = jnp.zeros_like(first)
-    nothing_yet = Least.none(zero + jnp.inf), zero
+    nothing_yet = Minimum.none(zero + jnp.inf), zero
     ((nu, square, _), side), _ = lax.scan(search_segment, nothing_yet, jnp.arange(3, dtype=zero.dtype))
     cos, sin = distance_to_conic(curve, reference.beta, side, nu)[1]
     # A minimum at the limit of the search means that two open orbits converge without end.
@@ -131,7 +131,7 @@ def moid(r1: ArrayLike, v1: ArrayLike, r2: ArrayLike, v2: ArrayLike, mu: ArrayLi
 @kernel(**ranks_of(TWO_STATES), mu=0)
 def _moid(r1: Array, v1: Array, r2: Array, v2: Array, mu: Array) -> tuple[Moid, Array]:
     orbits = [orbit_of(r, v, mu) for r, v in ((r1, v1), (r2, v2))]
-    ok = orbits[0].scaled.valid & orbits[1].scaled.valid & ~orbits[0].straight & ~orbits[1].straight
+    ok = orbits[0].scaled.valid & orbits[1].scaled.valid & ~orbits[0].rectilinear & ~orbits[1].rectilinear
     first, second = lax.stop_gradient([curve_of(orbit) for orbit in orbits])
     swap = first.beta > second.beta  # the second orbit is the more eccentric
     found = _search(select(swap, second, first), select(swap, first, second), ok)
@@ -139,9 +139,9 @@ def _moid(r1: Array, v1: Array, r2: Array, v2: Array, mu: Array) -> tuple[Moid, 
     # The angles get their derivatives from the implicit function theorem, and the distance from the envelope theorem.
     initial_nu = jnp.stack([jnp.arctan2(orbit.nu[1], orbit.nu[0]) for orbit in orbits])
     nu = jnp.stack(select(swap, (found.nu2, found.nu1), (found.nu1, found.nu2)))
-    angles = split_turns(nu)[0] - lax.stop_gradient(initial_nu)
+    angles = split_revolutions(nu)[0] - lax.stop_gradient(initial_nu)
     pair = jnp.stack([r1, r2]), jnp.stack([v1, v2]), mu, first.q + second.q
     angles = implicit_roots(_gradient, _inverse_hessian, pair, angles)
     distance = at_minimum(_distance, pair, angles, found.distance)
-    nu1, nu2 = centred(split_turns(angles + initial_nu)[0])
+    nu1, nu2 = wrap_to_pi(split_revolutions(angles + initial_nu)[0])
     return Moid(distance, nu1, nu2), ok & jnp.isfinite(found.distance)

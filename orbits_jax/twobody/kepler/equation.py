@@ -27,7 +27,7 @@ from orbits_jax.twobody.kepler.initial_guess import initial_guess
 LAST_STEP = 1 / 128
 
 
-class Flight(NamedTuple):
+class ReducedProblem(NamedTuple):
     """Kepler's problem, reduced to a time of flight that is not negative and is at most half a period."""
 
     alpha: Array  # 1 / a
@@ -35,7 +35,7 @@ class Flight(NamedTuple):
     h2: Array  # the square of the angular momentum
     time: Array  # the reduced time of flight
     direction: Array  # -1 where the motion has been reversed to make the time positive, and otherwise 1
-    turns: Array  # the complete revolutions that have been removed
+    revolutions: Array  # the complete revolutions that have been removed
     per_k: Array  # 1 / sqrt(|alpha|), or 1 on a parabola
 
 
@@ -48,7 +48,7 @@ class Arc(NamedTuple):
     w: Array
 
 
-def flight_of(alpha: Array, sigma: Array, h2: Array, time: Array, root: Array | None = None) -> Flight:
+def reduce_problem(alpha: Array, sigma: Array, h2: Array, time: Array, root: Array | None = None) -> ReducedProblem:
     """Remove complete revolutions from `time`, and reverse the motion if the remainder is negative.
 
     At half a period, rounding error decides the direction. Pass the `root_of` an earlier solution to have the same
@@ -60,28 +60,28 @@ def flight_of(alpha: Array, sigma: Array, h2: Array, time: Array, root: Array | 
     # The remainder is written with the period, so that derivatives keep the secular term of the removed revolutions.
     time = jnp.where(revolutions == 0, time, (periods - revolutions) * (2 * pi * per_k * per_k * per_k))
     direction = sign(time if root is None else root)
-    return Flight(alpha, sigma * direction, h2, time * direction, direction, revolutions, per_k)
+    return ReducedProblem(alpha, sigma * direction, h2, time * direction, direction, revolutions, per_k)
 
 
-def radius_at(flight: Flight, arc: Arc) -> Array:
+def radius_at(reduced: ReducedProblem, arc: Arc) -> Array:
     """The radius at the end of the arc."""
-    return arc.w**2 + flight.h2 * arc.u1**2
+    return arc.w**2 + reduced.h2 * arc.u1**2
 
 
-def root_of(flight: Flight, arc: Arc) -> Array:
+def root_of(reduced: ReducedProblem, arc: Arc) -> Array:
     """`s` with the sign of the direction of motion, which is all that the derivatives need from the iteration."""
-    return arc.s * flight.direction
+    return arc.s * reduced.direction
 
 
-def anomaly_at(flight: Flight, arc: Arc) -> Array:
+def anomaly_at(reduced: ReducedProblem, arc: Arc) -> Array:
     """The universal anomaly `chi` of the original problem, with its sign and its complete revolutions."""
-    return 2 * root_of(flight, arc) + flight.turns * (2 * pi) * flight.per_k
+    return 2 * root_of(reduced, arc) + reduced.revolutions * (2 * pi) * reduced.per_k
 
 
 @jax.jit  # so that it is traced once
-def _evaluate(flight: Flight, s: Array) -> tuple[Arc, Array, Array]:
+def _evaluate(reduced: ReducedProblem, s: Array) -> tuple[Arc, Array, Array]:
     """The arc at `s`, the derivative `dw/ds`, and the equation's residual, which is half the excess of time."""
-    alpha, sigma, h2, time, *_ = flight
+    alpha, sigma, h2, time, *_ = reduced
     u0, u1, u2, u3 = universals(s, alpha, 4, sines=False)
 
     def inbound_hyperbola() -> tuple[Array, Array, Array]:
@@ -105,18 +105,18 @@ def _evaluate(flight: Flight, s: Array) -> tuple[Arc, Array, Array]:
     return Arc(s, u0, u1, w), w_rate, half_time - time / 2
 
 
-def _iterate(flight: Flight, s: Array) -> Trial[Arc]:
+def _iterate(reduced: ReducedProblem, s: Array) -> Trial[Arc]:
     """One iteration from `s`: the step, whether it converges, and if so the arc at the root."""
-    alpha = flight.alpha
-    arc, w_rate, residual = _evaluate(flight, s)
-    per_radius = 1 / radius_at(flight, arc)
+    alpha = reduced.alpha
+    arc, w_rate, residual = _evaluate(reduced, s)
+    per_radius = 1 / radius_at(reduced, arc)
     newton = -residual * per_radius
     # The second and third derivatives of the time, each divided by the first.
-    second = 2 * (arc.w * w_rate + flight.h2 * arc.u0 * arc.u1) * per_radius
+    second = 2 * (arc.w * w_rate + reduced.h2 * arc.u0 * arc.u1) * per_radius
     third = 4 * (per_radius - alpha)
     near = (newton**2 * (2 * per_radius + abs(alpha)) < (LAST_STEP / 2) ** 2) & (abs(newton) <= s / 2)
     # At a collision with the centre the root is triple, and rounding error keeps the steps from becoming small.
-    stalled = ~near & (abs(residual) <= 2 * epsilon(residual) * flight.time)
+    stalled = ~near & (abs(residual) <= 2 * epsilon(residual) * reduced.time)
     newton = jnp.where(stalled, 0, newton)
     # Householder's step is expanded as a series, which saves a division. Far from the root only Newton's is valid.
     even = second / 2 * newton
@@ -132,7 +132,7 @@ def _iterate(flight: Flight, s: Array) -> Trial[Arc]:
     slope_change = 2 * even + 3 * odd  # so small that a series can replace the division by 1 + slope_change
     refined = step - remainder * (1 - slope_change) * (1 + slope_change * slope_change)
     at_root = _advance(alpha, arc, w_rate, refined)
-    return Trial(step, (near | stalled) & is_positive(radius_at(flight, at_root)), at_root)
+    return Trial(step, (near | stalled) & is_positive(radius_at(reduced, at_root)), at_root)
 
 
 def _advance(alpha: Array, arc: Arc, w_rate: Array, step: Array) -> Arc:
@@ -148,29 +148,29 @@ def _advance(alpha: Array, arc: Arc, w_rate: Array, step: Array) -> Arc:
     return Arc(arc.s + step, u0, u1, arc.w * cosine + sine * w_rate)
 
 
-def solve(flight: Flight, wanted: Array) -> Arc:
+def solve(reduced: ReducedProblem, wanted: Array) -> Arc:
     """Solve Kepler's equation. The arc is NaN where the iteration fails, or the row is not `wanted`."""
-    guess = initial_guess(flight.alpha, flight.sigma, flight.h2, flight.time, flight.per_k) / 2
-    high = jnp.where(flight.alpha > 0, SERIES_LIMIT**0.5 * flight.per_k, jnp.inf)
-    return find_root(partial(_iterate, flight), guess, jnp.zeros_like(guess), high, wanted)
+    guess = initial_guess(reduced.alpha, reduced.sigma, reduced.h2, reduced.time, reduced.per_k) / 2
+    high = jnp.where(reduced.alpha > 0, SERIES_LIMIT**0.5 * reduced.per_k, jnp.inf)
+    return find_root(partial(_iterate, reduced), guess, jnp.zeros_like(guess), high, wanted)
 
 
 @jax.custom_jvp
-def arc_at_root(flight: Flight, root: Array) -> Arc:
-    """The arc at a root that `solve` found, differentiable with respect to `flight`."""
-    return _evaluate(flight, abs(root))[0]
+def arc_at_root(reduced: ReducedProblem, root: Array) -> Arc:
+    """The arc at a root that `solve` found, differentiable with respect to `reduced`."""
+    return _evaluate(reduced, abs(root))[0]
 
 
 @arc_at_root.defjvp
-def _arc_jvp(primals: tuple[Flight, Array], tangents: tuple[Flight, Array]) -> tuple[Arc, Arc]:
+def _arc_jvp(primals: tuple[ReducedProblem, Array], tangents: tuple[ReducedProblem, Array]) -> tuple[Arc, Arc]:
     # The arc and the residual change at a fixed s. By the implicit function theorem, s then changes so as to
     # return the residual to zero.
-    flight = primals[0]
+    reduced = primals[0]
     s = arc_at_root(*primals).s  # through this rule again, so that higher derivatives are right
-    values, changes = jax.jvp(lambda flight: _evaluate(flight, s), primals[:1], tangents[:1])
+    values, changes = jax.jvp(lambda reduced: _evaluate(reduced, s), primals[:1], tangents[:1])
     arc, w_rate, _ = values
     arc_change, _, residual_change = changes
-    s_change = residual_change * -reciprocal(radius_at(flight, arc))
-    u0_change = arc_change.u0 - flight.alpha * arc.u1 * s_change
+    s_change = residual_change * -reciprocal(radius_at(reduced, arc))
+    u0_change = arc_change.u0 - reduced.alpha * arc.u1 * s_change
     u1_change = arc_change.u1 + arc.u0 * s_change
     return arc, Arc(s_change, u0_change, u1_change, arc_change.w + w_rate * s_change)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from orbits_jax.core.floats import sign, two_thirds_power
-from orbits_jax.core.universal_arctangent import anomaly_of
+from orbits_jax.core.universal_arctangent import universal_arctangent
 
 
 def initial_guess(alpha: Array, sigma: Array, h2: Array, time: Array, per_k: Array) -> Array:
@@ -23,7 +23,7 @@ def initial_guess(alpha: Array, sigma: Array, h2: Array, time: Array, per_k: Arr
     per_e = (1 + e) * per_product
 
     # Measure the anomaly and the time from the periapsis passage that is nearest to the end of the arc.
-    start, u3 = anomaly_of((1 - alpha) * per_e, sigma * per_e, alpha, 1e-6)
+    start, u3 = universal_arctangent((1 - alpha) * per_e, sigma * per_e, alpha, 1e-6)
     end_time = q * start + e * u3 + time
     revolution = 2 * pi * per_k
     shift = jnp.where(2 * end_time * alpha > revolution, jnp.where(alpha > 0, revolution, 0), 0)

@@ -22,36 +22,36 @@ class PerifocalState(NamedTuple):
     vy: Array
 
 
-def _from_periapsis(e: Array, time: Array, root: Array | None = None) -> kepler.Flight:
-    return kepler.flight_of(1 - e, jnp.zeros_like(e), 1 + e, time, root)
+def _from_periapsis(e: Array, time: Array, root: Array | None = None) -> kepler.ReducedProblem:
+    return kepler.reduce_problem(1 - e, jnp.zeros_like(e), 1 + e, time, root)
 
 
-def _perifocal_state(flight: kepler.Flight, arc: kepler.Arc) -> PerifocalState:
-    h = jnp.sqrt(flight.h2)
-    per_radius = 1 / kepler.radius_at(flight, arc)
+def _perifocal_state(reduced: kepler.ReducedProblem, arc: kepler.Arc) -> PerifocalState:
+    h = jnp.sqrt(reduced.h2)
+    per_radius = 1 / kepler.radius_at(reduced, arc)
     # The double-angle formulas give U1 and U2 of the whole anomaly.
-    u1 = 2 * arc.u0 * arc.u1 * flight.direction
+    u1 = 2 * arc.u0 * arc.u1 * reduced.direction
     u2 = 2 * arc.u1**2
     return PerifocalState(
-        chi=kepler.anomaly_at(flight, arc),
+        chi=kepler.anomaly_at(reduced, arc),
         x=1 - u2,
         y=h * u1,
         vx=-u1 * per_radius,
-        vy=h * (1 - flight.alpha * u2) * per_radius,
+        vy=h * (1 - reduced.alpha * u2) * per_radius,
     )
 
 
 def _state_from_root(root: Array, e: Array, time: Array) -> PerifocalState:
-    flight = _from_periapsis(e, time, root)
-    return _perifocal_state(flight, kepler.arc_at_root(flight, root))
+    reduced = _from_periapsis(e, time, root)
+    return _perifocal_state(reduced, kepler.arc_at_root(reduced, root))
 
 
 @solver(_state_from_root, e=0, time=0)
-def place_at(e: Array, time: Array) -> Solution[PerifocalState]:
+def perifocal_state_at(e: Array, time: Array) -> Solution[PerifocalState]:
     """The universal anomaly and the perifocal state at a `time` since periapsis passage."""
-    flight = _from_periapsis(e, time)
-    arc = kepler.solve(flight, (e >= 0) & jnp.isfinite(e + time))
-    return Solution(_perifocal_state(flight, arc), kepler.root_of(flight, arc))
+    reduced = _from_periapsis(e, time)
+    arc = kepler.solve(reduced, (e >= 0) & jnp.isfinite(e + time))
+    return Solution(_perifocal_state(reduced, arc), kepler.root_of(reduced, arc))
 
 
 def anomaly_scale(e: Array) -> Array:

@@ -19,7 +19,7 @@ from orbits_jax.twobody.state import Canonical, State, canonical
 T = TypeVar("T")
 
 # The arguments of Kepler's problem, and of the same problem for two massive bodies.
-FLIGHT = {"r": VECTOR, "v": VECTOR, "dt": SCALAR, "mu": SCALAR}
+KEPLER_ARGUMENTS = {"r": VECTOR, "v": VECTOR, "dt": SCALAR, "mu": SCALAR}
 _TWO_MASSES = {"r1": VECTOR, "v1": VECTOR, "r2": VECTOR, "v2": VECTOR, "dt": SCALAR, "mu1": SCALAR, "mu2": SCALAR}
 
 
@@ -39,68 +39,68 @@ class LagrangeCoefficients(NamedTuple):
     gdot: Array
 
 
-class Start(NamedTuple):
+class KeplerProblem(NamedTuple):
     """One row of Kepler's problem: as the caller gave it, in canonical units, and reduced for the solver."""
 
     r: Array
     v: Array
     dt: Array
     scaled: Canonical
-    flight: kepler.Flight
+    reduced: kepler.ReducedProblem
 
 
-def _start_of(r: Array, v: Array, dt: Array, mu: Array, root: Array | None = None) -> Start:
+def _start_of(r: Array, v: Array, dt: Array, mu: Array, root: Array | None = None) -> KeplerProblem:
     scaled = canonical(r, v, mu)
-    flight = kepler.flight_of(scaled.alpha, scaled.sigma, scaled.h2, dt * scaled.rate, root)
-    return Start(r, v, dt, scaled, flight)
+    reduced = kepler.reduce_problem(scaled.alpha, scaled.sigma, scaled.h2, dt * scaled.rate, root)
+    return KeplerProblem(r, v, dt, scaled, reduced)
 
 
-def coefficients_of(flight: kepler.Flight, arc: kepler.Arc) -> LagrangeCoefficients:
+def coefficients_of(reduced: kepler.ReducedProblem, arc: kepler.Arc) -> LagrangeCoefficients:
     """The Lagrange coefficients in canonical units."""
-    per_radius = reciprocal(kepler.radius_at(flight, arc))
+    per_radius = reciprocal(kepler.radius_at(reduced, arc))
     twice_u1 = 2 * arc.u1
     u2 = twice_u1 * arc.u1  # of the whole anomaly
-    signed = twice_u1 * flight.direction
+    signed = twice_u1 * reduced.direction
     return LagrangeCoefficients(
         f=1 - u2, g=signed * arc.w, fdot=-signed * arc.u0 * per_radius, gdot=1 - u2 * per_radius
     )
 
 
-def _coefficients(start: Start, arc: kepler.Arc) -> LagrangeCoefficients:
+def _coefficients(start: KeplerProblem, arc: kepler.Arc) -> LagrangeCoefficients:
     """The Lagrange coefficients in the caller's units."""
-    f, g, fdot, gdot = coefficients_of(start.flight, arc)
+    f, g, fdot, gdot = coefficients_of(start.reduced, arc)
     return LagrangeCoefficients(f, g * reciprocal(start.scaled.rate), fdot * start.scaled.rate, gdot)
 
 
-def _state(start: Start, arc: kepler.Arc) -> State:
+def _state(start: KeplerProblem, arc: kepler.Arc) -> State:
     f, g, fdot, gdot = _coefficients(start, arc)
     return State(combination(f, start.r, g, start.v), combination(fdot, start.r, gdot, start.v))
 
 
-def _anomaly(start: Start, arc: kepler.Arc) -> Array:
-    return kepler.anomaly_at(start.flight, arc) * jnp.sqrt(start.scaled.length)
+def _anomaly(start: KeplerProblem, arc: kepler.Arc) -> Array:
+    return kepler.anomaly_at(start.reduced, arc) * jnp.sqrt(start.scaled.length)
 
 
-def search_arc(r: Array, v: Array, dt: Array, mu: Array) -> tuple[Start, kepler.Arc]:
+def find_arc(r: Array, v: Array, dt: Array, mu: Array) -> tuple[KeplerProblem, kepler.Arc]:
     """Solve Kepler's equation for one row. The arc's `s` is NaN on failure. This is not differentiable."""
     start = _start_of(r, v, dt, mu)
-    flight = start.flight
+    reduced = start.reduced
     # Any invalid argument fails this one test, which is much cheaper than testing each of them.
-    valid = jnp.isfinite(flight.time + flight.alpha) & (start.scaled.rate > 0)
-    return start, kepler.solve(flight, valid)
+    valid = jnp.isfinite(reduced.time + reduced.alpha) & (start.scaled.rate > 0)
+    return start, kepler.solve(reduced, valid)
 
 
-def propagator(answer: Callable[[Start, kepler.Arc], T]) -> Callable[..., T]:
+def propagator(answer: Callable[[KeplerProblem, kepler.Arc], T]) -> Callable[..., T]:
     """Make a differentiable kernel that solves Kepler's equation and computes `answer` from the solution."""
 
     def from_root(root: Array, r: Array, v: Array, dt: Array, mu: Array) -> T:
         start = _start_of(r, v, dt, mu, root)
-        return answer(start, kepler.arc_at_root(start.flight, root))
+        return answer(start, kepler.arc_at_root(start.reduced, root))
 
-    @solver(from_root, **ranks_of(FLIGHT))
+    @solver(from_root, **ranks_of(KEPLER_ARGUMENTS))
     def solve_kepler(r: Array, v: Array, dt: Array, mu: Array) -> Solution[T]:
-        start, arc = search_arc(r, v, dt, mu)
-        return Solution(answer(start, arc), kepler.root_of(start.flight, arc))
+        start, arc = find_arc(r, v, dt, mu)
+        return Solution(answer(start, arc), kepler.root_of(start.reduced, arc))
 
     return solve_kepler
 
@@ -108,10 +108,10 @@ def propagator(answer: Callable[[Start, kepler.Arc], T]) -> Callable[..., T]:
 _solve_state = propagator(_state)
 _solve_coefficients = propagator(_coefficients)
 _solve_anomaly = propagator(_anomaly)
-takes_a_flight = batch_function(**FLIGHT)
+takes_state_and_time = batch_function(**KEPLER_ARGUMENTS)
 
 
-@takes_a_flight
+@takes_state_and_time
 def propagate(r: ArrayLike, v: ArrayLike, dt: ArrayLike, mu: ArrayLike) -> State:
     """Propagate a state vector under two-body motion, which is to solve Kepler's problem.
 
@@ -136,7 +136,7 @@ def propagate(r: ArrayLike, v: ArrayLike, dt: ArrayLike, mu: ArrayLike) -> State
     return _solve_state(r, v, dt, mu)
 
 
-@takes_a_flight
+@takes_state_and_time
 def propagate_status(r: ArrayLike, v: ArrayLike, dt: ArrayLike, mu: ArrayLike) -> Array:
     """Tell whether `propagate` succeeds for each row, and if not, why.
 
@@ -158,13 +158,13 @@ def propagate_status(r: ArrayLike, v: ArrayLike, dt: ArrayLike, mu: ArrayLike) -
     return _propagate_status(r, v, dt, mu)
 
 
-@kernel(**ranks_of(FLIGHT))
+@kernel(**ranks_of(KEPLER_ARGUMENTS))
 def _propagate_status(r: Array, v: Array, dt: Array, mu: Array) -> tuple[Array, bool]:
-    start, arc = search_arc(r, v, dt, mu)
+    start, arc = find_arc(r, v, dt, mu)
     return status_of(valid=start.scaled.valid & jnp.isfinite(dt), converged=~jnp.isnan(arc.s)), True
 
 
-@takes_a_flight
+@takes_state_and_time
 def lagrange_coefficients(r: ArrayLike, v: ArrayLike, dt: ArrayLike, mu: ArrayLike) -> LagrangeCoefficients:
     """Compute the Lagrange coefficients (the f and g functions) that carry a state through a time of flight.
 
@@ -186,7 +186,7 @@ def lagrange_coefficients(r: ArrayLike, v: ArrayLike, dt: ArrayLike, mu: ArrayLi
     return _solve_coefficients(r, v, dt, mu)
 
 
-@takes_a_flight
+@takes_state_and_time
 def universal_anomaly(r: ArrayLike, v: ArrayLike, dt: ArrayLike, mu: ArrayLike) -> Array:
     """Solve the universal Kepler equation for the universal anomaly `chi`.
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from orbits_jax.core.derivative_rules import with_rule
-from orbits_jax.core.universal_arctangent import anomaly_of
+from orbits_jax.core.universal_arctangent import universal_arctangent
 from orbits_jax.kernels.floats import epsilon
 
 # Where |alpha| is below this, the derivatives of T come from its series about the parabola.
@@ -42,7 +42,7 @@ def _time_at(curve: TimeCurve, x: Array, alpha: Array) -> Array:
     lam = curve.lam
     y = y_of(curve, x)
     eta = stable_sum(curve, y, -lam * x)
-    _, u3 = anomaly_of(lam + x * eta, eta, alpha)  # U3 of half the change in anomaly
+    _, u3 = universal_arctangent(lam + x * eta, eta, alpha)  # U3 of half the change in anomaly
     slow = x < 0
     time = u3 + stable_sum(curve, 1.0, lam) * jnp.where(slow, y - x, curve.chord) / jnp.where(slow, alpha, y + x)
     if curve.revs is not None:

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from orbits_jax.core.arguments import OPTION, SCALAR, ArrayLike, batch_function, ranks_of
+from orbits_jax.core.arguments import OPTION, SCALAR, ArrayLike, batch_function, ranks_of, without_defaults
 from orbits_jax.core.floats import is_positive
 from orbits_jax.kernels import kernel
 from orbits_jax.twobody.lambert.equation import TimeCurve, time_at
-from orbits_jax.twobody.lambert.options import without_defaults
 
 _TRIANGLE = {"chord": SCALAR, "radii_sum": SCALAR, "mu": SCALAR, "long_way": OPTION}
 

@@ -9,12 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from orbits_jax.core.arguments import OPTION, SCALAR, VECTOR, ArrayLike, batch_function, ranks_of, require_count
+from orbits_jax.core.arguments import (
+    OPTION,
+    SCALAR,
+    VECTOR,
+    ArrayLike,
+    batch_function,
+    ranks_of,
+    require_count,
+    without_defaults,
+)
 from orbits_jax.core.floats import is_positive
 from orbits_jax.core.status import status_of
 from orbits_jax.kernels import Solution, kernel, solver
 from orbits_jax.twobody.lambert import iteration
-from orbits_jax.twobody.lambert.options import without_defaults
 from orbits_jax.twobody.lambert.triangle import Triangle, triangle_of, velocities
 
 _GEOMETRY = {"r1": VECTOR, "r2": VECTOR, "mu": SCALAR, "prograde": OPTION, "normal": VECTOR}
