@@ -14,6 +14,7 @@ from orbits_jax.astro.centers import CENTERS
 from orbits_jax.astro.date_objects import as_mjd
 from orbits_jax.astro.dates import iso_date
 from orbits_jax.core.arguments import ArrayLike
+from orbits_jax.core.pickling import PicklesExactly
 from orbits_jax.core.quantities import plain
 from orbits_jax.kernels import kernel
 from orbits_jax.twobody.state import State
@@ -40,7 +41,7 @@ _jitted_state_at = jax.jit(state_at)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Body:
+class Body(PicklesExactly):
     """A planet, a moon, a small body or a spacecraft, with its heliocentric ephemeris and its physical constants.
 
     Make one with `planet`, `small_body` or `spk_body`. It is a JAX pytree, so it can be an argument of a function

@@ -60,7 +60,9 @@ def planet(name: str) -> Body:
     require_64_bits()
     key = str(name).strip().lower()
     if key not in planets.PLANETS:
-        raise ValueError(f"unknown body {name!r}: the planets are {', '.join(planets.PLANETS)}")
+        raise ValueError(
+            f"unknown body {name!r}: the planets are {', '.join(planets.PLANETS)}; others need an SPK kernel"
+        )
     elements, rates, mu, radius, safe_radii = planets.PLANETS[key]
     # Each element is a polynomial in days. It is of degree 2 because the periapsis radius a (1 - e) is.
     a, e, *angles = np.column_stack([elements, np.array(rates) / planets.CENTURY_DAYS, np.zeros(6)])

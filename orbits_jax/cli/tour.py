@@ -65,7 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KM_S",
         type=float,
         default=0.0,
-        help="the launch v-infinity that the launcher provides, in km/s; only the excess is a cost (default: 0)",
+        help="the launch v-infinity that the launcher provides, in km/s; only the rest is a cost (default: 0)",
     )
     parser.add_argument(
         "--capture",
@@ -83,7 +83,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--at-bodies",
         action="store_true",
-        help="use powered flybys and no deep-space manoeuvres (the MGA model)",
+        help="apply delta-v only at the bodies, with no deep-space manoeuvres (the MGA model)",
     )
     parser.add_argument("--seconds", type=float, help="search for this many seconds (default: 5 rounds of the search)")
     parser.add_argument("--seed", type=int, default=0, help="the seed of the search's random numbers (default: 0)")

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -12,8 +14,14 @@ from jax import Array
 from orbits_jax.astro.arguments import as_float64
 from orbits_jax.astro.dates import iso_date
 from orbits_jax.bodies.body import Body
-from orbits_jax.core.arguments import ArrayLike
+from orbits_jax.core.arguments import ArrayLike, has_64_bits
+from orbits_jax.core.pickling import PicklesExactly
 from orbits_jax.core.quantities import plain
+
+
+def in_64_bits(x: Any) -> AbstractContextManager[Any]:
+    """A worker process that was sent a problem has not turned on 64-bit mode. Under `jit` that is the caller's task."""
+    return nullcontext() if has_64_bits() or isinstance(x, jax.core.Tracer) else jax.enable_x64(True)
 
 
 class Best(NamedTuple):
@@ -58,7 +66,7 @@ class Tour(NamedTuple):
         return "\n".join([*lines, f"{'total':{width + 24}}  {self.burn.sum():14.4f}"])
 
 
-class Problem:
+class Problem(PicklesExactly):
     """A cost function to be minimised between bounds.
 
     `mga`, `mga_1dsm` and the functions of `mission.problems` return one, and `search` minimises it. It also works with
@@ -97,8 +105,22 @@ class Problem:
             )
         if not np.all(np.isfinite(self.upper - self.lower) & (self.lower <= self.upper)):
             raise ValueError("the bounds must be finite, with `lower` nowhere above `upper`")
-        self._cost: Callable[[Array], Array] = jax.jit(cost)
-        self._cost_and_gradient: Callable[[Array], tuple[Array, Array]] = jax.jit(jax.value_and_grad(cost))
+        self._function = cost
+
+    def _plain_cost(self, x: Array) -> Array:
+        return plain("cost(x)", self._function(x))
+
+    @cached_property
+    def _cost(self) -> Callable[[Array], Array]:
+        return jax.jit(self._plain_cost)
+
+    @cached_property
+    def _cost_and_gradient(self) -> Callable[[Array], tuple[Array, Array]]:
+        return jax.jit(jax.value_and_grad(self._plain_cost))
+
+    def __getstate__(self) -> dict[str, Any]:
+        compiled = "_cost", "_cost_and_gradient"
+        return {name: value for name, value in super().__getstate__().items() if name not in compiled}
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, {len(self.lower)} variables)"
@@ -128,7 +150,8 @@ class Problem:
             >>> print(problem.cost([[1, 2], [3, 4]]))
             [ 5. 25.]
         """
-        return self._cost(self._checked(x))
+        with in_64_bits(x):
+            return self._cost(self._checked(x))
 
     def _ignoring_smoothing(self, x: Array, smoothing: Array) -> Array:
         return self.cost(x)
@@ -176,8 +199,9 @@ class Problem:
             >>> mission.Problem(lambda x: (x**2).sum(axis=-1), [-5, -5], [5, 5]).value_and_gradient([1, 2])
             (5.0, array([2., 4.]))
         """
-        value, gradient = self._cost_and_gradient(self._checked(x))
-        return (np.inf if np.isnan(value) else float(value)), np.array(gradient)
+        with in_64_bits(x):
+            value, gradient = map(np.array, self._cost_and_gradient(self._checked(x)))
+        return (np.inf if np.isnan(value) else float(value)), gradient
 
     # The remaining methods are pygmo's interface for a user-defined problem.
 

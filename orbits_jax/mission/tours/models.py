@@ -38,8 +38,16 @@ def _mga_1dsm(route: Route, x: Array) -> Events:
     return mga_1dsm_events(route, x[0], x[3], lambda _: unit_vector(x[1], x[2]), Legs(days, eta, radii, beta))
 
 
-_MGA = Model(_mga, dates=lambda x: (x[0], x[1:]))
-_MGA_1DSM = Model(_mga_1dsm, dates=lambda x: (x[0], x[5::4]), leg_labels=("deep-space burn",))
+def _mga_dates(x: Any) -> tuple[Any, Any]:
+    return x[0], x[1:]
+
+
+def _mga_1dsm_dates(x: Any) -> tuple[Any, Any]:
+    return x[0], x[5::4]
+
+
+_MGA = Model(_mga, _mga_dates)
+_MGA_1DSM = Model(_mga_1dsm, _mga_1dsm_dates, leg_labels=("deep-space burn",))
 
 
 def _with_launch_mjd(name: str, bounds: Any) -> Any:
@@ -75,7 +83,9 @@ def _problem(
     free_launch, capture = plain("free_launch", free_launch, system=UNITS), plain("capture", capture, system=UNITS)
     if not isinstance(free_launch, jax.core.Tracer) and np.isnan(free_launch):
         raise ValueError("`free_launch=` must be a number")
-    if capture is not None and not (capture[0] > 0 and capture[1] >= 0 and sequence[-1].mu > 0):
+    if capture is not None and not (
+        np.shape(capture) == (2,) and capture[0] > 0 and capture[1] >= 0 and sequence[-1].mu > 0
+    ):
         raise ValueError("`capture=` must be (periapsis radius in km, eccentricity), at a body that has a mass")
     route = route_of(
         sequence,

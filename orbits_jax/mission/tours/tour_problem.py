@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -15,7 +15,7 @@ from orbits_jax.bodies.body import Body
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.kernels import kernel
-from orbits_jax.mission.problem import Best, Problem, Tour
+from orbits_jax.mission.problem import Best, Problem, Tour, in_64_bits
 from orbits_jax.mission.tours.route import Route
 from orbits_jax.mission.tours.trajectories import Events, dates_of
 
@@ -64,6 +64,10 @@ def _cost(model: Model, route: Route, x: Array, smoothing: Array) -> tuple[Array
 _cost_and_gradient = jax.jit(jax.value_and_grad(_cost, 2), static_argnums=0)
 
 
+def _exact_cost(model: Model, route: Route, x: Array) -> Array:
+    return _cost(model, route, x, smoothing=0.0)
+
+
 @cache
 def _cost_under(model: Model) -> Callable[..., Array]:
     """One function object for each model, so that the search is compiled once for it."""
@@ -75,11 +79,17 @@ class TourProblem(Problem):
 
     def __init__(self, model: Model, bodies: Sequence[Body], route: Route, lower: Any, upper: Any, name: str) -> None:
         self.bodies, self._model, self._route = tuple(bodies), model, route
-        cost = partial(_cost, model, route, smoothing=0.0)
-        super().__init__(cost, lower, upper, name)
-        # These are jitted already, and all problems share their compiled code.
-        self._cost = cost
-        self._cost_and_gradient = partial(_cost_and_gradient, model, route, smoothing=0.0)
+        super().__init__(jax.tree_util.Partial(partial(_exact_cost, model), route), lower, upper, name)
+
+    # These are jitted already, and all problems share their compiled code.
+
+    @cached_property
+    def _cost(self) -> Callable[[Array], Array]:
+        return self._function
+
+    @cached_property
+    def _cost_and_gradient(self) -> Callable[[Array], tuple[Array, Array]]:
+        return partial(_cost_and_gradient, self._model, self._route, smoothing=0.0)
 
     def _checked(self, x: Any) -> Array:
         x = super()._checked(x)
@@ -93,7 +103,10 @@ class TourProblem(Problem):
         return jax.tree_util.Partial(_cost_under(self._model), self._route)
 
     def tour(self, x: ArrayLike | Best) -> Tour:
-        vector = self._checked(x)
+        with in_64_bits(x):
+            return self._tour(self._checked(x))
+
+    def _tour(self, vector: Array) -> Tour:
         if vector.ndim != 1:
             raise ValueError(f"`x` must be one decision vector, not a batch of shape {vector.shape}")
         first, *between, last = (body.name for body in self.bodies)
