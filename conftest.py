@@ -1,7 +1,6 @@
 """Settings for the tests and for the docstrings' examples."""
 
 import gc
-import logging
 import os
 import subprocess
 import sys
@@ -65,14 +64,6 @@ def _own_cache(tmp_path_factory):
     """The workers and their subprocesses share compiled kernels, but none from an earlier run."""
     base = tmp_path_factory.getbasetemp()
     os.environ["ORBITS_JAX_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
-
-
-@pytest.fixture(autouse=True)
-def _all_fused(caplog):
-    """A function that falls back to XLA is right, so only this would notice."""
-    caplog.set_level(logging.INFO, "orbits_jax")
-    yield
-    assert [x.getMessage() for x in caplog.get_records("call") if x.name == "orbits_jax"] == []
 
 
 @pytest.fixture(autouse=True)

@@ -47,6 +47,7 @@ The same work can be done from a shell: see `orbits-jax --help`.
 """
 
 from orbits_jax import former_modules
+from orbits_jax.core.batching import fused_vmap
 from orbits_jax.core.status import Status, check
 from orbits_jax.core.universal import stumpff, universal_functions
 from orbits_jax.core.version import VERSION
@@ -147,6 +148,7 @@ __all__ = [
     "from_keplerian",
     "from_ra_dec",
     "from_vectors",
+    "fused_vmap",
     "gibbs",
     "integrals",
     "lagrange_coefficients",

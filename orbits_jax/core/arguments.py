@@ -134,7 +134,7 @@ def _check_shapes(arrays: dict[str, Array], kinds: dict[str, Kind]) -> None:
             wanted = ", ".join(["...", *(str(size or "n") for size in row)])
             raise ValueError(f"`{name}` must have shape ({wanted}), not {array.shape}")
         try:
-            batch = np.broadcast_shapes(batch, array.shape[:split])
+            batch = jnp.broadcast_shapes(batch, array.shape[:split])
         except ValueError:
             raise ValueError(
                 f"`{name}` has batch shape {array.shape[:split]}, which does not broadcast "

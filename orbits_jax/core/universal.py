@@ -22,6 +22,8 @@ from orbits_jax.kernels.floats import economised, epsilon, polynomial
 # The power series is used for |z| up to this. That covers half of any arc of less than half a period, whose
 # eccentric anomaly spans at most pi + 2, so the propagator never needs a sine.
 SERIES_LIMIT = 7.0
+# A step of the numerical integrator stays within this, even in a radial fall.
+SHORT_ARC_LIMIT = 1.75
 
 
 def angle_rate(alpha: Array) -> tuple[Array, Array]:
@@ -30,11 +32,19 @@ def angle_rate(alpha: Array) -> tuple[Array, Array]:
     return k, reciprocal(k)
 
 
-def _series(order: int, z: Array) -> Array:
-    """c_n(z) for `|z| <= SERIES_LIMIT`. Its first term is kept apart, so that it is exact at the parabola."""
+def _series(order: int, z: Array, limit: float = SERIES_LIMIT) -> Array:
+    """c_n(z) for `|z| <= limit`. Its first term is kept apart, so that it is exact at the parabola."""
     rest = [(-1) ** k / factorial(order + 2 * k) for k in range(1, 20)]
-    tolerance = epsilon(z) / (8 * SERIES_LIMIT * factorial(order))
-    return polynomial((1 / factorial(order), *economised(rest, -SERIES_LIMIT, SERIES_LIMIT, tolerance)), z)
+    tolerance = epsilon(z) / (8 * limit * factorial(order))
+    return polynomial((1 / factorial(order), *economised(rest, -limit, limit, tolerance)), z)
+
+
+def short_arc_universals(chi: Array, alpha: Array) -> tuple[Array, Array, Array]:
+    """U_1 to U_3 for `|alpha chi^2| <= SHORT_ARC_LIMIT`, where a shorter series serves and no branch is needed."""
+    square = chi * chi
+    z = alpha * square
+    u3 = square * chi * _series(3, z, SHORT_ARC_LIMIT)
+    return chi - alpha * u3, square * _series(2, z, SHORT_ARC_LIMIT), u3
 
 
 def _recur_upward(lowest: list[Array], chi: Array, per_alpha: Array, count: int) -> tuple[Array, ...]:

@@ -1,4 +1,4 @@
-"""From a JAX function of one row to a batch: derivative rules, the CPU compiler and the XLA path."""
+"""From a JAX function of one row to a batch: the derivative rules, the compiler, and the path through XLA."""
 
 from orbits_jax.kernels.adjoints import with_adjoint
 from orbits_jax.kernels.decorator import Solution, kernel, solver

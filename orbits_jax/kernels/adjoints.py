@@ -56,7 +56,7 @@ class _Looped(Program):
             return [(change if k < count else value)[origin] for k, origin in zip(by, origins, strict=True)]
 
         rows = [*self.inputs, *picked(self.inputs, moving)], picked(self.results, chosen)
-        program = self._derived.setdefault(("jvp", moving, chosen), _Looped(f"jvp_{self}", forward, backward, *rows))
+        program = self._derivative(("jvp", moving, chosen), _Looped(f"jvp_{self}", forward, backward, *rows))
         program.tangent_of = self, moving, chosen
         return program
 
@@ -77,7 +77,7 @@ class _Looped(Program):
             return _along(both, row[:count], tuple(picked(moving, live)), weights)[1]
 
         rows = [*self.inputs, *picked(self.results, chosen)], picked(self.inputs, moving)
-        return self._derived.setdefault(("vjp", moving, chosen), _Looped(f"vjp_{self}", forward, backward, *rows))
+        return self._derivative(("vjp", moving, chosen), _Looped(f"vjp_{self}", forward, backward, *rows))
 
 
 def with_adjoint(function: Callable[..., Arrays], adjoint: Callable[..., Any], arguments: Any) -> list[Array]:

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import lru_cache, wraps
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
@@ -11,8 +11,12 @@ from jax import Array, lax
 
 from orbits_jax.kernels.primitive import run
 from orbits_jax.kernels.program import Indices, Program, Row
+from orbits_jax.kernels.user_code import codes_in
 
 T = TypeVar("T")
+
+# Each kernel keeps its programs for this many kinds of argument.
+MOST_PROGRAMS = 64
 
 
 class Solution(NamedTuple, Generic[T]):
@@ -31,9 +35,9 @@ def kernel(**ranks: int | None) -> Callable[[Callable[..., tuple[T, Any]]], Call
 
     >>> from orbits_jax.kernels import kernel
     >>> @kernel(r=1, mu=0)
-    ... def pull(r, mu):
+    ... def gravity(r, mu):
     ...     return -mu * r / (r @ r) ** 1.5, mu > 0
-    >>> print(pull(np.array([0.0, 2.0]), np.array([1.0, -1.0])) + 0)
+    >>> print(gravity(np.array([0.0, 2.0]), np.array([1.0, -1.0])) + 0)
     [[ 0.   -0.25]
      [  nan   nan]]
     """
@@ -62,7 +66,7 @@ def _batched(
 ) -> Callable[..., Any]:
     signature = inspect.signature(function)
 
-    @cache
+    @lru_cache(MOST_PROGRAMS)
     def traced(tree: Any, rows: tuple[Row, ...], shared: Indices, constants: Any, _: Any) -> tuple[Program, Any]:
         """The program and the structure of its answer. Each of JAX's precisions has its own."""
         structure = []
@@ -80,8 +84,10 @@ def _batched(
             return jax.tree.leaves(formula(leaves[-1], **arguments(leaves[:-1]))), ~jnp.isnan(leaves[-1])
 
         program = Program(function.__name__.strip("_"), flat, rows, shared=shared)
-        *answers, root = program.results
+        program.user_code = codes_in(tree.unflatten(rows))
+        results = program.results  # this traces the function, which fills `structure`
         if formula is not None:
+            *answers, root = results
             program.formula = Program(f"{program}_formula", from_root, (*rows, root), answers, shared=shared)
         return program, structure[0]
 

@@ -24,6 +24,11 @@ def folder(name: str) -> Path | None:
     return None if hasattr(os, "getuid") and (facts.st_uid != os.getuid() or facts.st_mode & 0o022) else path
 
 
+def key_of(*facts: object) -> str:
+    """A name for something that depends on these facts alone."""
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
+
+
 def _seal(key: str, code: bytes) -> bytes:
     """It fails for a file that is cut short or changed, and for one that was made for another key."""
     return hashlib.sha256(key.encode() + code).digest()

@@ -75,3 +75,10 @@ def power_of_two(n: Array) -> Array:
     """`2^n`, as a float as wide as the integer `n`. It has to lie in that float's normal range."""
     info = jnp.finfo(jnp.dtype(f"float{8 * n.dtype.itemsize}"))
     return from_bits((n + (info.maxexp - 1)) << info.nmant)
+
+
+def scaled(x: Array, n: Array) -> Array:
+    """`x 2^n`, where `n` may lie twice as far out as `power_of_two` allows. The result can be denormal or infinite."""
+    bias = 2 * jnp.finfo(x.dtype).maxexp
+    half = lax.shift_right_logical(n + bias, n.dtype.type(1)) - bias // 2  # AVX2 lacks the signed shift
+    return x * power_of_two(half) * power_of_two(n - half)

@@ -1,6 +1,5 @@
 """The two ways to run a program on a batch, and the choice between them."""
 
-import logging
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -12,18 +11,27 @@ from jax import Array
 from jax.interpreters import mlir
 
 from orbits_jax.kernels import cpu, sharding, xla
-from orbits_jax.kernels.program import Indices, Program, Row, on_its_own, picked
+from orbits_jax.kernels.fallback import Unsupported, warn_once
+from orbits_jax.kernels.jaxprs import on_its_own
+from orbits_jax.kernels.program import Indices, Program, Row, picked
 
 VARIABLE = "ORBITS_JAX_BACKEND"
 
-_log = logging.getLogger("orbits_jax")
 
-
-def _is_forced_to_xla() -> bool:
+def _choice() -> str:
     choice = os.environ.get(VARIABLE, "").strip().lower()
     if choice not in ("", "fused", "xla"):
         raise ValueError(f"{VARIABLE} must be fused or xla, not {choice!r}")
-    return choice == "xla"
+    return choice
+
+
+def _is_forced_to_xla() -> bool:
+    return _choice() == "xla"
+
+
+def _is_trusted() -> bool:
+    """Whether kernels run without a self-test."""
+    return _choice() == "fused"
 
 
 def describe_path() -> str:
@@ -33,8 +41,8 @@ def describe_path() -> str:
     if _is_forced_to_xla():
         return f"XLA, since {VARIABLE}=xla"
     try:
-        return f"fused kernels ({cpu.describe()})"
-    except cpu.Unsupported as reason:
+        return f"fused kernels ({cpu.describe(_is_trusted())})"
+    except Unsupported as reason:
         return f"XLA, since {reason}"
 
 
@@ -55,17 +63,21 @@ def to_cpu(context: Any, *values: Any, program: Program, wanted: Indices) -> Any
     if program.fusible and not context.module_context.lowering_parameters.for_export and not _is_forced_to_xla():
         try:
             return _lower(context, _fused(context, program, wanted), values)
-        except cpu.Unsupported as reason:
-            _log.info("%s runs on XLA, since %s", program, reason)
+        except Unsupported as reason:
+            warn_once(_name_of(program), program.user_code or [program.origin], reason)
     return to_xla(context, *values, program=program, wanted=wanted)
+
+
+def _name_of(program: Program) -> str:
+    return "your function" if program.user_code else f"`{program.origin}`"
 
 
 def _fused(context: Any, program: Program, wanted: Indices) -> Callable[..., Any]:
     axes, rank = context.module_context.axis_context, context.avals_in[0].ndim - program.inputs[0].ndim
     mesh = getattr(axes, "mesh", None)  # inside a `shard_map`
     if mesh is not None and any(mesh.shape[name] > 1 for name in {*mesh.shape} - axes.manual_axes):
-        raise cpu.Unsupported("only some of its mesh's axes are manual")
-    target = cpu.target_of(program, wanted, [x.shape[:rank] for x in context.avals_in])
+        raise Unsupported("only some of its mesh's axes are manual", "Give `shard_map` all the axes of the mesh.")
+    target = cpu.target_of(program, wanted, [x.shape[:rank] for x in context.avals_in], _is_trusted())
 
     def call(*operands: Array) -> Sequence[Array]:
         batch = sharding.batch_shape(operands, rank)
@@ -77,7 +89,9 @@ def _fused(context: Any, program: Program, wanted: Indices) -> Callable[..., Any
     if devices == 1 or prod(sharding.batch_shape(context.avals_in, rank)) <= 1:
         return call
     if (division := sharding.division(context.avals_in, rank, devices)) is None:
-        raise cpu.Unsupported("its first axis does not divide among the devices")
+        raise Unsupported(
+            "its first axis does not divide among the devices", "Pad the batch, as `parallel.batched` does."
+        )
     return partial(sharding.on_each_device, call, *division)
 
 

@@ -5,16 +5,16 @@ another program or with another axis, so it is closed under `vmap` and under der
 """
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir, partial_eval
 
-from orbits_jax.kernels import lowering, sharding
+from orbits_jax.kernels import lowering, row_sums, sharding
 from orbits_jax.kernels.program import Indices, Program, is_real, picked
 
 rows_p = Primitive("rows")
@@ -41,15 +41,17 @@ def _types(*operands: Any, program: Program, wanted: Indices) -> list[Any]:
     return sharding.result_types(operands, rank, picked(program.results, wanted))
 
 
-@cache
-def _jitted(program: Program, wanted: Indices) -> Any:
-    return jax.jit(lambda *operands: rows_p.bind(*operands, program=program, wanted=wanted))
-
-
 @rows_p.def_impl
 def _eager(*operands: Array, program: Program, wanted: Indices) -> list[Array]:
-    with jax.disable_jit(False):
-        return _jitted(program, wanted)(*operands)
+    if ("jit", wanted) not in program.compiled:
+        program.compiled["jit", wanted] = jax.jit(lambda *x: rows_p.bind(*x, program=program, wanted=wanted))
+    # To find a NaN's origin JAX runs a jitted function again step by step, which would come back here for ever.
+    with jax.disable_jit(False), jax.debug_nans(False), jax.debug_infs(False):
+        results = program.compiled["jit", wanted](*operands)
+    for name, test in ("nan", np.isnan), ("inf", np.isinf):
+        if getattr(jax.config, f"jax_debug_{name}s") and any(test(x).any() for x in results):
+            raise FloatingPointError(f"invalid value ({name}) encountered in orbits_jax's `{program}`")
+    return results
 
 
 def _vmap(operands: Sequence[Array], axes: Sequence[int | None], **params: Any) -> tuple[list[Array], list[int]]:
@@ -90,13 +92,11 @@ def _transpose(cotangents: Sequence[Any], *operands: Any, program: Program, want
         program, all_moving, all_chosen = program.tangent_of
         moving, chosen = tuple(all_moving[k - len(program.inputs)] for k in linear), tuple(picked(all_chosen, chosen))
     point = [ad.zeros_like_aval(x.aval) if k in linear else x for k, x in enumerate(operands[: len(program.inputs)])]
-    back = dict(zip(linear, run(program.pulled(moving, chosen), point + picked(cotangents, live)), strict=True))
-
-    def summed(x: Array, shape: tuple[int, ...]) -> Array:
-        shared = tuple(axis for axis, size in enumerate(shape) if size != x.shape[axis])
-        return x.sum(shared, keepdims=True) if shared else x
-
-    return [summed(back[k], x.aval.shape) if k in linear else None for k, x in enumerate(operands)]
+    pulled, shapes = program.pulled(moving, chosen), [operands[k].aval.shape for k in linear]
+    rank = point[0].ndim - program.inputs[0].ndim
+    sums = row_sums.summed(lambda *x: run(pulled, x), point + picked(cotangents, live), rank, shapes)
+    back = dict(zip(linear, sums, strict=True))
+    return [back.get(k) for k in range(len(operands))]
 
 
 def _drop_unused(used: list[bool], *facts: Any) -> tuple[list[bool], Any]:

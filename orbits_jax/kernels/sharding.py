@@ -43,6 +43,11 @@ def _vary(x: Array, axes: frozenset[Any]) -> Array:
     return lax.pcast(x, names, to="varying") if hasattr(lax, "pcast") else lax.pvary(x, names)  # type: ignore[attr-defined]
 
 
+def is_split(operands: Sequence[Array]) -> bool:
+    """Whether their types say that the rows lie on several devices."""
+    return any(_varying(x) or any(jax.typeof(x).sharding.spec) for x in operands)
+
+
 def placed_alike(operands: Sequence[Array], rank: int) -> Sequence[Array]:
     """The operands, with types that agree on how the rows are split. JAX sums the cotangents of what this spreads."""
     if axes := frozenset[Any]().union(*map(_varying, operands)):

@@ -7,17 +7,19 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.extend.core import jaxpr_as_fun
 
-from orbits_jax.kernels.program import Indices, Program, is_real, picked
+from orbits_jax.kernels.program import Indices, Program, Target, is_real, picked
 
 
 def vectorised(program: Program, wanted: Indices, rank: int, *operands: Array) -> Sequence[Array]:
-    jaxpr = program.jaxpr.jaxpr
+    traced = program.jaxpr_on(Target.XLA)
+    jaxpr = traced.jaxpr
     stacks = {id(step.outvars[0]) for step in jaxpr.eqns if step.primitive.name in ("stack", "concatenate")}
     stacked = [id(result) in stacks for result in jaxpr.outvars[:-1]]
 
     def row(*inputs: Array) -> list[Array]:
-        results, ok = program.replay(*inputs)
+        *results, ok = jaxpr_as_fun(traced)(*inputs)
         results = [_by_choice(x) if is_stack else x for x, is_stack in zip(results, stacked, strict=True)]
         return [jnp.where(ok, x, program.fill) if is_real(x) else x for x in picked(results, wanted)]
 

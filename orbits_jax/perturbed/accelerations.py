@@ -13,7 +13,8 @@ import numpy as np
 from jax import Array
 
 from orbits_jax.core.arguments import ArrayLike, real_array
-from orbits_jax.perturbed.user_functions import held, traced
+from orbits_jax.core.pickling import PicklesExactly
+from orbits_jax.perturbed.user_functions import as_pytree, numbers_from, traced
 
 # A function of the time, the position and the velocity of one body, and the shapes of those three arguments.
 StateFunction: TypeAlias = Callable[[Array, Array, Array], ArrayLike]
@@ -73,7 +74,7 @@ class _UserForce(Force):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Acceleration:
+class Acceleration(PicklesExactly):
     """A perturbing acceleration: a sum of force models and of your own functions of `(t, r, v)`.
 
     `zonal`, `drag`, `third_body`, `radiation` and `thrust` each return one. Add it with `+` to another or to a plain
@@ -119,7 +120,7 @@ class Acceleration:
             >>> print(damping(0.0, np.array([1.0, 0, 0]), np.array([2.0, 4.0, 6.0])))
             [-1. -2. -3.]
         """
-        return Acceleration((held("acceleration", function, *parameters),))
+        return Acceleration((as_pytree("acceleration", function, *parameters),))
 
     def __call__(self, t: ArrayLike, r: ArrayLike, v: ArrayLike) -> Array:
         """Evaluate the acceleration at one state.
@@ -133,7 +134,7 @@ class Acceleration:
             The sum of the terms, `(3,)`, in length / time^2.
         """
         state: tuple[Any, ...] = (t, r, v)  # the library's forces take lists too
-        first, *others = (jnp.asarray(term(*state)) for term in self.terms)
+        first, *others = (numbers_from("acceleration", term(*state)) for term in self.terms)
         return sum(others, first)
 
     def __add__(self, other: StateFunction) -> Acceleration:
@@ -153,7 +154,7 @@ def forces_in(acceleration: StateFunction) -> Iterator[Force]:
     elif isinstance(acceleration, Force):
         yield acceleration
     else:
-        yield _UserForce(held("acceleration", acceleration))
+        yield _UserForce(as_pytree("acceleration", acceleration))
 
 
 def concrete_value(x: Any) -> np.ndarray | None:

@@ -11,10 +11,10 @@ from jax import Array
 
 from orbits_jax.core.arguments import SCALAR, VECTOR, ArrayLike, Kind, batch_function, real_array, require_count
 from orbits_jax.perturbed.accelerations import STATE_SHAPES, StateFunction, concrete_value, forces_in
-from orbits_jax.perturbed.integrator.arcs import Arrival, Rows, flown
+from orbits_jax.perturbed.integrator.arcs import Arrival, Rows, integrate
 from orbits_jax.perturbed.integrator.methods import METHODS
 from orbits_jax.perturbed.integrator.model import MAX_STEPS
-from orbits_jax.perturbed.user_functions import held, traced
+from orbits_jax.perturbed.user_functions import as_pytree, traced
 
 
 class Trajectory(NamedTuple):
@@ -99,7 +99,7 @@ def _integrate(
     dtype = rows.mu.dtype
     forces = tuple(force.with_traced_functions(dtype) for force in forces_in(acceleration))
     traced_event = event and traced("event", event, dtype, STATE_SHAPES, ())
-    return flown(method, int(max_steps), forces, traced_event, discontinuities, rows)
+    return integrate(method, int(max_steps), forces, traced_event, discontinuities, rows)
 
 
 def _without_time_axis(arrival: Arrival) -> Arrival:
@@ -287,5 +287,5 @@ def until(
         3.141592654 True
     """
     rows = _rows_with_one_time(r, v, dt, mu, rtol, max_step)
-    end = _integrate(rows, acceleration, held("event", event), method, max_steps, breakpoints, max_step)
+    end = _integrate(rows, acceleration, as_pytree("event", event), method, max_steps, breakpoints, max_step)
     return _without_time_axis(end)

@@ -1,61 +1,16 @@
 """What `kernel` promises of any function of one row. Plain `jax.vmap` is the reference."""
 
-import logging
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import lax
 
-from orbits_jax.kernels import Solution, describe_path, kernel, solver
-from orbits_jax.kernels.cpu import engine, host, module, targets
+from orbits_jax.kernels import Solution, kernel, row_sums, solver
+from orbits_jax.kernels.primitive import run
+from orbits_jax.kernels.program import Program, Row
 
-from support.backends import is_fused, lowered, on
-
-RNG = np.random.default_rng(0)
-X, N = RNG.normal(size=(37, 6)), RNG.integers(-9, 9, 37)
-X[:4, 0], N[:4] = [np.nan, np.inf, -0.0, 2.5], [0, -1, np.iinfo(np.int64).min, 70]
-TABLE = RNG.normal(size=100)
-
-
-def collatz(n):
-    def step(carry):
-        return jnp.where(carry[0] % 2, 3 * carry[0] + 1, carry[0] // 2), carry[1] + 1
-
-    return lax.while_loop(lambda carry: carry[0] > 1, step, (n, 0))[1]
-
-
-ROWS = {
-    "rounding": lambda x, n: (jnp.round(x), lax.round(x), jnp.floor(x), jnp.ceil(x), jnp.sign(x), x.astype(jnp.int32)),
-    "extremes": lambda x, n: (jnp.maximum(x, 0), jnp.minimum(x[0], x), jnp.clip(x, -1, x[1]), jnp.isfinite(x)),
-    "integers": lambda x, n: (lax.div(n, n + 1), lax.rem(7 * n, n), lax.div(n, n | -1), 1 << n, n >> n, ~n ^ 5, abs(n)),
-    "unsigned": lambda x, n: (lax.div(~n.astype("u4"), n.astype("u4")), lax.rem(np.uint32(2**32 - 3), n.astype("u4"))),
-    "reductions": lambda x, n: (x.sum(), x.prod(), x[1:].max(), (x > 0).any(), jnp.cumsum(x), (x > 0).sum()),
-    "moves": lambda x, n: (x[::-1], x.reshape(2, 3).T, jnp.pad(x, 2), jnp.split(x, [1]), jnp.roll(x, 2), x[:0]),
-    "products": lambda x, n: (x.reshape(2, 3) @ x.reshape(3, 2), jnp.outer(x, x), jnp.cross(x[:3], x[3:]), x**-3),
-    "a start out of range": lambda x, n: (lax.dynamic_slice(x, [n], [2]), lax.dynamic_slice(TABLE, [20 * n], [3])),
-    "a loop of each row's own length": lambda x, n: collatz(n),
-    "branches": lambda x, n: lax.switch(n, [lambda: x, lambda: x * collatz(n), lambda: jnp.sqrt(abs(x))]),
-    "a scan of no length": lambda x, n: lax.scan(lambda sum, y: (sum + y, sum), x, x[:0]),
-    "indexing": lambda x, n: (
-        x[n % 6],
-        x.reshape(2, 3)[:, jnp.stack([n % 3, 1])],
-        jnp.interp(x[1], np.sort(TABLE), TABLE),
-    ),
-    "an unrolled scan": lambda x, n: lax.scan(lambda sum, y: (sum * y + 1, sum), x[2], x, reverse=True, unroll=True),
-    "an update": lambda x, n: lax.dynamic_update_slice(x.reshape(2, 3), x[None, :2] * 2, [n % 2, n]),
-    "polynomials": lambda x, n: (jnp.polyval(x[1:], x), jnp.tile(x, (2, 2)), jax.grad(jnp.arcsin)(x[1] / 9)),
-    "a scan": lambda x, n: lax.scan(lambda sum, y: (sum * x[1] + y, sum * x), x[2], TABLE[:20], reverse=True),
-}
-
-
-@pytest.mark.parametrize("name", ROWS)
-def test_an_operation_gives_what_xla_gives(name):
-    got = on("fused", kernel(x=1, n=0)(lambda x, n: (ROWS[name](x, n), True)), X, N)
-    expected = jax.jit(jax.vmap(ROWS[name]))(X, N)
-    for a, b in zip(*map(jax.tree.leaves, (got, expected)), strict=True):
-        np.testing.assert_allclose(a, b, rtol=1e-12 * (a.dtype.kind == "f"), strict=True)
+from support.backends import lowered
 
 
 @kernel(x=0, y=1, table=None)
@@ -102,49 +57,33 @@ def test_a_traced_value_has_to_be_an_argument():
         jax.jit(lambda scale: kernel(x=0)(lambda x: (x * scale, True))(1.0))(2.0)
 
 
-def assert_answers_on_xla(caplog, reason, row=lambda x: 2 * x, expected=2 * X[4:]):
-    with caplog.at_level(logging.INFO, "orbits_jax"):
-        program = lowered("", kernel(x=1)(lambda x: (row(x), True)), X[4:])
-    assert reason in caplog.text and not is_fused(program)
-    np.testing.assert_array_equal(program.compile()(X[4:]), expected)
-    caplog.clear()
-
-
-def test_xla_answers_for_an_operation_that_kernels_lack(caplog):
-    assert_answers_on_xla(caplog, "kernels lack `sort`", jnp.sort, np.sort(X[4:]))
-    assert_answers_on_xla(caplog, "float16", lambda x: x.astype(np.float16), X[4:].astype(np.float16))
-
-
-def test_xla_answers_if_the_compiler_fails(caplog, monkeypatch):
-    monkeypatch.setattr(module, "kernel_text", lambda *_: "this is not LLVM's language")
-    with pytest.warns(RuntimeWarning, match="could not be fused"):
-        assert_answers_on_xla(caplog, "could not be compiled")
-
-
-@pytest.mark.parametrize(
-    ("owner", "name", "value", "reason"),
-    [(host, "KNOWN_FFI_VERSIONS", [], "FFI is unknown"), (engine, "importlib", None, "llvmlite does not load")],
-)
-def test_xla_answers_where_kernels_cannot_run(owner, name, value, reason, caplog, monkeypatch):
-    monkeypatch.setattr(owner, name, value)
-    monkeypatch.setattr(targets, "_engine_or_reason", targets._engine_or_reason.__wrapped__)
-    monkeypatch.delenv("ORBITS_JAX_BACKEND", raising=False)
-    assert_answers_on_xla(caplog, reason)
-    assert describe_path().startswith("XLA") and reason in describe_path()
-
-
-def test_one_variable_chooses_the_path(monkeypatch):
-    for value, path in ("XLA", "XLA, since ORBITS_JAX_BACKEND"), ("fused", "fused kernels"), ("", "fused kernels"):
-        monkeypatch.setenv("ORBITS_JAX_BACKEND", value)
-        assert describe_path().startswith(path)
-    monkeypatch.setenv("ORBITS_JAX_BACKEND", "llvm")
-    with pytest.raises(ValueError, match="must be fused or xla"):
-        describe_path()
-
-
 def test_one_kernel_serves_every_length_and_every_broadcast():
     def name(*shapes):
         text = lowered("fused", wave, *map(np.ones, shapes), {"rate": 1.0}).as_text()
         return text.split("custom_call @")[1].split("(")[0]
 
     assert name((), 2) == name(1000, (1000, 2)) == name((7, 1), (3, 2))
+
+
+def test_the_cotangent_of_a_large_shared_array_is_summed_in_groups(monkeypatch):
+    monkeypatch.setitem(row_sums.MOST_WAITING, "cpu", (200, 1))
+    monkeypatch.setattr(row_sums, "MOST_WAITING_ELSEWHERE", (200, 1))
+    weigh = kernel(weights=None, x=1)(lambda weights, x: (jnp.sin(x @ weights), True))
+    weights, x = np.linspace(-1, 1, 40), np.cos(np.arange(2 * 23 * 40)).reshape(2, 23, 40)
+    gradient = jax.jit(jax.grad(lambda *arguments: weigh(*arguments).sum(), (0, 1)))
+    slopes = np.cos(x @ weights)[..., None]
+    for got, expected in zip(gradient(weights, x), [(slopes * x).sum((0, 1)), slopes * weights], strict=True):
+        np.testing.assert_allclose(got, expected, rtol=1e-12)
+    assert "stablehlo.while" in gradient.lower(weights, x).as_text()
+
+
+def test_rows_of_the_wrong_type_are_refused():
+    with pytest.raises(TypeError, match="takes rows of"):
+        run(Program("twice", lambda x: ([2 * x], True), [Row((3,), np.float64)]), [jnp.ones((5, 3), np.float32)])
+
+
+def test_debug_nans_names_the_function():
+    with jax.debug_nans(), pytest.raises(FloatingPointError, match="`wave`"):
+        wave(0.3, -np.ones(2), {"rate": 2.0})
+    with jax.debug_nans():
+        assert np.isfinite(jax.grad(lambda x: wave(x, np.ones(2), {"rate": 2.0})[0])(0.3))

@@ -1,10 +1,11 @@
-"""The CPU compiler's elementary functions, against mpmath and at their edges against NumPy."""
+"""The compiler's elementary functions, against mpmath and at their edges against NumPy."""
 
 import jax.numpy as jnp
 import mpmath as mp
 import numpy as np
 import pytest
 from jax import lax
+from scipy import special
 
 from orbits_jax.kernels import kernel
 from orbits_jax.kernels.compiler.elementary import FUNCTIONS
@@ -15,7 +16,7 @@ precisions = pytest.mark.parametrize("dtype", [np.float64, np.float32])
 
 EXACT = {
     **{name: getattr(mp, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "exp", "expm1", "log1p")},
-    **{name: getattr(mp, name) for name in ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "log")},
+    **{name: getattr(mp, name) for name in ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "log", "erf", "erfc")},
     "exp2": lambda x: 2**x,
     "cbrt": lambda x: mp.sign(x) * mp.cbrt(abs(x)),
     "logistic": lambda x: 1 / (1 + mp.exp(-x)),
@@ -54,20 +55,20 @@ def last_bits(got, exact):
 
 
 def test_no_function_goes_untested():
-    assert {*FUNCTIONS} == {*EXACT, "atan2", "pow", "rem"}
+    assert {*FUNCTIONS} == {*EXACT, "atan2", "pow", "rem", "log2"}
 
 
 @precisions
 @pytest.mark.parametrize("name", EXACT)
 def test_a_function_is_within_a_few_last_bits_and_right_at_its_edges(name, dtype):
     x, edges = samples(dtype), np.array(EDGES, dtype)
-    if name in ("exp", "exp2", "expm1", "sinh", "cosh", "tanh", "logistic"):
+    if name in ("exp", "exp2", "expm1", "sinh", "cosh", "tanh", "logistic", "erf", "erfc"):
         x = x[abs(x) < 2000]
     got, at_edges = np.split(fused(getattr(lax, name), np.concatenate([x, edges])), [len(x)])
     with mp.workdps(40):
-        assert last_bits(got, [EXACT[name](mp.mpf(float(item))) for item in x]).max() < 2.5
+        assert last_bits(got, [EXACT[name](mp.mpf(float(item))) for item in x]).max() < (4 if name == "erfc" else 2.5)
     with np.errstate(all="ignore"):
-        expected = 1 / (1 + np.exp(-edges)) if name == "logistic" else getattr(np, name)(edges)
+        expected = (getattr(np, name, None) or getattr(special, name.replace("logistic", "expit")))(edges)
     np.testing.assert_allclose(at_edges, expected, rtol=4 * np.finfo(dtype).eps)
     assert np.all((np.signbit(at_edges) == np.signbit(expected))[expected == 0])
 
@@ -101,3 +102,24 @@ def test_functions_of_two_numbers_at_their_edges(name, in_numpy, dtype):
     got = fused(getattr(lax, name), a, b)
     np.testing.assert_allclose(got, expected, rtol=8 * np.finfo(dtype).eps)
     assert np.all((np.signbit(got) == np.signbit(expected))[expected == 0])
+
+
+@precisions
+def test_a_remainder_is_exact(dtype):
+    x, y = samples(dtype), np.random.default_rng(2).permutation(samples(dtype, 1))
+    with np.errstate(invalid="ignore"):
+        np.testing.assert_array_equal(fused(lax.rem, x, y), np.fmod(x, y))
+
+
+def test_the_float_that_lies_nearest_a_multiple_of_a_right_angle():
+    """It is that of Muller's "Elementary Functions"."""
+    x = np.array([6381956970095103 * 2.0**797, np.finfo(float).max, -1e22])
+    with mp.workdps(400):
+        assert last_bits(fused(lax.cos, x), [mp.cos(mp.mpf(item)) for item in x]).max() < 2
+
+
+@precisions
+def test_a_binary_logarithm(dtype):
+    x = abs(samples(dtype))
+    with mp.workdps(40):
+        assert last_bits(fused(FUNCTIONS["log2"], x), [mp.log(float(item), 2) for item in x]).max() < 2.5

@@ -102,7 +102,7 @@ def test_the_code_compiles_for_other_machines(name):
         return [*oj.propagate(r, v, jnp.sin(angle), 1.0), *mixed(*others)[0]], True
 
     program = Program("flight", flight, [Row((3,), np.float64)] * 2 + [Row((), np.float64), *ROWS])
-    runtime = module.runtime_text(machine, host.ffi_version())
+    runtime = module.runtime_text(machine, targets.engine().ffi_version)
     text = module.kernel_text(program, tuple(range(6)), [False] * 8, machine)
     assert f"<{lanes} x double>" in text and ("madvise(" in runtime) == ("linux" in machine.triple)
     assert ("@sched_yield" in runtime) != ("windows" in machine.triple)

@@ -6,6 +6,7 @@ import sys
 
 import jax
 import numpy as np
+import pytest
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import orbits_jax as oj
@@ -59,4 +60,11 @@ if __name__ == "__main__":
 
     # The first axis does not divide among the devices, so XLA answers.
     radii = jax.device_put(np.full((3, 4), 4.0), NamedSharding(mesh, PartitionSpec(None, "rows")))
-    np.testing.assert_allclose(oj.circular_speed(radii, 1.0), 0.5, rtol=1e-15)
+    with pytest.warns(RuntimeWarning, match="does not divide"):
+        np.testing.assert_allclose(oj.circular_speed(radii, 1.0), 0.5, rtol=1e-15)
+
+    # And so it does within a `shard_map` over only some axes of a mesh.
+    grid = jax.make_mesh((2, 2), ("rows", "others"), axis_types=(AxisType.Auto,) * 2)
+    partly = jax.shard_map(oj.escape_speed, mesh=grid, in_specs=(rows, whole), out_specs=rows, axis_names={"rows"})
+    with pytest.warns(RuntimeWarning, match="only some of its mesh's axes"):
+        np.testing.assert_allclose(jax.jit(partly)(np.full(4, 8.0), 1.0), 0.5, rtol=1e-15)

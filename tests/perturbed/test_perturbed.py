@@ -8,7 +8,6 @@ import pytest
 
 import orbits_jax as oj
 from orbits_jax import perturbed
-from orbits_jax.perturbed.integrator import adjoint
 
 from support.samples import assert_close
 
@@ -173,18 +172,6 @@ def test_new_parameters_compile_nothing_and_a_changed_variable_is_seen(caplog):
     assert "Compiling" not in caplog.text
     gain, thrust = 3.0, np.zeros(3)
     assert speed(0.1) / first == pytest.approx(np.exp(-2e-4), abs=1e-7)
-
-
-def test_a_trajectory_longer_than_the_tape_and_more_rows_than_a_group(start, monkeypatch):
-    """With J2 = 0 the orbit is a conic, so the two-body propagator gives its gradient."""
-    monkeypatch.setattr(adjoint, "TAPE_PAGES", 2)
-    monkeypatch.setattr(adjoint, "CPU_STEPS", 1)
-    dt, field = np.linspace(-3e4, 3e4, 19), perturbed.zonal(MU, RADIUS, [0.0])
-    got, expected = (
-        jax.jit(jax.grad(lambda *x, move=move: move(*x).r[:, 0].sum(), (0, 1, 2, 3)))(start.r[0], start.v[0], dt, MU)
-        for move in (lambda *x: perturbed.propagate(*x, field, method="cowell"), oj.propagate)
-    )
-    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-9, equal_nan=False), got, expected)
 
 
 def test_a_trajectory_and_its_gradient_lower_for_a_gpu():

@@ -1,11 +1,12 @@
-"""JAX's operations on numbers as instructions, with XLA's answers at the edges."""
+"""JAX's elementwise operations as LLVM's instructions, with XLA's answers for NaN, overflow and division by zero."""
 
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from orbits_jax.kernels.compiler.lanes import BOOL, Lanes, Unsupported, Value
+from orbits_jax.kernels.compiler.lanes import BOOL, Lanes, Value
+from orbits_jax.kernels.fallback import Unsupported
 
 _BINARY = {  # on floats, and on integers
     "add": ("fadd", "add"),
@@ -26,19 +27,26 @@ _COMPARISONS = {  # on floats, on signed integers, and on unsigned ones
 }
 _SHIFTS = {"shift_left": "shl", "shift_right_logical": "lshr", "shift_right_arithmetic": "ashr"}
 _ON_FLOATS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "ceil": "ceil"}
-ELEMENTWISE = {
-    *_BINARY,
-    *_COMPARISONS,
-    *_SHIFTS,
-    *_ON_FLOATS,
-    *("add_any", "neg", "not", "max", "min", "clamp", "round", "rsqrt", "is_finite", "sign", "square", "integer_pow"),
-    *("rem", "select_n", "convert_element_type", "bitcast_convert_type", "fmuladd", "polynomial", "one_minus_square"),
-    *("lt_to", "le_to", "eq_to"),
+# Operations on integers and booleans that are done while compiling, so that a constant index picks a register.
+_FOLDED: dict[str, Any] = {
+    **{"add": np.add, "sub": np.subtract, "mul": np.multiply},
+    **{"and": np.bitwise_and, "or": np.bitwise_or, "xor": np.bitwise_xor},
+    **{"lt": np.less, "le": np.less_equal, "gt": np.greater, "ge": np.greater_equal},
+    **{"eq": np.equal, "ne": np.not_equal},
 }
 
 
 def apply(code: Lanes, name: str, *x: Value, **params: Any) -> Value:
     """One of JAX's elementwise primitives, by its name."""
+    if x[0].dtype.kind != "f" and name in _FOLDED and x[0].number is not None and x[1].number is not None:
+        folded = _FOLDED[name](*(np.array([value.number]).astype(value.dtype) for value in x))
+        return code.constant(folded.item(), folded.dtype)
+    result = _instruction(code, name, x, params)
+    result.uniform = result.uniform or all(value.uniform for value in x)
+    return result
+
+
+def _instruction(code: Lanes, name: str, x: tuple[Value, ...], params: dict[str, Any]) -> Value:
     name, dtype = "add" if name == "add_any" else name, x[0].dtype
     real = dtype.kind == "f"
     if real and name in ("add", "sub") and (fused := _multiply_add(code, name, *x)):
@@ -80,7 +88,7 @@ def _composite(code: Lanes, name: str, x: tuple[Value, ...], params: dict[str, A
             return code.value(dtype, f"fneg {first}") if dtype.kind == "f" else of("sub", 0, first)
         case "not":
             return of("xor", first, (~np.zeros((), dtype)).item())
-        case "abs":
+        case "abs" if dtype.kind == "i":
             return of("max", first, of("neg", first))
         case "max" | "min":
             # Where either is NaN the test fails and the second is taken, so only a NaN in the first needs care.
@@ -97,7 +105,7 @@ def _composite(code: Lanes, name: str, x: tuple[Value, ...], params: dict[str, A
         case "is_finite":
             return of("lt", of("abs", first), np.inf)
         case "sign":
-            below = code.select(of("lt", first, 0), code.constant(-1, dtype), first)
+            below = first if dtype.kind == "u" else code.select(of("lt", first, 0), code.constant(-1, dtype), first)
             return code.select(of("gt", first, 0), code.constant(1, dtype), below)
         case "square" | "integer_pow":
             power = params.get("y", 2)
@@ -137,7 +145,7 @@ def _composite(code: Lanes, name: str, x: tuple[Value, ...], params: dict[str, A
             return code.select(
                 by_zero, of("not", code.constant(0, dtype)), code.select(flips, of("neg", first), result)
             )
-    raise Unsupported(f"kernels lack `{name}` on {dtype}")
+    raise Unsupported(f"kernels lack `{name}` on {dtype}", "Write it with other operations.")
 
 
 def _in_total_order(code: Lanes, x: Value) -> Value:
@@ -158,9 +166,18 @@ def _power(code: Lanes, x: Value, power: int) -> Value:
 
 
 def converted(code: Lanes, x: Value, dtype: np.dtype) -> Value:
-    source, target = x.dtype, code.constant(0, dtype)
-    if source == dtype:
+    """`convert_element_type`."""
+    if x.dtype == dtype:
         return x
+    if x.number is not None and x.dtype.kind != "f" and dtype.kind != "f":
+        return code.constant(np.array(x.number).astype(x.dtype).astype(dtype).item(), dtype)
+    result = _conversion(code, x, dtype)
+    result.uniform = x.uniform
+    return result
+
+
+def _conversion(code: Lanes, x: Value, dtype: np.dtype) -> Value:
+    source, target = x.dtype, code.constant(0, dtype)
     if dtype == BOOL:
         return apply(code, "ne", x, code.constant(0, source))
     if source.kind == "f" and dtype.kind != "f":  # it saturates, and NaN is 0

@@ -1,26 +1,18 @@
-"""Where a kernel holds its arrays: in registers, one `Value` for each element, or in memory if they are large."""
+"""Where a kernel holds an array: in registers, as a NumPy array of `Value`s, or in memory if it is large."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from orbits_jax.kernels.compiler.arithmetic import apply, converted
-from orbits_jax.kernels.compiler.lanes import (
-    BOOL,
-    INDEX,
-    MOST_INSTRUCTIONS,
-    Lanes,
-    Unsupported,
-    Value,
-    literal,
-    scalar_type,
-)
+from orbits_jax.kernels.compiler.lanes import BOOL, INDEX, MOST_INSTRUCTIONS, Lanes, Value, literal, scalar_type
+from orbits_jax.kernels.compiler.scratch import Buffer
+from orbits_jax.kernels.fallback import Unsupported
 
-# Rows up to this size are taken apart in registers, and longer ones by a loop.
-SHORT_ROW = 4
-MOST_SCRATCH_BYTES = 2**28
+# An array of more numbers than this is held in memory and computed by loops. A smaller one is written out.
+MOST_IN_REGISTERS = 48
 
 
 class Stored(NamedTuple):
@@ -28,166 +20,176 @@ class Stored(NamedTuple):
 
     pointer: str
     dtype: np.dtype
-    shared: bool
     places: np.ndarray  # of each element, so that a slice or a transpose moves no data
+    pitch: int  # the bytes from one place to the next
+    shared: bool = False
+    buffer: Buffer | None = None  # if it lies in scratch memory
+    shift: Value | None = None  # places that each lane adds, if those differ between lanes
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.places.shape
 
+    @property
+    def size(self) -> int:
+        return self.places.size
+
     def strides(self) -> list[int] | None:
         """The step along each axis, if the places are evenly spaced."""
-        steps = [np.diff(self.places, axis=axis) for axis in range(self.places.ndim)]
+        places = without_repeats(self.places)
+        steps = [np.diff(places, axis=axis) for axis in range(places.ndim)]
         if any(step.size and step.min() != step.max() for step in steps):
             return None
         return [int(step.flat[0]) if step.size else 0 for step in steps]
+
+    def fills_its_buffer(self) -> bool:
+        """Whether it is the whole of a scratch array, in order."""
+        if self.buffer is None or self.shift is not None or self.size != self.buffer.places:
+            return False
+        return np.array_equal(self.places, in_order(self.shape))
 
 
 Tensor = np.ndarray | Stored
 
 
+def is_large(shape: Iterable[int]) -> bool:
+    return prod(shape) > MOST_IN_REGISTERS
+
+
 def each(function: Callable[..., Any], *arrays: Any) -> np.ndarray:
     """`function` of each element, as an array of objects."""
-    if not any(array.ndim for array in arrays):  # most are, and this is five times as quick
+    if not any(array.ndim for array in arrays):  # most are scalars, and this is five times as quick
         return np.array(function(*(array[()] for array in arrays)), object)
-    shape = np.broadcast_shapes(*map(np.shape, arrays))
-    if prod(shape) > MOST_INSTRUCTIONS:
+    if prod(np.broadcast_shapes(*map(np.shape, arrays))) > MOST_INSTRUCTIONS:
         raise Unsupported("its arrays are too large for a kernel")
     with np.errstate(all="ignore"):
         return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), object)
 
 
-def _kept_as(dtype: np.dtype) -> np.dtype:
+def filled(value: Value, shape: tuple[int, ...] = ()) -> np.ndarray:
+    return np.broadcast_to(np.array(value, object), shape)
+
+
+def moved(array: Tensor, move: Callable[[np.ndarray], Any]) -> Any:
+    """The array with its elements rearranged as `move` rearranges those of a NumPy array. It costs no instruction."""
+    if isinstance(array, Stored):
+        return array._replace(places=np.asarray(move(array.places)))
+    return np.asarray(move(array), object)
+
+
+def without_repeats(array: np.ndarray) -> np.ndarray:
+    """The array, with each axis along which it was broadcast cut to a length of 1."""
+    cut: Any = *(slice(None) if stride else slice(1) for stride in array.strides), ...
+    return array[cut]
+
+
+def buffers_of(arrays: Iterable[Tensor]) -> set[Buffer]:
+    return {array.buffer for array in arrays if isinstance(array, Stored) and array.buffer is not None}
+
+
+def kept_as(dtype: np.dtype) -> np.dtype:
+    """The type of a number in memory."""
     return np.dtype(np.uint8) if dtype == BOOL else dtype
 
 
-def _in_order(shape: tuple[int, ...]) -> np.ndarray:
+def in_order(shape: tuple[int, ...]) -> np.ndarray:
     return np.arange(prod(shape)).reshape(shape)
 
 
-def _offset(code: Lanes, pointer: str, dtype: np.dtype, numbers: int | str, times: int = 1) -> str:
-    return code.scalar(f"getelementptr [{times} x {scalar_type(_kept_as(dtype))}], ptr {pointer}, i64 {numbers}")
+def address(code: Lanes, array: Stored, place: int | str) -> str:
+    return code.scalar(f"getelementptr [{array.pitch} x i8], ptr {array.pointer}, i64 {place}")
 
 
-def _address(code: Lanes, array: Stored, place: int | str) -> str:
-    return _offset(code, array.pointer, array.dtype, place, 1 if array.shared else code.width)
+def shifted(code: Lanes, array: Stored, places: Value) -> Stored:
+    """The array that lies some places further. That may differ between lanes, and has to be within bounds."""
+    if places.number is not None:
+        return array._replace(places=np.asarray(array.places + int(places.number)))
+    if places.uniform:
+        return array._replace(pointer=address(code, array, code.scalar(f"sext i32 {code.lane(places, 0)} to i64")))
+    return array._replace(shift=places if array.shift is None else apply(code, "add", array.shift, places))
 
 
-def moved_on(code: Lanes, array: Stored, places: str) -> Stored:
-    """The array that lies some places further, by a count that is known only when the kernel runs."""
-    return array._replace(pointer=_address(code, array, places))
+def renamed(code: Lanes, array: Stored) -> Stored:
+    """The same memory by a new name, so that no load from before a change to it is used again."""
+    return array._replace(pointer=code.always(f"getelementptr i8, ptr {array.pointer}, i64 0"))
+
+
+def _lane_addresses(code: Lanes, array: Stored, place: int) -> str:
+    """A vector of pointers, for an array with a `shift`."""
+    assert array.shift is not None
+    index, kept = array.shift, kept_as(array.dtype)
+    if not array.shared:
+        lanes = Value(f"<{', '.join(f'i32 {k}' for k in range(code.width))}>", INDEX, code.width)
+        per_place = code.constant(array.pitch // kept.itemsize, INDEX)
+        index = apply(code, "add", apply(code, "mul", index, per_place), lanes)
+    return code.scalar(f"getelementptr {scalar_type(kept)}, ptr {address(code, array, place)}, {index}")
+
+
+def _load(code: Lanes, array: Stored, place: int, *, afresh: bool = False) -> Value:
+    kept, width = kept_as(array.dtype), code.width
+    emit, zero = code.always if afresh else code.scalar, code.constant(0, kept)
+    if array.shift is not None:
+        gather = f"@llvm.masked.gather.v{width}{'f' if kept.kind == 'f' else 'i'}{8 * kept.itemsize}.v{width}p0"
+        code.globals[f"declare {zero.type} {gather}(<{width} x ptr>, i32, <{width} x i1>, {zero.type})"] = None
+        pointers = f"<{width} x ptr> {_lane_addresses(code, array, place)}"
+        name = emit(f"call {zero.type} {gather}({pointers}, i32 1, {code.constant(True, BOOL)}, {zero})")
+    elif array.shared:
+        one = f"<1 x {scalar_type(kept)}>"
+        number = emit(f"load {one}, ptr {address(code, array, place)}, align {kept.itemsize}")
+        name = code.shuffled(one, number, "poison", [0] * width)
+    else:
+        # LLVM would turn a plain load, a select and a store into a masked store, which AMD's processors do slowly.
+        load = "load volatile" if afresh and width > 1 else "load"
+        name = emit(f"{load} {zero.type}, ptr {address(code, array, place)}, align {kept.itemsize}")
+    value = Value(name, kept, width)
+    value.uniform |= array.shared and array.shift is None
+    return converted(code, value, array.dtype)
 
 
 def in_registers(code: Lanes, array: Tensor) -> np.ndarray:
-    if not isinstance(array, Stored):
-        return array
-    kept = _kept_as(array.dtype)
-    kind = f"<{1 if array.shared else code.width} x {scalar_type(kept)}>"
+    return each(lambda place: _load(code, array, place), array.places) if isinstance(array, Stored) else array
 
-    def load(place: int) -> Value:
-        name = code.scalar(f"load {kind}, ptr {_address(code, array, place)}, align 1")
-        name = code.shuffled(kind, name, "poison", [0] * code.width) if array.shared else name
-        return converted(code, Value(name, kept, code.width), array.dtype)
 
-    return each(load, array.places)
+def number_in(code: Lanes, scalar: Tensor) -> Value:
+    return in_registers(code, scalar).item()
+
+
+def store(code: Lanes, target: Stored, array: Tensor, mask: Value | None = None) -> None:
+    """Write an array out, element by element. With a `mask`, the other lanes keep what they hold."""
+    kept = kept_as(target.dtype)
+    for place, value in zip(target.places.flat, in_registers(code, array).flat, strict=True):
+        if value.dtype != target.dtype:
+            raise Unsupported(f"the compiler tried to store {value.dtype} as {target.dtype}")
+        if mask is not None and not mask.number:
+            value = code.select(mask, value, _load(code, target, place, afresh=True))
+        value = converted(code, value, kept)
+        if target.shift is None:
+            code.do(f"store {value}, ptr {address(code, target, place)}, align {kept.itemsize}")
+            continue
+        pointers = _lane_addresses(code, target, place)
+        for lane in range(code.width):
+            pointer = code.scalar(f"extractelement <{code.width} x ptr> {pointers}, i64 {lane}")
+            code.do(f"store {scalar_type(kept)} {code.lane(value, lane)}, ptr {pointer}")
 
 
 def scratch(code: Lanes, shape: tuple[int, ...], dtype: np.dtype) -> Stored:
-    """Room for an array in the memory that each thread has for itself."""
-    pointer = code.fresh()
-    code.slots.append(f"{pointer} = getelementptr i8, ptr %scratch, i64 {code.scratch_bytes}")
-    code.scratch_bytes += -(-prod(shape) * code.width * dtype.itemsize // 64) * 64
-    if code.scratch_bytes > MOST_SCRATCH_BYTES:
-        raise Unsupported("its arrays are too large for a kernel")
-    return Stored(pointer, dtype, False, _in_order(shape))
+    """Room for an array in the memory that each thread has for itself. It holds anything until it is written."""
+    buffer = code.allocate(max(prod(shape), 1), dtype.itemsize)
+    return Stored(buffer.pointer, dtype, in_order(shape), buffer.pitch, buffer=buffer)
 
 
-def store(code: Lanes, target: Stored, array: Tensor) -> None:
-    for place, value in zip(target.places.flat, in_registers(code, array).flat, strict=True):
-        code.do(f"store {converted(code, value, _kept_as(value.dtype))}, ptr {_address(code, target, place)}, align 1")
-
-
-def evenly_stored(code: Lanes, array: Tensor, dtype: np.dtype) -> tuple[Stored, list[int]]:
-    """The array in memory, with the step along each axis."""
-    if not isinstance(array, Stored) and all(value.number is not None for value in array.flat):
-        array = table(code, np.array([value.number for value in array.flat], dtype).reshape(array.shape))
-    if not isinstance(array, Stored) or array.strides() is None:
-        values, array = in_registers(code, array), scratch(code, array.shape, dtype)
-        store(code, array, values)
-    return array, array.strides() or []
+def shared_array(pointer: str, shape: tuple[int, ...], dtype: np.dtype) -> Stored:
+    """An array that all rows share."""
+    return Stored(pointer, dtype, in_order(shape), dtype.itemsize, shared=True)
 
 
 def table(code: Lanes, numbers: np.ndarray) -> Stored:
     """A constant array, as a part of the code."""
     if numbers.size > MOST_INSTRUCTIONS:
         raise Unsupported("its constants are too large for a kernel")
-    kept, name = _kept_as(numbers.dtype), f"@table.{code.fresh()[1:]}"
+    kept = kept_as(numbers.dtype)
     listed = ", ".join(literal(number, kept) for number in numbers.flat)
-    code.globals[f"{name} = private constant [{numbers.size} x {scalar_type(kept)}] [{listed}]"] = None
-    return Stored(name, numbers.dtype, True, _in_order(numbers.shape))
-
-
-def gathered(code: Lanes, array: Stored, shift: Value) -> np.ndarray:
-    """The elements that lie `shift` places further, which may differ between lanes and has to be within bounds."""
-    kept, width = _kept_as(array.dtype), code.width
-    zero, pointers = code.constant(0, kept), f"<{width} x ptr>"
-    if not array.shared:
-        lane = Value(f"<{', '.join(f'i32 {k}' for k in range(width))}>", INDEX, width)
-        shift = apply(code, "add", apply(code, "mul", shift, code.constant(width, INDEX)), lane)
-    name = f"@llvm.masked.gather.v{width}{'f' if kept.kind == 'f' else 'i'}{8 * kept.itemsize}.v{width}p0"
-    code.globals[f"declare {zero.type} {name}({pointers}, i32, <{width} x i1>, {zero.type})"] = None
-
-    def load(place: int) -> Value:
-        at = code.scalar(f"getelementptr {scalar_type(kept)}, ptr {_address(code, array, place)}, {shift}")
-        call = f"call {zero.type} {name}({pointers} {at}, i32 1, {code.constant(True, BOOL)}, {zero})"
-        return converted(code, code.value(kept, call), array.dtype)
-
-    return each(load, array.places)
-
-
-def read_table(pointer: str, row: Any) -> Stored:
-    """An argument that all rows share."""
-    return Stored(pointer, row.dtype, True, _in_order(row.shape))
-
-
-def read_rows(code: Lanes, pointer: str, row: Any) -> Tensor:
-    """An argument whose rows lie one after another."""
-    kept = _kept_as(row.dtype)
-    if row.size > SHORT_ROW:
-        array = scratch(code, row.shape, row.dtype)
-        _transpose(code, pointer, array, reading=True)
-        return array
-    kind = f"<{row.size * code.width} x {scalar_type(kept)}>"
-
-    def take(place: int) -> Value:
-        block = code.scalar(f"load {kind}, ptr {pointer}, align 1")
-        name = code.shuffled(kind, block, "poison", range(place, row.size * code.width, row.size))
-        return converted(code, Value(name, kept, code.width), row.dtype)
-
-    return each(take, _in_order(row.shape))
-
-
-def write_rows(code: Lanes, pointer: str, row: Any, array: Tensor) -> None:
-    kept, width = _kept_as(row.dtype), code.width
-    if row.size > SHORT_ROW:
-        if not isinstance(array, Stored) or array.shared or (array.places != _in_order(row.shape)).any():
-            values, array = array, scratch(code, row.shape, row.dtype)
-            store(code, array, values)
-        _transpose(code, pointer, array, reading=False)
-    elif row.size:
-        parts = [converted(code, value, kept).name for value in in_registers(code, array).flat] + ["poison"] * 3
-        single, double = (f"<{k * width} x {scalar_type(kept)}>" for k in (1, 2))
-        low, high = (code.shuffled(single, parts[k], parts[k + 1], range(2 * width)) for k in (0, 2))
-        block = code.shuffled(double, low, high, _in_order((row.size, width)).T.ravel().tolist())
-        code.do(f"store <{row.size * width} x {scalar_type(kept)}> {block}, ptr {pointer}, align 1")
-
-
-def _transpose(code: Lanes, pointer: str, array: Stored, reading: bool) -> None:
-    """Copy between rows that lie one after another and an array of lanes."""
-    kind, size = scalar_type(_kept_as(array.dtype)), array.places.size
-    with code.counting(size) as element:
-        rows, lanes = _offset(code, pointer, array.dtype, element), _address(code, array, element)
-        for lane in range(code.width):
-            ends = _offset(code, rows, array.dtype, lane * size), _offset(code, lanes, array.dtype, lane)
-            source, target = ends if reading else ends[::-1]
-            code.do(f"store {kind} {code.scalar(f'load {kind}, ptr {source}, align 1')}, ptr {target}, align 1")
+    definition = f"private constant [{numbers.size} x {scalar_type(kept)}] [{listed}], align {kept.itemsize}"
+    name = code.tables.setdefault(definition, f"@table_{len(code.tables)}")
+    code.globals[f"{name} = {definition}"] = None
+    return shared_array(name, numbers.shape, numbers.dtype)

@@ -1,248 +1,207 @@
-"""Write the jaxpr of one row as code for a vector of rows. A lane that skips a loop or a branch keeps its values."""
+"""Walk the jaxpr of one row, and write each equation as code for a vector of rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from math import prod
-from operator import itemgetter, methodcaller
 from typing import Any
 
-import jax
 import numpy as np
 from jax.extend.core import Literal
 
-from orbits_jax.kernels.compiler import elementary, memory
-from orbits_jax.kernels.compiler.arithmetic import ELEMENTWISE, apply
-from orbits_jax.kernels.compiler.arrays import array_operation, moved
-from orbits_jax.kernels.compiler.lanes import BOOL, Lanes, Unsupported, Value, scalar_type
-from orbits_jax.kernels.compiler.memory import Stored, Tensor, each, in_registers
-from orbits_jax.kernels.program import Indices, Program, is_real, on_its_own, picked
+from orbits_jax.kernels.compiler import arrays, control_flow, elementary, expansions, loops, memory, products, windows
+from orbits_jax.kernels.compiler.arithmetic import apply
+from orbits_jax.kernels.compiler.control_flow import Site
+from orbits_jax.kernels.compiler.lanes import INDEX, Lanes, Value, scalar_type
+from orbits_jax.kernels.compiler.memory import Stored, Tensor, buffers_of, number_in
+from orbits_jax.kernels.compiler.primitives import require_known
+from orbits_jax.kernels.compiler.repeats import distinct_equations
+from orbits_jax.kernels.compiler.scratch import Buffer
+from orbits_jax.kernels.fallback import REPORT_IT, Unsupported
+from orbits_jax.kernels.program import Indices, Program, is_real, picked
 
-_UNCHANGED = {"stop_gradient", "copy", "copy_p", "optimization_barrier", "name", "reshard", "pvary", "mesh_cast"}
+_UNCHANGED = {"stop_gradient", "copy", "optimization_barrier", "name", "reshard", "pvary", "mesh_cast"}
 _CALLS = {"jit", "pjit", "closed_call", "eval_jaxpr", "remat2", "checkpoint", "custom_jvp_call", "custom_vjp_call"}
+# An operation that takes many instructions counts as this many when we choose between a loop and code in line.
+_HIGH_COST = 8
 
 
 def call(code: Lanes, program: Program, wanted: Indices, inputs: Sequence[Tensor]) -> list[Tensor]:
     """The wanted results of a program, masked where a row has no answer."""
-    *results, ok = run(code, program.jaxpr, inputs, (*wanted, len(program.results)))
-    flag = in_registers(code, ok).item()
+    *results, ok = run(code, program.jaxpr_on(code.target), inputs, (*wanted, len(program.results)))
+    has_answer = number_in(code, ok)
 
-    def masked(array: Tensor, dtype: np.dtype) -> Tensor:
-        fill = partial(each, lambda x: code.select(flag, x, code.constant(program.fill, dtype)))
-        if not isinstance(array, Stored) or len(array.places.flat) <= 64:
-            return fill(in_registers(code, array))
-        whole = moved(array, np.ravel)
-        (kept,) = _repeat(code, lambda x: [fill(in_registers(code, x))], [], [(whole, dtype)], whole.shape[0])
-        return moved(kept, lambda x: x.reshape(array.shape))
+    def masked(array: Tensor, row: Any) -> Tensor:
+        _require_type(array, row, str(program))
+        if has_answer.number or not is_real(row) or not row.size:
+            return array
+        fill = code.constant(program.fill, row.dtype)
+        return loops.elementwise(code, lambda x: code.select(has_answer, x, fill), row.dtype, [array])
 
-    rows = picked(program.results, wanted)
-    return [
-        masked(x, row.dtype) if is_real(row) and not flag.number else x for x, row in zip(results, rows, strict=True)
-    ]
+    return [masked(array, row) for array, row in zip(results, picked(program.results, wanted), strict=True)]
 
 
-def run(code: Lanes, closed: Any, inputs: Sequence[Tensor], wanted: Indices | None = None) -> list[Tensor]:
+def run(
+    code: Lanes, closed: Any, inputs: Sequence[Tensor], wanted: Indices | None = None, spent: Collection[Buffer] = ()
+) -> list[Tensor]:
+    """The wanted results of a jaxpr, by default all. It may overwrite the memory of its inputs that is `spent`."""
     jaxpr = getattr(closed, "jaxpr", closed)
+    if jaxpr.effects:
+        raise Unsupported("kernels lack side effects", "Take callbacks and `jax.debug.print` out of it.")
     outputs = jaxpr.outvars if wanted is None else picked(jaxpr.outvars, wanted)
+    equations, outputs = distinct_equations(jaxpr.eqns, outputs)
     constants = dict(zip(jaxpr.constvars, getattr(closed, "consts", ()), strict=True))
-    known = dict(zip(jaxpr.invars, inputs, strict=True))
+    last_use = {id(atom): k for k, equation in enumerate(equations) for atom in equation.invars}
+    last_use |= dict.fromkeys(map(id, outputs), len(equations))
+    known: dict[int, Tensor] = {}
+    held: dict[int, Buffer] = {}  # the scratch memory of each variable that is still needed
+    start = code.serial()
 
     def read(atom: Any) -> Tensor:
-        if not isinstance(atom, Literal) and atom in known:
-            return known[atom]
+        if id(atom) in known:
+            return known[id(atom)]
         scalar_type(atom.aval.dtype)
-        numbers = np.asarray(atom.val if isinstance(atom, Literal) else constants[atom]).astype(atom.aval.dtype)
-        if numbers.size > 64:
-            return memory.table(code, numbers)
-        return each(lambda number: code.constant(number, numbers.dtype), numbers)
+        numbers = np.asarray(atom.val if isinstance(atom, Literal) else constants[atom])
+        return arrays.constants(code, numbers.astype(atom.aval.dtype))
 
-    for equation in _needed(jaxpr, outputs):
-        known.update(zip(equation.outvars, _equation(code, equation, [*map(read, equation.invars)]), strict=True))
+    def write(variables: Sequence[Any], values: Sequence[Tensor], origin: str) -> None:
+        for variable, array in zip(variables, values, strict=True):
+            _require_type(array, variable.aval, origin)
+            known[id(variable)] = array
+            if isinstance(array, Stored) and array.buffer is not None and id(variable) in last_use:
+                held[id(variable)] = array.buffer
+
+    write(jaxpr.invars, inputs, "a call")
+    for k, equation in enumerate(equations):
+        operands, free = [*map(read, equation.invars)], set()
+        if held:
+            for atom in equation.invars:
+                if last_use[id(atom)] == k:
+                    held.pop(id(atom), None)
+            ours = {buffer for buffer in buffers_of(operands) if buffer in spent or buffer.serial > start}
+            free = ours.difference(held.values())
+        write(equation.outvars, _equation(Site(code, equation, operands, free, run)), equation.primitive.name)
+        if code.buffers and code.buffers[-1].serial > start:
+            for buffer in {x for x in code.buffers if x.serial > start}.difference(held.values()):
+                code.release(buffer)
     return [*map(read, outputs)]
 
 
-def _needed(jaxpr: Any, outputs: Sequence[Any]) -> list[Any]:
-    if jaxpr.effects:
-        raise Unsupported("kernels lack side effects")
-    live, needed = set(map(id, outputs)), []
-    for equation in reversed(jaxpr.eqns):
-        if not live.isdisjoint(map(id, equation.outvars)):
-            live.update(map(id, equation.invars))
-            needed.append(equation)
-    return needed[::-1]
+def _require_type(array: Tensor, declared: Any, origin: str) -> None:
+    """Refuse a result that lacks the shape or the type that JAX declares."""
+    if isinstance(array, Stored):
+        dtypes = {array.dtype}
+    else:
+        dtypes = {x.dtype for x in (memory.without_repeats(array) if array.size > 1 else array).flat}
+    if array.shape != declared.shape or any(dtype != declared.dtype for dtype in dtypes):
+        got = f"{'/'.join(sorted(map(str, dtypes)))}{list(array.shape)}"
+        wanted = f"{declared.dtype}{list(declared.shape)}"
+        raise Unsupported(f"the compiler made {got} of `{origin}`, where JAX declares {wanted}", REPORT_IT)
 
 
-def _equation(code: Lanes, equation: Any, x: list[Tensor]) -> Sequence[Tensor]:
+def _equation(site: Site) -> Sequence[Tensor]:
+    code, equation, x, spent, _ = site
     name, p = equation.primitive.name, equation.params
+    require_known(equation)
+    for result in equation.outvars:
+        scalar_type(result.aval.dtype)
     if not any(result.aval.size for result in equation.outvars):
-        return _empty(equation.outvars)
+        return [np.empty(result.aval.shape, object) for result in equation.outvars]
     if name in _UNCHANGED:
         return x
     if name in _CALLS:
-        return run(code, p.get("jaxpr") or p["call_jaxpr"], x)
-    if name == "call_hi_primitive":  # JAX 0.12 keeps some functions whole until it lowers them
-        with on_its_own():
-            expanded = jax.make_jaxpr(partial(equation.primitive.to_lojax, **p))(*(a.aval for a in equation.invars))
-        return run(code, expanded, x)
-    if name in _CONTROL:
-        # Like an instruction, a loop or a branch that was written before is not written again.
-        key = (name, *map(id, p.values()), *(_identity(array) for array in x))
-        if key not in code.known:
-            code.known[key] = _CONTROL[name](code, equation, x), p
-        return code.known[key][0]
-    if (results := array_operation(code, equation, x)) is not None:
-        return results
-    if name not in ELEMENTWISE and name not in elementary.FUNCTIONS:
-        raise Unsupported(f"kernels lack `{name}`")
-    return [each(partial(_elementwise, code, name, p), *(in_registers(code, array) for array in x))]
+        return run(code, p.get("jaxpr") or p["call_jaxpr"], x, spent=spent)
+    if (expanded := expansions.jaxpr_of(equation)) is not None:
+        return run(code, expanded, x, spent=spent)
+    if name in _CONTROL_FLOW:
+        return _once(site, _CONTROL_FLOW[name])
+    if moves := arrays.moves(name, p, [result.aval.shape for result in equation.outvars]):
+        return [memory.moved(x[0], move) for move in moves]
+    return [_one_array(site)]
 
 
-def _empty(results: Sequence[Any]) -> list[Tensor]:
-    return [np.empty(result.aval.shape, object) for result in results]
+def _one_array(site: Site) -> Tensor:
+    code, x, name, p = site.code, site.operands, site.equation.primitive.name, site.equation.params
+    (result,) = site.equation.outvars
+    shape, dtype = result.aval.shape, result.aval.dtype
+    match name:
+        case "concatenate":
+            return arrays.concatenated(code, x, p["dimension"], shape, dtype)
+        case "stack":
+            return arrays.stacked(code, x, p["axis"], shape, dtype)
+        case "iota":
+            return arrays.iota(code, p["dimension"], shape, dtype)
+        case "unwritten" if memory.is_large(shape):
+            return memory.scratch(code, shape, dtype)
+        case "unwritten" | "empty" | "empty2":
+            return memory.filled(code.constant(0, dtype), shape)
+        case "pad":
+            return arrays.padded(code, x[0], number_in(code, x[1]), p["padding_config"], shape)
+        case "dot_general":
+            return products.product(code, x[0], x[1], p["dimension_numbers"], shape, dtype)
+        case "dynamic_slice":
+            return windows.sliced(code, x[0], [number_in(code, start) for start in x[1:]], shape)
+        case "dynamic_update_slice":
+            starts = [number_in(code, start) for start in x[2:]]
+            return windows.updated(code, x[0], x[1], starts, dtype, in_place=site.may_overwrite(0))
+        case "add" if (
+            isinstance(x[0], Stored) and x[0].shape == shape and memory.is_large(shape) and site.may_overwrite(0)
+        ):
+            return loops.add_in_place(code, x[0], x[1])
+        case "platform_index":  # the last branch is the one for any platform
+            return memory.filled(code.constant(len(p["platforms"]) - 1, INDEX))
+    if name in arrays.REDUCTIONS:
+        return arrays.reduced(code, arrays.REDUCTIONS[name], x[0], p["axes"], dtype)
+    if name in elementary.FUNCTIONS and dtype.kind == "f":
+        return loops.elementwise(code, partial(_elementary, code, name), dtype, x, _HIGH_COST)
+    # A processor divides integers, and converts 64-bit ones, a lane at a time.
+    kinds = {dtype.kind, site.equation.invars[0].aval.dtype.kind}
+    is_serial = bool(kinds & {*"iu"}) and (name in ("div", "rem") or (name == "convert_element_type" and "f" in kinds))
+    return loops.elementwise(code, partial(apply, code, name, **p), dtype, x, _HIGH_COST if is_serial else 1)
+
+
+def _elementary(code: Lanes, name: str, *x: Value) -> Value:
+    traced = elementary.traced(name, tuple(value.dtype for value in x), x[-1].number if name == "pow" else None)
+    return number_in(code, run(code, traced, [*map(memory.filled, x)])[0])
+
+
+def _once(site: Site, translate: Callable[[Site], Sequence[Tensor]]) -> Sequence[Tensor]:
+    """Like an instruction, a loop or a branch that was written before is not written again."""
+    equation, known = site.equation, site.code.known
+    key = equation.primitive, *map(id, equation.params.values()), *map(_identity, site.operands)
+    if key in known:
+        return known[key][0]
+    results = translate(site)
+    if not buffers_of(results):  # scratch memory may hold something else by the next time
+        site.code.known[key] = results, equation.params  # the parameters stay alive, so that their ids stay theirs
+    return results
 
 
 def _identity(array: Tensor) -> Any:
     if isinstance(array, Stored):
-        return array.pointer, array.shape, array.places.tobytes()
-    return tuple(value.name for value in array.flat)
+        return array.shape, array.pointer, array.shift and array.shift.name, array.places.tobytes()
+    values = memory.without_repeats(array)
+    return array.shape, values.shape, *(value.name for value in values.flat)
 
 
-def _elementwise(code: Lanes, name: str, params: dict[str, Any], *x: Value) -> Value:
-    if x[0].dtype.kind != "f" or name not in elementary.FUNCTIONS:
-        return apply(code, name, *x, **params)
-    traced = elementary.traced(name, tuple(value.dtype for value in x), x[-1].number if name == "pow" else None)
-    return run(code, traced, [np.array(value, object) for value in x])[0].item()  # type: ignore[union-attr]
-
-
-def _from_c(code: Lanes, equation: Any, x: list[Tensor]) -> list[Tensor]:
-    """A function of the C library, a lane at a time."""
-    name, double = equation.params["name"], np.dtype(np.float64)
-    values = [apply(code, "convert_element_type", in_registers(code, a).item(), new_dtype=double) for a in x]
-    code.globals[f"declare double @{name}({', '.join(['double'] * len(x))})"] = None
-    result = code.variable(values[0])
-    with code.counting(code.width) as lane:
-        numbers = ", ".join("double " + code.scalar(f"extractelement {value}, i64 {lane}") for value in values)
-        answer = code.scalar(f"call double @{name}({numbers})")
-        code.assign(result, code.value(double, f"insertelement {code.read(result)}, double {answer}, i64 {lane}"))
-    dtype = equation.outvars[0].aval.dtype
-    return [np.array(apply(code, "convert_element_type", code.read(result), new_dtype=dtype), object)]
-
-
-def _variables(code: Lanes, arrays: Sequence[Tensor]) -> list[np.ndarray]:
-    return [each(code.variable, in_registers(code, array)) for array in arrays]
-
-
-def _read(code: Lanes, variables: Sequence[np.ndarray]) -> list[np.ndarray]:
-    return [each(code.read, places) for places in variables]
-
-
-def _assign(code: Lanes, variables: Sequence[np.ndarray], arrays: Sequence[Tensor], mask: Value) -> None:
-    for places, array in zip(variables, arrays, strict=True):
-        for place, value in zip(places.flat, in_registers(code, array).flat, strict=True):
-            code.assign(place, code.select(mask, value, code.read(place)))
-
-
-def _while(code: Lanes, equation: Any, x: list[Tensor]) -> Sequence[Tensor]:
-    p = equation.params
-    body_start, carry_start = p["cond_nconsts"], p["cond_nconsts"] + p["body_nconsts"]
-    variables, top = _variables(code, x[carry_start:]), code.label()
-    carry = _read(code, variables)
-    going = in_registers(code, run(code, p["cond_jaxpr"], [*x[:body_start], *carry])[0]).item()
-    with code.where_any(going, then=top):
-        _assign(code, variables, run(code, p["body_jaxpr"], [*x[body_start:carry_start], *carry]), going)
-    return carry
-
-
-def _cond(code: Lanes, equation: Any, x: list[Tensor]) -> Sequence[Tensor]:
-    if equation.params.get("branches_platforms"):
-        raise Unsupported("kernels lack `platform_dependent`")
-    index, branches = in_registers(code, x[0]).item(), equation.params["branches"]
-    # A branch with nothing to compute is not worth a jump.
-    plain = next((k for k, branch in enumerate(branches) if not branch.eqns), None)
-    if plain is None:
-        avals = [result.aval for result in equation.outvars]
-        variables = _variables(code, [np.full(a.shape, code.constant(0, a.dtype), object) for a in avals])
-    else:
-        variables = _variables(code, run(code, branches[plain], x[1:]))
-    for k, branch in enumerate(branches):
-        if k != plain:
-            taken = apply(code, "eq", index, code.constant(k, index.dtype))
-            with code.where_any(taken):
-                _assign(code, variables, run(code, branch, x[1:]), taken)
-    return _read(code, variables)
-
-
-def _repeat(
-    code: Lanes,
-    step: Callable[..., Sequence[Tensor]],
-    carry: Sequence[Tensor],
-    xs: Sequence[tuple[Tensor, np.dtype]],
-    length: int,
-    reverse: bool = False,
-) -> list[Tensor]:
-    """The last carry and the stacked outputs of `step(*carry, *x)`, for each `x` along the first axis of `xs`."""
-    sources = [memory.evenly_stored(code, array, dtype) for array, dtype in xs]
-    variables, stacks = _variables(code, carry), []
-    with code.counting(length) as count:
-        index = code.scalar(f"sub i64 {length - 1}, {count}") if reverse else count
-
-        def entry(array: Stored, stride: int) -> Stored:
-            first = array._replace(places=array.places[0, ...])
-            return memory.moved_on(code, first, code.scalar(f"mul i64 {index}, {stride}"))
-
-        results = step(*_read(code, variables), *(entry(array, strides[0]) for array, strides in sources))
-        for y in (in_registers(code, array) for array in results[len(carry) :]):
-            stacks.append(memory.scratch(code, (length, *y.shape), y.flat[0].dtype if y.size else BOOL))
-            memory.store(code, entry(stacks[-1], y.size), y)
-        _assign(code, variables, [in_registers(code, y) for y in results[: len(carry)]], code.constant(True, BOOL))
-    return [*_read(code, variables), *stacks]
-
-
-def _scan(code: Lanes, equation: Any, x: list[Tensor]) -> Sequence[Tensor]:
-    p, body = equation.params, equation.params["jaxpr"]
-    # What is scanned has one axis more than the body sees. JAX's own counts change their form between versions.
-    carried = sum(a.aval.ndim == b.ndim for a, b in zip(equation.outvars, body.out_avals, strict=True))
-    whole = sum(a.aval.ndim == b.ndim for a, b in zip(equation.invars, body.in_avals, strict=True))
-    if p["length"] == 0:
-        return [*x[whole - carried : whole], *_empty(equation.outvars[carried:])]
-    xs = [(array, aval.dtype) for array, aval in zip(x[whole:], body.in_avals[whole:], strict=True)]
-
-    def step(*changing: Tensor) -> list[Tensor]:
-        return run(code, body, [*x[: whole - carried], *changing])
-
-    if (p["unroll"] is True or not 0 < p["unroll"] < p["length"]) and p["length"] > 1:
-        return _unrolled(code, step, x[whole - carried : whole], x[whole:], p["length"], p["reverse"])
-    return _repeat(code, step, x[whole - carried : whole], xs, p["length"], p["reverse"])
-
-
-def _unrolled(
-    code: Lanes, step: Callable[..., list[Tensor]], carry: list[Tensor], xs: list[Tensor], length: int, reverse: bool
-) -> list[Tensor]:
-    """`_repeat`, with each turn written out."""
-    outputs = {}
-    for index in range(length)[:: -1 if reverse else 1]:
-        results = step(*carry, *(moved(array, itemgetter((index, ...))) for array in xs))
-        carry, outputs[index] = results[: len(carry)], [in_registers(code, y) for y in results[len(carry) :]]
-    return [*carry, *map(np.stack, zip(*(outputs[index] for index in range(length)), strict=True))]
-
-
-def _rows(code: Lanes, equation: Any, x: list[Tensor]) -> Sequence[Tensor]:
+def _rows(site: Site) -> Sequence[Tensor]:
     """A kernel that this one calls becomes a part of it, in a loop if it is given several rows."""
-    program, wanted = equation.params["program"], equation.params["wanted"]
-    shapes = [result.aval.shape for result in equation.outvars]
-    batch = shapes[0][: len(shapes[0]) - program.results[wanted[0]].ndim]
-
-    def as_rows(array: Tensor, row: Any) -> Tensor:
-        return moved(array, lambda x: np.broadcast_to(x, batch + row.shape).reshape(prod(batch), *row.shape))
-
+    code, program, wanted = site.code, site.equation.params["program"], site.equation.params["wanted"]
+    types = [result.aval for result in site.equation.outvars]
+    batch = types[0].shape[: types[0].ndim - program.results[wanted[0]].ndim]
+    pairs = list(zip(site.operands, program.inputs, strict=True))
     if prod(batch) == 1:
-        inputs = [
-            moved(array, methodcaller("reshape", row.shape)) for array, row in zip(x, program.inputs, strict=True)
-        ]
+        results = call(code, program, wanted, [loops.reshaped(array, row.shape) for array, row in pairs])
+        return [loops.reshaped(array, aval.shape) for array, aval in zip(results, types, strict=True)]
+    given = {k: loops.broadcast(array, batch + row.shape) for k, (array, row) in enumerate(pairs) if row.size}
+    stacks = {k: memory.scratch(code, aval.shape, aval.dtype) for k, aval in enumerate(types) if aval.size}
+    stored = [*(loops.evenly_stored(code, array) for array in given.values()), *stacks.values()]
+    with loops.over(code, len(batch), stored) as parts:
+        found = dict(zip(given, parts, strict=False))
+        inputs = [found.get(k, np.empty(row.shape, object)) for k, row in enumerate(program.inputs)]
         results = call(code, program, wanted, inputs)
-    else:
-        xs = [(as_rows(array, row), row.dtype) for array, row in zip(x, program.inputs, strict=True)]
-        results = _repeat(code, lambda *inputs: call(code, program, wanted, inputs), [], xs, prod(batch))
-    return [moved(array, methodcaller("reshape", shape)) for array, shape in zip(results, shapes, strict=True)]
+        for k, target in zip(stacks, parts[len(given) :], strict=True):
+            loops.copy(code, target, results[k])
+    return [stacks[k] if aval.size else np.empty(aval.shape, object) for k, aval in enumerate(types)]
 
 
-_CONTROL = {"while": _while, "cond": _cond, "scan": _scan, "rows": _rows, "from_c": _from_c}
+_CONTROL_FLOW = {"while": control_flow.while_loop, "cond": control_flow.cond, "scan": control_flow.scan, "rows": _rows}

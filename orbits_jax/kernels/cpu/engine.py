@@ -1,13 +1,12 @@
 """llvmlite: from LLVM's text to machine code in this process."""
 
-import hashlib
 import importlib
 import re
 from typing import Any
 
 from orbits_jax.kernels import disk_cache
-from orbits_jax.kernels.compiler.lanes import Unsupported
-from orbits_jax.kernels.cpu import host, module
+from orbits_jax.kernels.cpu import ffi_layout, host, module
+from orbits_jax.kernels.fallback import Unavailable
 
 # The text is already flat and free of repeats. LLVM's usual passes would take longer, and gain nothing.
 PASSES = ("sroa", "sccp", "simplify_cfg", "aggressive_dce")
@@ -19,7 +18,7 @@ def load_llvm() -> Any:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
     except Exception as error:  # its library can fail to load in many ways
-        raise Unsupported(f"llvmlite does not load ({error})") from error
+        raise Unavailable(f"llvmlite does not load ({error})", "Install llvmlite again.") from error
     return llvm
 
 
@@ -44,26 +43,30 @@ class Engine:
     """The runtime and every kernel so far. They stay loaded, since XLA may call them until the process ends."""
 
     def __init__(self) -> None:
-        version, self.llvm = host.ffi_version(), load_llvm()
+        header = ffi_layout.read_header()
+        self.ffi_version = ffi_layout.version_of(header)
+        if self.ffi_version not in ffi_layout.KNOWN_VERSIONS:
+            ffi_layout.require_our_layout(header)
+        self.llvm = load_llvm()
         self.machine = host.this_machine(self.llvm)
         try:
             self.llvm.check_jit_execution()
         except OSError as error:
-            raise Unsupported("this process may not run code that it makes") from error
+            raise Unavailable("this process may not run code that it makes") from error
         self._linker = self.llvm.create_mcjit_compiler(self.llvm.parse_assembly(""), _target(self.llvm, self.machine))
-        self._link(module.runtime_text(self.machine, version), "orbits_jax_run")
+        self._link(module.runtime_text(self.machine, self.ffi_version), "orbits_jax_run")
 
     def key_of(self, text: str) -> str:
         """A name for all that the machine code depends on."""
-        facts = self.machine, self.llvm.llvm_version_info, importlib.import_module("llvmlite").__version__, PASSES
-        return hashlib.sha256(f"{facts}{text}".encode()).hexdigest()[:32]
+        versions = self.llvm.llvm_version_info, importlib.import_module("llvmlite").__version__
+        return disk_cache.key_of(self.machine, versions, PASSES, text)
 
     def _link(self, text: str, symbol: str) -> int:
         # LLVM would end the process at a function that it cannot find. On Windows it calls one for a large frame.
         needed = re.findall(r"^declare \S+ @(?!llvm\.|orbits_jax)(\w+)", text, re.MULTILINE)
         for name in needed + ["__chkstk"] * ("windows" in self.machine.triple):
             if not self.llvm.address_of_symbol(name):
-                raise Unsupported(f"the system's function {name} is not found")
+                raise Unavailable(f"the system's function {name} is not found")
         key = self.key_of(text)
         if (code := disk_cache.load(key)) is None:
             code = compiled(self.llvm, self.machine, text)

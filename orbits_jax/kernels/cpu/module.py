@@ -1,14 +1,17 @@
 """The whole text that LLVM compiles: for one kernel, and for the runtime that all of them share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from string import Template
 from typing import Any
 
 from orbits_jax.kernels.compiler import memory, translate
 from orbits_jax.kernels.compiler.lanes import Lanes
+from orbits_jax.kernels.compiler.products import is_large_product
+from orbits_jax.kernels.cpu import rows as row_layout
 from orbits_jax.kernels.cpu.host import Machine
-from orbits_jax.kernels.program import Indices, Program, inner_jaxprs, picked
+from orbits_jax.kernels.jaxprs import inner_jaxprs
+from orbits_jax.kernels.program import Indices, Program, Target, picked
 
 HANDLER = "orbits_jax_handler"  # a name that the kernel's own replaces
 
@@ -42,18 +45,27 @@ def lanes_of(machine: Machine) -> int:
     return 2 * machine.vector_bytes // 8
 
 
-def _is_crowded(jaxpr: Any) -> bool:
-    """Whether a loop hands on far more numbers than there are registers. Then a second register only adds spills."""
+def _all_equations(jaxpr: Any) -> Iterator[Any]:
     for equation in jaxpr.eqns:
-        is_loop = equation.primitive.name in ("scan", "while")
+        yield equation
         for inner in inner_jaxprs(equation):
-            if (is_loop and sum(x.size for x in inner.out_avals) > 64) or _is_crowded(inner):
-                return True
-    return False
+            yield from _all_equations(inner)
+
+
+def _is_crowded(jaxpr: Any) -> bool:
+    """Whether a loop hands on far more numbers than there are registers, so that a second register only adds spills.
+
+    Large matrix products outweigh that: they gain from each number that is loaded once for two registers.
+    """
+    equations = [*_all_equations(jaxpr)]
+    bodies = (body for x in equations if x.primitive.name in ("scan", "while") for body in inner_jaxprs(x))
+    return any(sum(x.size for x in body.out_avals) > 64 for body in bodies) and not any(
+        map(is_large_product, equations)
+    )
 
 
 def kernel_text(program: Program, wanted: Indices, tables: Sequence[bool], machine: Machine) -> str:
-    code = Lanes(lanes_of(machine) // (2 if _is_crowded(program.jaxpr) else 1))
+    code = Lanes(lanes_of(machine) // (2 if _is_crowded(program.jaxpr_on(Target.CPU)) else 1))
     rows = [*program.inputs, *picked(program.results, wanted)]
     tables = [*tables, *[False] * len(wanted)]
     strides = [0 if is_table else row.size * row.dtype.itemsize for row, is_table in zip(rows, tables, strict=True)]
@@ -63,11 +75,11 @@ def kernel_text(program: Program, wanted: Indices, tables: Sequence[bool], machi
             start = code.scalar(f"load ptr, ptr {code.scalar(f'getelementptr ptr, ptr %pointers, i64 {k}')}")
             pointers.append(code.scalar(f"getelementptr [{stride * code.width} x i8], ptr {start}, i64 {block}"))
         inputs = [
-            memory.read_table(pointer, row) if is_table else memory.read_rows(code, pointer, row)
+            memory.shared_array(pointer, row.shape, row.dtype) if is_table else row_layout.read(code, pointer, row)
             for pointer, row, is_table in zip(pointers, program.inputs, tables, strict=False)
         ]
         for k, result in enumerate(translate.call(code, program, wanted, inputs), len(inputs)):
-            memory.write_rows(code, pointers[k], rows[k], result)
+            row_layout.write(code, pointers[k], rows[k], result)
 
     stage_rows = max(min(STAGE_BYTES // max(sum(strides), 1), STAGE_WORK // code.work) // code.width, 1) * code.width
     arrays = zip(strides, rows, tables, strict=True)
@@ -78,9 +90,9 @@ def kernel_text(program: Program, wanted: Indices, tables: Sequence[bool], machi
         lanes=code.width,
         stage_rows=stage_rows,
         grain=max(THREAD_WORK // code.work, code.width),
-        scratch_bytes=code.scratch_bytes,
-        thread_bytes=-(-(code.scratch_bytes + 8 * len(rows) + stage_rows * sum(strides)) // 64) * 64,
-        body="\n".join(code.slots + code.lines),
+        scratch_bytes=code.scratch.size,
+        thread_bytes=-(-(code.scratch.size + 8 * len(rows) + stage_rows * sum(strides)) // 64) * 64,
+        body="\n".join(code.prologue + code.lines),
         handler=HANDLER,
     )
 

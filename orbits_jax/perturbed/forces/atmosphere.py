@@ -12,14 +12,15 @@ from jax import Array
 
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.floats import safe_sqrt
+from orbits_jax.core.pickling import PicklesExactly
 from orbits_jax.core.vector import Vector
 from orbits_jax.perturbed.accelerations import Acceleration, Force, scalar_parameter
-from orbits_jax.perturbed.user_functions import held, traced
+from orbits_jax.perturbed.user_functions import as_pytree, numbers_from, traced
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class _ExponentialAtmosphere:
+class _ExponentialAtmosphere(PicklesExactly):
     radius: Array
     base_altitude: Array
     base_density: Array
@@ -77,7 +78,9 @@ class _Drag(Force):
     spin: Array
 
     def acceleration_in_phase(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
-        ballistic, density, spin = (jnp.asarray(x, r.dtype) for x in (self.ballistic, self.density(r), self.spin))
+        ballistic, density, spin = (
+            jnp.asarray(x, r.dtype) for x in (self.ballistic, numbers_from("density", self.density(r)), self.spin)
+        )
         x, y, _ = Vector.of(r)
         vx, vy, vz = Vector.of(v)
         relative = Vector(vx + spin * y, vy - spin * x, vz)  # the velocity relative to the rotating atmosphere
@@ -119,4 +122,4 @@ def drag(ballistic: ArrayLike, density: Callable[[Array], ArrayLike], *, spin: A
         -6.4e-10 km/s^2
     """
     ballistic = scalar_parameter("ballistic", ballistic, signed=False)
-    return Acceleration((_Drag(ballistic, held("density", density), scalar_parameter("spin", spin)),))
+    return Acceleration((_Drag(ballistic, as_pytree("density", density), scalar_parameter("spin", spin)),))

@@ -14,7 +14,7 @@ from jax import Array, lax
 from orbits_jax.core.arguments import ArrayLike, real_array
 from orbits_jax.core.vector import Vector
 from orbits_jax.perturbed.accelerations import Acceleration, Force, scalar_parameter
-from orbits_jax.perturbed.user_functions import held, traced
+from orbits_jax.perturbed.user_functions import as_pytree, numbers_from, traced
 
 
 class Gravity(NamedTuple):
@@ -119,7 +119,7 @@ class _ThirdBody(Force):
     position: Any
 
     def acceleration_in_phase(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
-        body = Vector.of(jnp.asarray(self.position(t), r.dtype))
+        body = Vector.of(numbers_from("position", self.position(t)).astype(r.dtype))
         scale = 1 / lax.stop_gradient(body.size())  # so that no square overflows
         position = Vector.of(r) * scale
         from_body = (Vector.of(r) - body) * scale
@@ -161,4 +161,4 @@ def third_body(mu: ArrayLike, position: Callable[[Array], ArrayLike]) -> Acceler
         >>> print(f"{moon(0, [42_164, 0, 0], [0, 3, 0])[0]:.3e} km/s^2")
         8.679e-09 km/s^2
     """
-    return Acceleration((_ThirdBody(scalar_parameter("mu", mu), held("position", position)),))
+    return Acceleration((_ThirdBody(scalar_parameter("mu", mu), as_pytree("position", position)),))

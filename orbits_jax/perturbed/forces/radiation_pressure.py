@@ -13,7 +13,7 @@ from jax import Array, lax
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.vector import Vector
 from orbits_jax.perturbed.accelerations import Acceleration, Force, concrete_value, scalar_parameter
-from orbits_jax.perturbed.user_functions import held, traced
+from orbits_jax.perturbed.user_functions import as_pytree, numbers_from, traced
 
 
 @jax.tree_util.register_dataclass
@@ -24,7 +24,7 @@ class _RadiationPressure(Force):
     shadow_radius: Array | None
 
     def _sun(self, t: Array) -> Vector:
-        return Vector.of(jnp.asarray(self.sun_position(t), t.dtype))
+        return Vector.of(numbers_from("sun_position", self.sun_position(t)).astype(t.dtype))
 
     def acceleration_in_phase(self, phase: Any, t: Array, r: Array, v: Array) -> Array:
         from_sun = Vector.of(r) - self._sun(t)
@@ -85,6 +85,6 @@ def radiation(
     concrete = concrete_value(radius)
     has_shadow = concrete is None or concrete != 0
     force = _RadiationPressure(
-        scalar_parameter("strength", strength), held("sun_position", sun_position), radius if has_shadow else None
+        scalar_parameter("strength", strength), as_pytree("sun_position", sun_position), radius if has_shadow else None
     )
     return Acceleration((force,))

@@ -1,10 +1,12 @@
-"""Reverse mode: choose the steps, keep them on a tape, and go back along those same steps.
+"""Reverse mode, as one kernel: integrate again with the steps on a tape, and go back along those same steps.
 
-Going back gives the cotangent of the acceleration at every stage. The gradient by the forces' parameters is then
-one pass over all those stages at once, so its cost hardly depends on how many parameters there are.
+This is the discrete adjoint, so it is the exact derivative of what was integrated. Time and memory follow the steps
+that are taken. The tape holds one block of steps. A longer arc leaves a checkpoint at the start of each block, and its
+earlier blocks are integrated again from those.
 """
 
 from functools import partial
+from math import ceil, log
 from typing import Any, NamedTuple
 
 import jax
@@ -13,23 +15,25 @@ import numpy as np
 from jax import Array, lax
 
 from orbits_jax.core.vector import select
-from orbits_jax.kernels import kernel
-from orbits_jax.kernels.program import Indices, picked, replaced
-from orbits_jax.parallel import padded
-from orbits_jax.perturbed.integrator.derivative_error import Directions, moving_leaves
+from orbits_jax.kernels import kernel, row_sums
+from orbits_jax.kernels.cotangents import factored
+from orbits_jax.kernels.program import Indices, Target, current_target, picked, replaced
+from orbits_jax.kernels.tapes import blank_tape, entry_at, written
+from orbits_jax.perturbed.integrator import methods
+from orbits_jax.perturbed.integrator.derivative_error import Directions, directions_of, moving_leaves
 from orbits_jax.perturbed.integrator.model import Goal, Leg, Model, Step
-from orbits_jax.perturbed.integrator.step_control import Outcome, Progress, attempt, departure
-from orbits_jax.perturbed.integrator.tableau import NODES
+from orbits_jax.perturbed.integrator.step_control import Outcome, Progress, attempt, first_progress, most_effort
+from orbits_jax.perturbed.integrator.tableau import NODES, WEIGHTS
 
-# The steps of one call of a kernel, and the pages that the tape holds besides those for the stops. A longer
-# flight keeps its last pages, and is flown again for the earlier ones.
-PAGE_STEPS, TAPE_PAGES = 32, 128
-# The steps that all rows may have on their tapes at once, at about 100 bytes each.
-CPU_STEPS, ACCELERATOR_STEPS = 2**19, 2**25
+# The steps of a block, at about 80 bytes each. A CPU has a tape for each lane of each core, and touches only the part
+# that it uses. A GPU has one for each of very many threads, and XLA copies the whole tape at every step.
+BLOCK_STEPS = {Target.CPU: 4096, Target.GPU: 256, Target.XLA: 64}
+# The checkpoints that each level keeps. A level's lie this many times further apart than those of the one below.
+RADIX = 32
 
 
-class Weights(NamedTuple):
-    """The cotangents of a row's time and state, and those gathered so far for the leg's end and `mu`."""
+class Cotangents(NamedTuple):
+    """Those of a row's time and state, and those gathered so far for the leg's end and `mu`."""
 
     t: Array
     y: Array
@@ -37,142 +41,162 @@ class Weights(NamedTuple):
     mu: Array
 
 
-class Stages(NamedTuple):
-    """Where a step read the forces, and the cotangents of what it read and of the time that it reached."""
+def _step_back(
+    model: Model, moving: Indices, leg: Leg, step: Step, later: Cotangents, gradients: list[Array]
+) -> tuple[Cotangents, list[Array]]:
+    """The cotangents at a step's start from those at its end, and the gradients by the model with its share added."""
+    parameters, dtype = picked(jax.tree.leaves(model), moving), step.y.dtype
 
-    t: Array
-    y: Array
-    pull_weights: Array
-    reach_weight: Array
+    def set_out(t: Array, y: Array, end: Array, mu: Array, free: list[Array]) -> tuple[Array, methods.Reference]:
+        its_leg, its_step = leg._replace(end=end, mu=mu), step._replace(t=t, y=y)
+        end_time = replaced(model, moving, free).end_time(its_leg, its_step)
+        return end_time, model.reference(its_leg, its_step, end_time)
+
+    (_, reference), back_from_reference = jax.vjp(set_out, step.t, step.y, leg.end, leg.mu, parameters)
+    departures, last = methods.step(reference, lambda point: (model.slope(leg, step, point), None)).departures
+    of_reference, of_last = jax.vjp(methods.end_state, reference, last)[1](later.y)
+
+    def stage_back(sums: Any, from_later_stages: Array, inputs: tuple[Array, Array, Array]) -> tuple[Any, Array, Any]:
+        node, weight, departure = inputs
+
+        def slope(t: Array, reference: methods.Reference, departure: Array, free: list[Array]) -> Array:
+            return replaced(model, moving, free).slope(leg, step._replace(t=t), reference.point(node, departure))
+
+        def cotangents() -> tuple[Any, list[Array]]:
+            back = jax.vjp(slope, step.t, reference, departure, parameters)[1]
+            of_t, of_reference, of_departure, of_parameters = back(from_later_stages + weight * of_last)
+            return ((of_t, of_reference), of_departure), of_parameters
+
+        (shares, of_departure), of_parameters = factored(cotangents)
+        return jax.tree.map(jnp.add, sums, shares), of_departure, of_parameters
+
+    inputs = NODES.astype(dtype), WEIGHTS.astype(dtype), departures
+    sums = jnp.zeros_like(step.t), of_reference
+    (through_stages, of_reference), _, by_stages = methods.through_stages(stage_back, sums, inputs, dtype, reverse=True)
+
+    def at_start() -> tuple[Any, list[Array]]:
+        *of_start, of_parameters = back_from_reference((later.t, of_reference))
+        return of_start, of_parameters
+
+    (of_t, of_y, of_end, of_mu), by_end_time = factored(at_start)
+    gradients = jax.tree.map(lambda x: x[None], by_end_time).added_to(by_stages.added_to(gradients))
+    return Cotangents(of_t + through_stages, of_y, later.end + of_end, later.mu + of_mu), gradients
 
 
-def _idle(now: Progress) -> Step:
-    """A step whose goal is `NONE`."""
-    return Step(now.t, now.y, jnp.zeros_like(now.t), jnp.zeros_like(now.interval), now.interval, now.sides)
+def _integer(value: int) -> Array:
+    return jnp.asarray(value, np.int32)
 
 
-# Each of these takes one row, and `vmap` gives it the others.
+class _Checkpoints(NamedTuple):
+    """Where the progress at the start of each block is kept.
+
+    Level `k` keeps the latest blocks whose index ends in `k` zeros in base `RADIX`. Going back, an arc of `RADIX^k`
+    blocks is then integrated `k + 1` times in all.
+    """
+
+    levels: int
+
+    def _level(self, block: Array) -> tuple[Array, Array]:
+        """A block's level, and the spacing of that level's checkpoints."""
+        level, spacing = _integer(0), _integer(1)
+        for k in range(1, self.levels):
+            is_multiple = block & (RADIX**k - 1) == 0
+            level, spacing = jnp.where(is_multiple, k, level), jnp.where(is_multiple, RADIX**k, spacing)
+        return level, spacing
+
+    def slot(self, block: Array) -> Array:
+        level, spacing = self._level(block)
+        return level * RADIX + (lax.div(block, spacing) & (RADIX - 1))
+
+    def latest_before(self, block: Array) -> Array:
+        """The nearest earlier block whose checkpoint is still kept."""
+        return block - self._level(block)[1]
 
 
-@kernel(model=None, directions=None, leg=None, now=None)
-def _record(model: Model, directions: Directions, leg: Leg, now: Progress) -> tuple[tuple[Progress, Step], bool]:
-    """The next page of steps."""
+class _Recording(NamedTuple):
+    block: Array  # the index of the next block
+    now: Progress
+    steps: Array  # on the tape
+    tape: Step
+    checkpoints: Progress
 
-    def take(now: Progress, _: None) -> tuple[Progress, Step]:
-        return lax.while_loop(
-            lambda last: (last[0].outcome == Outcome.FLYING) & (last[1].goal == Goal.NONE),
-            lambda last: attempt(model, directions, leg, last[0]),
-            (now, _idle(now)),
+
+def _record_block(model: Model, directions: Directions, leg: Leg, plan: _Checkpoints, state: _Recording) -> _Recording:
+    def has_room(carry: tuple[Progress, Array, Step]) -> Array:
+        now, count, tape = carry
+        return (now.outcome == Outcome.RUNNING) & (count < len(tape.t))
+
+    def try_step(carry: tuple[Progress, Array, Step]) -> tuple[Progress, Array, Step]:
+        now, count, tape = carry
+        later, step = attempt(model, directions, leg, now)
+        return later, count + (step.goal != Goal.NONE).astype(np.int32), written(tape, count, step)
+
+    checkpoints = written(state.checkpoints, plan.slot(state.block), state.now)
+    now, count, tape = lax.while_loop(has_room, try_step, (state.now, _integer(0), state.tape))
+    return _Recording(state.block + 1, now, count, tape, checkpoints)
+
+
+class _Sweep(NamedTuple):
+    limit: Array  # the blocks before this one are still to be reversed
+    recording: _Recording
+    failed: Array
+    cotangents: Cotangents
+    gradients: list[Array]
+
+
+@kernel(model=None, directions=None, leg=None, y=None, at_end=None)
+def _adjoint(
+    model: Model, directions: Directions, moving: Indices, leg: Leg, y: Array, at_end: Cotangents
+) -> tuple[tuple[Cotangents, list[Array]], bool]:
+    """One row's cotangents at its start, and its gradients by the model's moving arrays. `vmap` adds the rows."""
+    block_steps, first = BLOCK_STEPS[current_target()], first_progress(model, directions, leg, y)
+    most_blocks = most_effort(model, for_derivatives=True) // block_steps + 2
+    plan = _Checkpoints(max(ceil(log(most_blocks, RADIX)), 2))
+
+    def reverse_last_block(sweep: _Sweep) -> _Sweep:
+        # Every integration is made by this one piece of code, so each takes the same steps.
+        recording = lax.while_loop(
+            lambda state: (state.block < sweep.limit) & (state.now.outcome == Outcome.RUNNING),
+            partial(_record_block, model, directions, leg, plan),
+            sweep.recording,
+        )
+        failed = recording.now.outcome == Outcome.FAILED
+
+        def step_back(carry: tuple[Array, Cotangents, list[Array]]) -> tuple[Array, Cotangents, list[Array]]:
+            count, cotangents, gradients = carry
+            step = entry_at(recording.tape, count - 1)
+            return count - 1, *_step_back(model, moving, leg, step, cotangents, gradients)
+
+        count = jnp.where(failed, 0, recording.steps)
+        at_end = count, sweep.cotangents, sweep.gradients
+        _, cotangents, gradients = lax.while_loop(lambda carry: carry[0] > 0, step_back, at_end)
+        limit = jnp.where(failed, 0, recording.block - 1)
+        restart = jnp.maximum(plan.latest_before(limit), 0)
+        now = entry_at(recording.checkpoints, plan.slot(restart))
+        return _Sweep(limit, recording._replace(block=restart, now=now), failed, cotangents, gradients)
+
+    tape = blank_tape(Step(first.t, first.y, first.h, _integer(0), first.interval, first.sides), block_steps)
+    recording = _Recording(_integer(0), first, _integer(0), tape, blank_tape(first, plan.levels * RADIX))
+    zeros = [*map(jnp.zeros_like, picked(jax.tree.leaves(model), moving))]
+    start = _Sweep(_integer(most_blocks), recording, jnp.asarray(False), at_end, zeros)
+    end = lax.while_loop(lambda sweep: sweep.limit > 0, reverse_last_block, start)
+    # A row with no answer has no cotangent. If one that has fails here, its derivative alone is out of reach.
+    is_lost = end.failed & lax.stop_gradient((at_end.t != 0) | (at_end.y != 0).any())
+    found = end.cotangents, end.gradients
+    return select(is_lost, jax.tree.map(lambda x: x * jnp.nan, found), found), True
+
+
+def pull_back(model: Model, watched: Model, leg: Leg, y: Array, at_end: Cotangents) -> tuple[Model, Cotangents]:
+    """The cotangents of the watched arrays of the model, and those of each row at its start."""
+    moving, directions = moving_leaves(watched), directions_of(watched.forces, model.forces)
+    rows, structure = jax.tree.flatten((leg, y, at_end))
+
+    def of_rows(*rows: Array) -> list[Array]:
+        return jax.tree.leaves(
+            jax.vmap(partial(_adjoint, model, directions, moving))(*jax.tree.unflatten(structure, rows))
         )
 
-    return lax.scan(take, now, length=PAGE_STEPS), True
-
-
-@kernel(model=None, leg=None, page=None, weights=None)
-def _unwind(model: Model, leg: Leg, page: Step, weights: Weights) -> tuple[tuple[Weights, Stages], bool]:
-    """The weights at the start of a page, from those at its end."""
-    zero, nudges = jnp.zeros_like(leg.mu), jnp.zeros((len(NODES), 3), leg.mu.dtype)
-
-    def back(weights: Weights, step: Step) -> tuple[Weights, Stages]:
-        def forth(t: Array, y: Array, end: Array, mu: Array, nudges: Array, delay: Array) -> Any:
-            its_leg, its_step = leg._replace(end=end, mu=mu), step._replace(t=t, y=y)
-            reached = model.reach(its_leg, its_step) + delay
-            stepped = model.advance(its_leg, its_step, reached, nudges)
-            return Weights(reached, stepped.y, end, mu), (t + stepped.elapsed * leg.units.time, stepped.states)
-
-        _, pulled, where = jax.vjp(forth, step.t, step.y, leg.end, leg.mu, nudges, zero, has_aux=True)
-        *earlier, pull_weights, reach_weight = pulled(weights)
-        return Weights(*earlier), Stages(where[0], where[1], pull_weights, reach_weight)
-
-    def skip(weights: Weights, step: Step) -> tuple[Weights, Stages]:
-        return weights, Stages(nudges[:, 0], jnp.tile(nudges, 2), nudges, zero)
-
-    def turn(weights: Weights, step: Step) -> tuple[Weights, Stages]:
-        return lax.cond(step.goal == Goal.NONE, skip, back, weights, step)
-
-    return lax.scan(turn, weights, page, reverse=True), True
-
-
-def _by_parameters(model: Model, moving: Indices, leg: Leg, page: Step, stages: Stages) -> list[Array]:
-    """What one page of all rows adds to the gradients by the model's moving arrays."""
-    # A place with no step repeats one that has, with no weight, so that no NaN arises there.
-    used = page.goal.ravel() != Goal.NONE
-    row, place = jnp.divmod(jnp.where(used, jnp.arange(len(used)), jnp.argmax(used)), PAGE_STEPS)
-    legs, (steps, stages) = jax.tree.map(lambda x: x[row], leg), jax.tree.map(lambda x: x[row, place], (page, stages))
-
-    def work(model: Model, leg: Leg, step: Step, stages: Stages) -> Array:
-        pulls = jax.vmap(partial(model.pull, leg, step))(stages.t, stages.y)
-        return (pulls * stages.pull_weights).sum() + model.reach(leg, step) * stages.reach_weight
-
-    def total(free: list[Array]) -> Array:
-        return jnp.where(used, jax.vmap(partial(work, replaced(model, moving, free)))(legs, steps, stages), 0).sum()
-
-    return [jnp.where(used.any(), x, 0) for x in jax.grad(total)(picked(jax.tree.leaves(model), moving))]
-
-
-def _no_gradients(model: Model, moving: Indices) -> list[Array]:
-    return [*map(jnp.zeros_like, picked(jax.tree.leaves(model), moving))]
-
-
-def _sweep(
-    model: Model, directions: Directions, moving: Indices, pages: int, leg: Leg, y: Array, weights: Weights
-) -> tuple[Weights, list[Array]]:
-    """The weights at the start of some rows, and the gradients by the model's moving arrays."""
-    first = jax.vmap(partial(departure, model, directions))(leg, y)
-    record, unwind = jax.vmap(partial(_record, model, directions)), jax.vmap(partial(_unwind, model))
-
-    def write(carry: Any) -> Any:
-        count, lengths, now, tape = carry
-        lengths, (now, page) = lengths + (now.outcome == Outcome.FLYING).astype(np.int32), record(leg, now)
-        tape = jax.tree.map(lambda x, new: lax.dynamic_update_index_in_dim(x, new, count % pages, 0), tape, page)
-        return count + 1, lengths, now, tape
-
-    def stretch(carry: Any) -> Any:
-        limit, failed, tape, *sums = carry
-
-        def unfinished(carry: Any) -> Array:
-            return (carry[0] < limit) & (carry[2].outcome == Outcome.FLYING).any()
-
-        # This one place in the code makes every flight, so each one takes the same steps.
-        count, lengths, now, tape = lax.while_loop(unfinished, write, (np.int32(0), 0 * first.interval, first, tape))
-        failed |= now.outcome == Outcome.FAILED
-
-        def read(done: Array, sums: Any) -> Any:
-            page = jax.tree.map(lambda x: x[(count - 1 - done) % pages], tape)
-            page = page._replace(goal=jnp.where(failed[:, None], 0, page.goal))
-            weights, stages = unwind(leg, page, sums[0])
-            added = _by_parameters(model, moving, leg, page, stages) if moving else []
-            return [weights, jax.tree.map(jnp.add, sums[1], added)]
-
-        sums = lax.fori_loop(np.int32(0), jnp.minimum(count, pages), read, sums)
-        return jnp.minimum(count - pages, jnp.where(failed, 0, lengths).max()), failed, tape, *sums
-
-    tape = jax.tree.map(lambda x: jnp.zeros((pages, len(y), PAGE_STEPS, *x.shape[1:]), x.dtype), _idle(first))
-    start = np.int32(2**31 - 1), jnp.zeros(len(y), bool), tape, weights, _no_gradients(model, moving)
-    _, failed, _, found, gradients = lax.while_loop(lambda carry: carry[0] > 0, stretch, start)
-    # A row with no answer has no weight. If one has weight and fails here, its derivative alone is out of reach.
-    lost = failed & lax.stop_gradient((weights.t != 0) | (weights.y != 0).any(axis=1))
-    found = jax.vmap(lambda lost, x: select(lost, jax.tree.map(lambda part: part * jnp.nan, x), x))(lost, found)
-    return found, [jnp.where(lost.any(), jnp.nan, x) for x in gradients]
-
-
-def pull_back(
-    model: Model, directions: Directions, watched: Model, leg: Leg, y: Array, weights: Weights
-) -> tuple[Model, Weights]:
-    """The cotangents of the watched arrays of the model, and those of each row at its start."""
-    moving = moving_leaves(watched)
-    pages = min(TAPE_PAGES, model.max_steps // PAGE_STEPS + 1) + len(model.stops) // PAGE_STEPS
-    room = max((CPU_STEPS if jax.default_backend() == "cpu" else ACCELERATOR_STEPS) // (pages * PAGE_STEPS), 16)
-    count = -(-len(y) // room)
-    size = -(-len(y) // count)
-
-    def add_group(gradients: list[Array], rows: Any) -> tuple[list[Array], Weights]:
-        found, added = _sweep(model, directions, moving, pages, *rows)
-        return jax.tree.map(jnp.add, gradients, added), found
-
-    # The rows that fill the last group have no weight.
-    weights = jax.tree.map(lambda x: jnp.pad(x, [(0, count * size - len(x))] + [(0, 0)] * (x.ndim - 1)), weights)
-    groups = jax.tree.map(lambda x: padded(x, count, size), (leg, y, weights))
-    gradients, found = lax.scan(add_group, _no_gradients(model, moving), groups)
-    found = jax.tree.map(lambda x: x.reshape(count * size, *x.shape[2:])[: len(y)], found)
-    return replaced(model, moving, gradients), found
+    shared = [(1, *x.shape) for x in picked(jax.tree.leaves(model), moving)]
+    results = row_sums.summed(of_rows, rows, 1, [*(x.shape for x in at_end), *shared])
+    at_start, gradients = Cotangents(*results[: len(at_end)]), [x[0] for x in results[len(at_end) :]]
+    return replaced(model, moving, gradients), at_start

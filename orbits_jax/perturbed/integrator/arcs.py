@@ -1,4 +1,4 @@
-"""Batches of perturbed orbits: rows, units, legs and statuses around one row's integration."""
+"""Batches of trajectories: the broadcasting, scaling, legs and statuses around the integration of one row."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,12 +13,13 @@ from orbits_jax.core.floats import is_positive
 from orbits_jax.core.scaling import natural_units
 from orbits_jax.core.status import status_of
 from orbits_jax.kernels import with_adjoint
+from orbits_jax.kernels.bounded_jit import bounded_jit
 from orbits_jax.perturbed.accelerations import Force
-from orbits_jax.perturbed.integrator.adjoint import Weights, pull_back
+from orbits_jax.perturbed.integrator.adjoint import Cotangents, pull_back
 from orbits_jax.perturbed.integrator.derivative_error import directions_of
 from orbits_jax.perturbed.integrator.model import Leg, Model, model_of
-from orbits_jax.perturbed.integrator.step_control import Outcome, fly
-from orbits_jax.perturbed.user_functions import Traced, in_precision
+from orbits_jax.perturbed.integrator.step_control import Outcome, integrate_leg
+from orbits_jax.perturbed.user_functions import TracedFunction, in_precision
 
 
 class Arrival(NamedTuple):
@@ -61,21 +62,20 @@ class Rows(NamedTuple):
 def _forward(watched: Any, arguments: tuple[Model, Leg, Array]) -> list[Array]:
     model, leg, y = arguments
     directions = directions_of(watched[0].forces, model.forces) if any(jax.tree.leaves(watched)) else None
-    return fly(model, directions, leg, y)
+    return integrate_leg(model, directions, leg, y)
 
 
 def _backward(watched: Any, arguments: tuple[Model, Leg, Array], cotangents: list[Any]) -> tuple[Model, Leg, Array]:
-    (model, leg, y), zero = arguments, jnp.zeros_like(arguments[1].mu)
-    of_t, of_y = (
-        jnp.zeros_like(x) if weight is None else weight for x, weight in zip((zero, y), cotangents, strict=False)
-    )
-    directions = directions_of(watched[0].forces, model.forces)
-    model, found = pull_back(model, directions, watched[0], leg, y, Weights(of_t, of_y, zero, zero))
+    model, leg, y = arguments
+    zero = jnp.zeros_like(leg.mu)
+    of_t = zero if cotangents[0] is None else cotangents[0]
+    of_y = jnp.zeros_like(y) if cotangents[1] is None else cotangents[1]
+    model, found = pull_back(model, watched[0], leg, y, Cotangents(of_t, of_y, zero, zero))
     return model, leg._replace(start=found.t, end=found.end, mu=found.mu), found.y
 
 
 def _through_times(model: Model, sound: Array, rows: Rows) -> Arrival:
-    """Fly from each time to the next: outward from 0 through the negative ones, then through the others."""
+    """Integrate from each time to the next: outward from 0 through the negative ones, then through the others."""
     r, v, times, mu, rtol, max_step = lax.stop_gradient(rows)
     valid = is_positive(abs(r).sum(1)) & jnp.isfinite(v).all(1) & is_positive(mu) & is_positive(rtol) & (max_step > 0)
     valid &= sound
@@ -116,9 +116,14 @@ def _through_times(model: Model, sound: Array, rows: Rows) -> Arrival:
     return Arrival(t, r, v, ok & (outcome == Outcome.FOUND), status_of(valid=usable, converged=ok))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def flown(
-    method: str, max_steps: int, forces: tuple[Force, ...], event: Traced | None, breakpoints: Array | None, rows: Rows
+@bounded_jit(static_count=2)
+def integrate(
+    method: str,
+    max_steps: int,
+    forces: tuple[Force, ...],
+    event: TracedFunction | None,
+    breakpoints: Array | None,
+    rows: Rows,
 ) -> Arrival:
     """The arrival of each row at each of its times."""
     dtype, shapes = rows.mu.dtype, ((3,), (3,), rows.times.shape[-1:], (), (), ())

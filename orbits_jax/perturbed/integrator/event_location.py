@@ -1,4 +1,4 @@
-"""Meeting a surface, which is an event or a force's edge: no step may pass far through one."""
+"""Event location. No step may pass far through a switching surface, which is an event or the edge of a force."""
 
 from typing import NamedTuple
 
@@ -7,13 +7,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 
-class Meeting(NamedTuple):
+class Crossing(NamedTuple):
     crossed: Array  # for each surface, whether the step ends just beyond it
-    retry: Array  # the share of the step to take in its place, or infinity if it will do
+    retry: Array  # the fraction of the step to take in its place, or infinity if it will do
 
 
-def meeting(before: tuple[Array, Array], after: tuple[Array, Array], near: Array, is_event: ArrayLike) -> Meeting:
-    """From values that are positive on this side, and their changes over a whole step. `near` is a share of that."""
+def crossing_of(before: tuple[Array, Array], after: tuple[Array, Array], near: Array, is_event: ArrayLike) -> Crossing:
+    """From values that are positive on this side, and their changes over a whole step. `near` is a fraction of that."""
     (first, first_slope), (last, last_slope) = before, after
     # A step from an edge may start just beyond it by rounding. An event gets there only by a jump between two steps.
     beyond = (last < 0) & ((last < first) | is_event)
@@ -27,4 +27,4 @@ def meeting(before: tuple[Array, Array], after: tuple[Array, Array], near: Array
     # And where the slopes do not account for the change, the function is too quick for this step.
     quick = abs(last - first - (first_slope + last_slope) / 2) > jnp.maximum(abs(first), abs(last)) / 16
     retry = jnp.where(beyond & ~close, jnp.minimum(root + near / 2, 1 - near / 2), jnp.inf)
-    return Meeting(beyond & close, jnp.where((dips | quick) & (near < 1), jnp.minimum(retry, 0.5), retry).min())
+    return Crossing(beyond & close, jnp.where((dips | quick) & (near < 1), jnp.minimum(retry, 0.5), retry).min())

@@ -1,4 +1,4 @@
-"""The choice of steps, for one row. No derivative passes through a choice."""
+"""Step-size control for one row. No derivative passes through the choice of a step."""
 
 from enum import IntEnum
 from functools import partial
@@ -14,22 +14,25 @@ from orbits_jax.core.vector import select
 from orbits_jax.kernels import kernel
 from orbits_jax.kernels.floats import epsilon
 from orbits_jax.perturbed.integrator.derivative_error import Directions, Probes, first_probes, probed_advance
-from orbits_jax.perturbed.integrator.event_location import meeting
+from orbits_jax.perturbed.integrator.event_location import crossing_of
 from orbits_jax.perturbed.integrator.methods import halves
 from orbits_jax.perturbed.integrator.model import MAX_STEPS, Goal, Leg, Model, Step
 
-# Cowell's steps on a circle turn through about this many times `rtol^(1/8)` radians. No step may turn further, or
-# Encke's would grow while the force is nil and then jump over it.
-USUAL_TURN, MOST_TURN = 4.5, 0.5
+# Cowell's steps on a circular orbit span about this many times `rtol^(1/8)` radians. No step may span more, or Encke's
+# would grow while the perturbation is zero and then jump over it.
+USUAL_ANGLE, MOST_ANGLE = 4.5, 0.5
+# None of the library's own forces can hide within a step. Under those the limit on Encke's steps stops here, where
+# shorter ones would only add rounding error. The tolerance can still ask for them.
+LEAST_ENCKE_ANGLE = 0.13
 # Each of Newton's steps onto a surface doubles the order to which the derivatives of its time are exact.
 NEWTON_STEPS = 2
-# So that the limit on the turn does not end a long flight under a slight force, this many of Encke's longest steps
+# So that that limit does not end a long arc under a slight perturbation, this many of Encke's longest steps
 # count as one, unless the caller has lowered `max_steps`.
-SLIGHT = 16
+LONGEST_PER_STEP = 16
 
 
 class Outcome(IntEnum):
-    FLYING = 0
+    RUNNING = 0
     ARRIVED = 1
     FOUND = 2
     FAILED = 3
@@ -44,7 +47,7 @@ class Progress(NamedTuple):
     rounding: Array  # of the event's function at the start
     surface: Array  # that Newton's steps are aimed at
     newtons: Array  # that are still to come
-    tries: Array
+    effort: Array  # the attempts so far, as they count against `max_steps`
     outcome: Array
     probes: Probes | None
 
@@ -53,16 +56,16 @@ def _integer(value: int) -> Array:
     return jnp.asarray(int(value), np.int32)
 
 
-def departure(model: Model, directions: Directions | None, leg: Leg, y: Array) -> Progress:
+def first_progress(model: Model, directions: Directions | None, leg: Leg, y: Array) -> Progress:
     fixed_model, fixed_leg, fixed_y = lax.stop_gradient((model, leg, y))
     surfaces = partial(fixed_model.surfaces, fixed_leg, leg.interval, fixed_leg.start)
     h, sides, rounding = jnp.full_like(y[0], jnp.inf), jnp.zeros_like(surfaces(fixed_y)), jnp.zeros_like(y[0])
     if model.event is not None:
         # Steps grow from a short one, so that none spans a whole wave of a quick event.
-        h = _scales(fixed_leg, fixed_leg.start, fixed_y).radian / 2**16
+        h = _scales(model, fixed_leg, fixed_leg.start, fixed_y).radian / 2**16
         changes = lax.map(lambda x: jax.jvp(surfaces, (fixed_y,), (x * fixed_y,))[1][-1], np.eye(6, dtype=y.dtype))
         rounding = 4 * epsilon(y) * jnp.where(jnp.isfinite(changes), abs(changes), 0).sum()
-    outcome = jnp.where(jnp.isfinite(y).all(), _integer(Outcome.FLYING), _integer(Outcome.FAILED))
+    outcome = jnp.where(jnp.isfinite(y).all(), _integer(Outcome.RUNNING), _integer(Outcome.FAILED))
     probes, none = None if directions is None else first_probes(directions, y), _integer(0)
     return Progress(leg.start, y, h, leg.interval, sides, rounding, none, none, none, outcome, probes)
 
@@ -76,20 +79,22 @@ class _Scales(NamedTuple):
 
     r2: Array
     speed2: Array
-    radian: Array  # the time that one takes, on a circle
+    radian: Array  # the time that a circular orbit of this size takes to sweep one
     shortest: Array  # that the digits of the time allow
     near: Array  # enough to a surface for Newton's steps
     longest: Array  # that the orbit allows
 
 
-def _scales(leg: Leg, t: Array, y: Array) -> _Scales:
+def _scales(model: Model, leg: Leg, t: Array, y: Array) -> _Scales:
     r, v = halves(y)
     speed2 = v.squared() + leg.mu / r.norm()
     radian = jnp.sqrt(2 * r.squared() / speed2) * leg.units.time
     shortest = 4 * epsilon(t) * jnp.maximum(abs(t), epsilon(t) * radian)
     near = jnp.maximum(epsilon(t) ** 0.5 * radian, 4 * shortest)
-    turn = jnp.minimum(USUAL_TURN * _eighth_root(leg.rtol), MOST_TURN)
-    return _Scales(r.squared(), speed2, radian, shortest, near, turn * radian)
+    angle = jnp.minimum(USUAL_ANGLE * _eighth_root(leg.rtol), MOST_ANGLE)
+    if model.method == "encke" and not model.has_user_code:
+        angle = jnp.maximum(angle, LEAST_ENCKE_ANGLE)
+    return _Scales(r.squared(), speed2, radian, shortest, near, angle * radian)
 
 
 def _planned(model: Model, leg: Leg, now: Progress, h: Array, scales: _Scales) -> Step:
@@ -101,8 +106,8 @@ def _planned(model: Model, leg: Leg, now: Progress, h: Array, scales: _Scales) -
     step = Step(now.t, now.y, h * forward, goal, now.interval, now.sides)
     if not now.sides.size:
         return step
-    value, rate = model.approach(leg, step, now.t, now.y)
-    # Rounding leaves a flight that starts on a surface on either side. It is on the side of an edge that it moves
+    value, rate = model.surfaces_and_rates(leg, step, now.t, now.y)
+    # Rounding leaves a trajectory that starts on a surface on either side. It is on the side of an edge that it moves
     # to, and on neither side of the event until it is clear of that.
     is_event = model.is_event(now.sides)
     blur = epsilon(value) ** 0.75 * scales.radian * jnp.where(jnp.isfinite(rate), abs(rate), 0)
@@ -120,9 +125,9 @@ def _among_surfaces(
 ) -> tuple[Progress, Array]:
     """`later` as the surfaces change it, and whether the step is taken."""
     index, settling, length = np.arange(len(step.sides), dtype=np.int32), later.newtons > 0, later.t - step.t
-    before, after = (model.approach(leg, step, x.t, x.y) for x in (step, later))
+    before, after = (model.surfaces_and_rates(leg, step, x.t, x.y) for x in (step, later))
     first, last = ((value * step.sides, rate * step.sides * length) for value, rate in (before, after))
-    crossed, retry = meeting(first, last, near / abs(length), model.is_event(step.sides))
+    crossed, retry = crossing_of(first, last, near / abs(length), model.is_event(step.sides))
     taken = accurate & (settling | (retry == jnp.inf))
     crossing, settled = taken & ~settling & crossed.any(), (later.newtons == 1) & (index == later.surface)
     outcome = jnp.where((settled & model.is_event(step.sides)).any(), _integer(Outcome.FOUND), later.outcome)
@@ -136,23 +141,27 @@ def _among_surfaces(
     ), taken
 
 
-def _effort(model: Model, at_longest: Array, for_derivatives: bool) -> tuple[Array, int]:
-    """What a try counts for, and the most that all may. Derivatives can need more steps than the state."""
-    whole = SLIGHT if model.method == "encke" and model.max_steps >= MAX_STEPS else 1
-    most = whole * (model.max_steps + len(model.stops) - 2) * (4 if for_derivatives else 1)
-    return jnp.where(at_longest, _integer(1), _integer(whole)), min(most, 2**31 - 2 * SLIGHT)
+def _effort_of_a_step(model: Model) -> int:
+    """What an attempt counts for, where one of Encke's longest steps counts for 1."""
+    return LONGEST_PER_STEP if model.method == "encke" and model.max_steps >= MAX_STEPS else 1
+
+
+def most_effort(model: Model, for_derivatives: bool) -> int:
+    """What all the attempts of a leg may count for. Derivatives can need more steps than the state."""
+    steps = (model.max_steps + len(model.stops) - 2) * (4 if for_derivatives else 1)
+    return min(steps * _effort_of_a_step(model), 2**31 - 2 * LONGEST_PER_STEP)
 
 
 def attempt(model: Model, directions: Directions | None, leg: Leg, now: Progress) -> tuple[Progress, Step]:
     """Try one step. If it is not taken, its goal is `NONE`."""
     fixed_model, fixed_leg, start = lax.stop_gradient((model, leg, now))
-    scales, rtol = _scales(fixed_leg, start.t, start.y), fixed_leg.rtol
+    scales, rtol = _scales(model, fixed_leg, start.t, start.y), fixed_leg.rtol
     longest = jnp.minimum(scales.longest, fixed_leg.max_step)
     h = jnp.maximum(jnp.minimum(start.h, longest), scales.shortest)
     plan = _planned(fixed_model, fixed_leg, start, h, scales)
 
     step = plan._replace(t=now.t, y=now.y)
-    t, probes, derivative_error = model.reach(leg, step), now.probes, jnp.zeros_like(h)
+    t, probes, derivative_error = model.end_time(leg, step), now.probes, jnp.zeros_like(h)
     if directions is None or probes is None:
         stepped = model.advance(leg, step, t)
     else:
@@ -160,7 +169,7 @@ def attempt(model: Model, directions: Directions | None, leg: Leg, now: Progress
 
     end_t, end_y, (miss, speed_miss) = lax.stop_gradient((t, stepped.y, halves(stepped.error)))
     error = jnp.sqrt(miss.squared() / scales.r2 + speed_miss.squared() / scales.speed2) / rtol
-    worst = jnp.maximum(error, derivative_error / (10 * jnp.sqrt(rtol * jnp.sqrt(rtol))))
+    worst = jnp.maximum(error, derivative_error)
     # Across a jump in the force, time itself may have too few digits to meet the tolerance.
     length = abs(end_t - start.t)
     at_limit = length <= 2 * scales.shortest
@@ -175,27 +184,25 @@ def attempt(model: Model, directions: Directions | None, leg: Leg, now: Progress
     outcome = jnp.where(
         passing & (step.goal == Goal.END), jnp.maximum(later.outcome, Outcome.ARRIVED.value), later.outcome
     )
-    effort, most = _effort(model, accurate & (h == scales.longest), directions is not None)
-    failed = (
-        (at_limit & ~accurate)
-        | ~(longest >= scales.shortest)
-        | (outcome == Outcome.FLYING) & (start.tries + effort >= most)
-    )
-    failed |= passing & (halves(end_y)[0].squared() < fixed_leg.impact_radius**2)
+    is_longest = accurate & (h == scales.longest)
+    effort = start.effort + jnp.where(is_longest, _integer(1), _integer(_effort_of_a_step(model)))
+    is_exhausted = (outcome == Outcome.RUNNING) & (effort >= most_effort(model, directions is not None))
+    has_hit = passing & (halves(end_y)[0].squared() < fixed_leg.impact_radius**2)
+    failed = (at_limit & ~accurate) | ~(longest >= scales.shortest) | is_exhausted | has_hit
     passed = jnp.where(passing & (step.goal == Goal.STOP), jnp.sign(step.h).astype(np.int32), 0)
     t, y, probes = select(taken, (t, stepped.y, probes), (now.t, now.y, now.probes))
-    later = later._replace(t=t, y=y, probes=probes, interval=start.interval + passed, tries=start.tries + effort)
+    later = later._replace(t=t, y=y, probes=probes, interval=start.interval + passed, effort=effort)
     later = later._replace(outcome=jnp.where(failed, _integer(Outcome.FAILED), outcome))
     return later, step._replace(goal=jnp.where(taken, step.goal, _integer(Goal.NONE)))
 
 
 @kernel(model=None, directions=None, leg=0, y=1)
-def fly(model: Model, directions: Directions | None, leg: Leg, y: Array) -> tuple[list[Array], bool]:
+def integrate_leg(model: Model, directions: Directions | None, leg: Leg, y: Array) -> tuple[list[Array], bool]:
     """The last time, the last state and the `Outcome`. With `directions`, the steps suit the derivatives too."""
     end = lax.while_loop(
-        lambda now: now.outcome == Outcome.FLYING,
+        lambda now: now.outcome == Outcome.RUNNING,
         lambda now: attempt(model, directions, leg, now)[0],
-        departure(model, directions, leg, y),
+        first_progress(model, directions, leg, y),
     )
     # As a factor it spoils the derivative too. So where only the derivative fails, that is NaN and not zero.
     spoiled = jnp.where(end.outcome == Outcome.FAILED, jnp.nan, jnp.ones_like(end.t))

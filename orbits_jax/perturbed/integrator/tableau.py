@@ -33,8 +33,8 @@ _EIGHTH_AND_SEVENTH = [
 NODES = np.array(
     [0, 1 / 18, 1 / 12, 1 / 8, 5 / 16, 3 / 8, 59 / 400, 93 / 200, sum(_STAGES[7]), 13 / 20, sum(_STAGES[9]), 1, 1]
 )
+WEIGHTS = np.array(_EIGHTH_AND_SEVENTH[0], float)
 ERROR_WEIGHTS = np.subtract(_EIGHTH_AND_SEVENTH[0], _EIGHTH_AND_SEVENTH[1])
 
-# What each stage adds to the sums that are still open, the nearest first: later stages, the answer, and its error.
-_SUMS = [*_STAGES, _EIGHTH_AND_SEVENTH[0], ERROR_WEIGHTS]
-SHARES = np.array([[row[stage] for row in _SUMS[stage:]] + [0] * stage for stage in range(len(NODES))], float)
+# The Runge-Kutta matrix: row i weighs the slopes of the earlier stages for stage i.
+MATRIX = np.array([[*row, *[0] * (len(NODES) - len(row))] for row in [[], *_STAGES]], float)

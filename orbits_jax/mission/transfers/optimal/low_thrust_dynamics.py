@@ -18,9 +18,12 @@ from orbits_jax.core.floats import reciprocal
 from orbits_jax.core.vector import Vector
 from orbits_jax.kernels import kernel
 from orbits_jax.mission.transfers.optimal.multiple_shooting import Stage
-from orbits_jax.perturbed.integrator.methods import after_stage
-from orbits_jax.perturbed.integrator.tableau import NODES, SHARES
+from orbits_jax.perturbed.integrator.tableau import MATRIX, NODES, WEIGHTS
 from orbits_jax.twobody.equinoctial import equinoctial_axes
+
+# What each Runge-Kutta stage adds to the sums that are still open, the nearest first: the later stages', and then the
+# step's. JAX can reverse this form cheaply.
+_SHARES = np.array([[*MATRIX[stage + 1 :, stage], WEIGHTS[stage], *[0] * stage] for stage in range(len(NODES))])
 
 # The columns of a segment's row of variables, after the five elements.
 TIME, DV, DIRECTION, MAGNITUDE = 5, 6, slice(7, 10), 10
@@ -71,9 +74,10 @@ def _segment(variables: Array, settings: Array, steps: int) -> tuple[Array, bool
         def stage(sums: Array, inputs: Any) -> tuple[Array, None]:
             node, weights = inputs
             increment = _rates(state + sums[0], start + node * step_size, *engine) * step_size
-            return after_stage(sums, weights, increment), None
+            later = jnp.concatenate([sums[1:], jnp.zeros_like(sums[:1])])
+            return later + weights[:, None] * increment[None], None
 
-        sums, _ = lax.scan(stage, jnp.zeros((SHARES.shape[1], len(state))), (NODES, SHARES))
+        sums, _ = lax.scan(stage, jnp.zeros((len(NODES), len(state))), (NODES, _SHARES))
         return state + sums[0], None
 
     state = variables[: DIRECTION.start]
