@@ -10,6 +10,7 @@ SUITES = (
     "cost",
     "files",
     "perturbed",
+    "control",
     "search",
     "survey",
     "transfers",
