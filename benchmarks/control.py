@@ -113,5 +113,5 @@ def main():
         row(name, *apart(network, name))
     if Path("/proc/self/maps").exists():
         heading("each call has a new", "calls", "last call (ms)", "memory (MB)", "maps")
-        for line in *apart(sweep, "number", 2000), *apart(sweep, "function", 400):
+        for line in *apart(sweep, "number", 2000), *apart(sweep, "function", 240):
             row(*line)

@@ -58,9 +58,9 @@ def fused_vmap(function: Callable[..., T], in_axes: int | Sequence[Any] | None =
     @wraps(function)
     def batched(*args: Any, **kwargs: Any) -> T:
         leaves, structure = jax.tree.flatten((args, kwargs))
-        leaves = [plain("an argument", leaf) if isinstance(leaf, np.ndarray) else leaf for leaf in leaves]
+        leaves = [plain("argument", leaf) if isinstance(leaf, np.ndarray) else leaf for leaf in leaves]
         is_mapped = _mapped_leaves(axes, args) + [True] * len(jax.tree.leaves(kwargs))
-        rows = {k: jnp.asarray(plain("an argument", leaf)) for k, leaf in enumerate(leaves) if is_mapped[k]}
+        rows = {k: jnp.asarray(plain("argument", leaf)) for k, leaf in enumerate(leaves) if is_mapped[k]}
         _require_one_length([*rows.values()])
         result_structure = []
 
@@ -70,12 +70,14 @@ def fused_vmap(function: Callable[..., T], in_axes: int | Sequence[Any] | None =
             )
             results, tree = jax.tree.flatten(function(*args, **kwargs))
             result_structure.append(tree)
-            return [jnp.asarray(plain("a result", result)) for result in results]
+            return [jnp.asarray(plain("result", result)) for result in results]
 
-        types = [jax.ShapeDtypeStruct(x.shape[1:], x.dtype, weak_type=x.weak_type) for x in rows.values()]
+        types = [
+            jax.ShapeDtypeStruct(x.shape[1:], x.dtype, weak_type=getattr(x, "weak_type", False)) for x in rows.values()
+        ]
         traced = trace(of_row, types)
         results = (
-            jax.vmap(lambda *row: _users_function(traced, row))(*rows.values()) if traced.code.jaxpr.outvars else []
+            jax.vmap(lambda *row: _users_function(traced, row))(*rows.values()) if traced.code.jaxpr.out_avals else []
         )
         return jax.tree.unflatten(result_structure[0], results)
 
@@ -105,4 +107,7 @@ def _require_one_length(arrays: Sequence[Array]) -> None:
     if not shapes:
         raise ValueError("`fused_vmap` needs at least one argument whose axis is 0")
     if any(not shape or shape[0] != shapes[0][0] for shape in shapes):
-        raise ValueError(f"the mapped arguments must have first axes of one length, but their shapes are {shapes}")
+        raise ValueError(
+            f"the mapped arguments must have first axes of one length, but their shapes are {shapes}. "
+            "A list counts as several arguments, so make an array of it; give None in `in_axes` for a shared argument"
+        )

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import jax
+from jax.extend import source_info_util
 
 T = TypeVar("T")
 
@@ -18,9 +19,9 @@ REPORT_IT = "That is a fault of orbits_jax: please report it."
 class Unsupported(Exception):
     """There is no fused kernel for this, so XLA answers instead. The message gives the cause."""
 
-    def __init__(self, cause: str, remedy: str = "") -> None:
+    def __init__(self, cause: str, remedy: str = "", place: str = "") -> None:
         super().__init__(cause)
-        self.remedy = remedy
+        self.remedy, self.place = remedy, place
 
 
 class Unavailable(Unsupported):
@@ -37,7 +38,7 @@ def compiled_once(results: dict[Any, Any], key: Any, compile_: Callable[[], T]) 
         except Exception as error:  # a later JAX or LLVM may change a form, which should cost speed and not the answer
             results[key] = Unsupported(f"it could not be compiled ({type(error).__name__}: {error!s:.200})", REPORT_IT)
     if isinstance(reason_or_result := results[key], Unsupported):
-        raise type(reason_or_result)(str(reason_or_result), reason_or_result.remedy)
+        raise type(reason_or_result)(str(reason_or_result), reason_or_result.remedy, reason_or_result.place)
     return reason_or_result
 
 
@@ -58,10 +59,17 @@ def warn_once(name: str, subjects: Iterable[Any], reason: Unsupported) -> None:
     sentences = [
         f"orbits_jax runs {'every function' if is_general else name} on XLA and not as a fused kernel, since {reason}.",
         "The answers are as accurate, but take several times as long, and a loop up to a hundred times.",
+        reason.place and f"That comes from {reason.place}.",
         reason.remedy,
-        "To accept that without this warning, set ORBITS_JAX_BACKEND=xla or filter the warning.",
+        "To accept it, filter this warning. ORBITS_JAX_BACKEND=xla silences it too, but slows every function.",
     ]
     warnings.warn(" ".join(filter(None, sentences)), RuntimeWarning, stacklevel=_depth_of_users_code())
+
+
+def users_line(equation: Any) -> str:
+    """The file and the line that made an equation, unless those are this package's."""
+    line = source_info_util.summarize(equation.source_info)
+    return "" if line.startswith(_LIBRARIES) else line
 
 
 def _depth_of_users_code() -> int:

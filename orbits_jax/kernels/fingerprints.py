@@ -1,16 +1,22 @@
 """Describe a trace by something hashable, which is equal for two traces that make the same operations."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import Literal, Var
+from jax.extend.core import Literal
 
-from orbits_jax.kernels.jaxprs import part_of
-from orbits_jax.kernels.replay import CALLS, constants_of, open_bodies
+from orbits_jax.kernels.jaxprs import on_variables
+from orbits_jax.kernels.replay import CALLS, Place, constants_of, open_bodies
+
+# JAX makes these parameters of a custom derivative anew in each trace. `fingerprint_of_rule` stands for them.
+_MADE_ANEW = {"jvp_jaxpr_fun", "fwd_jaxpr_thunk", "bwd", "out_trees"}
+
+# The rules within whose derivatives a jaxpr lies, or None if rules are of no interest.
+Rules = tuple[str, ...] | None
 
 
 def _is_data(atom: Any, equation: Any, position: int, in_call: bool) -> bool:
@@ -32,101 +38,112 @@ class Survey:
     def __init__(self) -> None:
         self.numbers: dict[np.dtype, list[Any]] = {}
         self.arrays: list[Any] = []
-        self.slots: dict[int, tuple[np.dtype | None, int]] = {}  # of each literal or constant, by its `id`
+        self.slots: dict[Place, tuple[np.dtype | None, int]] = {}
+        self.rules: list[
+            tuple[Any, Hashable]
+        ] = []  # each equation with a custom derivative, and that rule's fingerprint
 
     def data(self) -> tuple[list[np.ndarray], list[Any]]:
         return [np.array(numbers, dtype) for dtype, numbers in self.numbers.items()], self.arrays
 
-    def substitutes(self, numbers: Sequence[Array], arrays: Sequence[Array]) -> dict[int, Array]:
+    def substitutes(self, numbers: Sequence[Array], arrays: Sequence[Array]) -> dict[Place, Array]:
         """For `replay`, from values in the form of `data`."""
         lists: dict[Any, Sequence[Array]] = dict(zip(self.numbers, map(jnp.unstack, numbers), strict=True))
-        return {key: (arrays if dtype is None else lists[dtype])[k] for key, (dtype, k) in self.slots.items()}
+        return {place: (arrays if dtype is None else lists[dtype])[k] for place, (dtype, k) in self.slots.items()}
 
-    def _slot(self, atom: Any, value: Any) -> Hashable:
-        if id(atom) not in self.slots:
-            aval: Any = atom.aval
-            dtype = aval.dtype if type(atom) is Literal and not aval.ndim else None
-            values = self.arrays if dtype is None else self.numbers.setdefault(dtype, [])
-            self.slots[id(atom)] = dtype, len(values)
-            values.append(value)
-        dtype, index = self.slots[id(atom)]
-        return str(dtype), index
+    def _take(self, place: Place, value: Any, dtype: np.dtype | None = None) -> str:
+        """Make data of a number of this type, or else of an array."""
+        values = self.arrays if dtype is None else self.numbers.setdefault(dtype, [])
+        self.slots[place] = dtype, len(values)
+        values.append(value)
+        return "data"
 
-    def of_jaxpr(self, closed: Any, is_open: bool = True, in_call: bool = False, rules: bool = True) -> Hashable:
-        """Data are taken from a jaxpr that `is_open`. With `rules`, custom derivatives are described too."""
+    def of_jaxpr(self, closed: Any, path: Place | None, outer_rules: Rules, in_call: bool = False) -> Hashable:
+        """Data are taken from a jaxpr that has a `path`."""
         jaxpr = getattr(closed, "jaxpr", closed)
         named = [*jaxpr.constvars, *jaxpr.invars, *(x for equation in jaxpr.eqns for x in equation.outvars)]
         names = {id(x): k for k, x in enumerate(named)}
 
-        def of_atom(atom: Any, equation: Any = None, position: int = 0) -> Hashable:
-            if type(atom) is not Literal:
-                return names[id(atom)]
-            is_data = is_open and _is_data(atom, equation, position, in_call)
-            return atom.aval, self._slot(atom, atom.val) if is_data else self.of_value(np.asarray(atom.val), rules)
+        def of_atoms(atoms: Sequence[Any], step: int | str, equation: Any = None) -> Iterator[Hashable]:
+            for k, atom in enumerate(atoms):
+                aval = atom.aval
+                if type(atom) is not Literal:
+                    yield names[id(atom)]
+                elif path is not None and _is_data(atom, equation, k, in_call):
+                    yield aval, self._take((*path, step, k), atom.val, None if aval.ndim else aval.dtype)
+                else:
+                    yield aval, self.of_value(np.asarray(atom.val), outer_rules)
 
-        def of_equation(equation: Any) -> Hashable:
-            name, opened = equation.primitive.name, {*map(id, open_bodies(equation))} if is_open else set()
-
-            def of_parameter(value: Any) -> Hashable:
-                if id(value) in opened:
-                    return self.of_jaxpr(value, True, in_call or name in CALLS)
-                if isinstance(value, list | tuple):
-                    return tuple(map(of_parameter, value))
-                return self.of_value(value, rules)
-
-            operands = tuple(of_atom(atom, equation, k) for k, atom in enumerate(equation.invars))
-            has_rule = rules and name in ("custom_jvp_call", "custom_vjp_call")
-            rule = has_rule and self._of_rule(jaxpr, equation)
-            return equation.primitive, operands, of_parameter([*equation.params.items()]), rule
+        def of_equation(index: int, equation: Any) -> Hashable:
+            name, bodies = equation.primitive.name, {} if path is None else open_bodies(equation)
+            operands = tuple(of_atoms(equation.invars, index, equation))
+            inner = tuple(
+                self.of_jaxpr(body, (*(path or ()), index, key), outer_rules, in_call or name in CALLS)
+                for key, body in bodies.items()
+            )
+            skipped = {*bodies, *["branches"] * bool(bodies), *_MADE_ANEW}
+            others = self.of_value([item for item in equation.params.items() if item[0] not in skipped], outer_rules)
+            rule = None
+            if outer_rules is not None and name in ("custom_jvp_call", "custom_vjp_call"):
+                alone = on_variables(jaxpr, equation)
+                self.rules.append((alone, rule := fingerprint_of_rule(alone, outer_rules)))
+            return equation.primitive, operands, inner, others, rule
 
         constants = tuple(
-            self._slot(variable, value) if is_open else self.of_value(value, rules)
-            for variable, value in constants_of(closed)
+            self.of_value(value, outer_rules) if path is None else self._take((*path, "constant", k), value)
+            for k, (_, value) in enumerate(constants_of(closed))
         )
-        equations = tuple(map(of_equation, jaxpr.eqns))
-        return tuple(x.aval for x in named), constants, equations, tuple(map(of_atom, jaxpr.outvars))
+        equations = tuple(of_equation(*pair) for pair in enumerate(jaxpr.eqns))
+        return tuple(x.aval for x in named), constants, equations, tuple(of_atoms(jaxpr.outvars, "result"))
 
-    def of_value(self, value: Any, rules: bool) -> Hashable:
+    def of_value(self, value: Any, outer_rules: Rules) -> Hashable:
         if hasattr(value, "eqns"):
-            return self.of_jaxpr(value, is_open=False, rules=rules)
+            return self.of_jaxpr(value, None, outer_rules)
+        if isinstance(value, list | tuple):
+            return tuple(self.of_value(item, outer_rules) for item in value)
         if isinstance(value, jax.core.Tracer):  # a rule has closed over it, so the trace is like no other
             return object()
-        if isinstance(value, float) or hasattr(value, "__array__"):
+        if isinstance(value, float) or hasattr(type(value), "__array__"):
             return np.shape(value), np.asarray(value).dtype, np.asarray(value).tobytes()
-        if hasattr(value, "call_wrapped"):  # a custom derivative rule, which JAX wraps anew in each trace
-            return value.debug_info.func_src_info
-        if getattr(value, "__module__", None) and value.__module__.startswith("jax.") and hasattr(value, "__closure__"):
-            return value.__qualname__  # and a helper of such a rule
         return value if value.__hash__ else repr(value)
 
-    def _of_rule(self, jaxpr: Any, equation: Any) -> Hashable:
-        """Two traces can differ in a custom derivative alone, which is not traced until it is needed."""
-        inputs: list[Any] = [Var(atom.aval) for atom in equation.invars]
-        alone = part_of(jaxpr, inputs, [equation.replace(invars=inputs)], equation.outvars)
-        moving = [k for k, x in enumerate(inputs) if jnp.issubdtype(x.aval.dtype, jnp.floating)]
-        moving = [k for k in moving if k >= equation.params["num_consts"]]
 
-        def derivative(*values: Array) -> Any:
-            def function(*free: Array) -> list[Array]:
-                given = dict(enumerate(values)) | dict(zip(moving, free, strict=True))
-                results = jax.core.eval_jaxpr(alone, [], *given.values())
-                return [x for x in results if jnp.issubdtype(x.dtype, jnp.floating)]
+def fingerprint_of_rule(alone: Any, outer_rules: tuple[str, ...] = ()) -> Hashable:
+    """Of the custom derivative of a jaxpr's one equation, as it is now. JAX does not trace it until it is needed.
 
-            point = [values[k] for k in moving]
-            if equation.primitive.name == "custom_jvp_call":
-                return jax.jvp(function, point, [*map(jnp.negative, point)])
-            results, pull_back = jax.vjp(function, *point)
-            return pull_back(results)
+    The rules that this one uses count too, down to one that uses itself, as most do.
+    """
+    (equation,) = alone.eqns
+    origin = equation.params["call_jaxpr"].jaxpr.debug_info.func_src_info
+    if origin in outer_rules:
+        return origin
+    types = [jax.ShapeDtypeStruct(x.aval.shape, x.aval.dtype) for x in alone.invars]
+    moving = [k for k, x in enumerate(types) if k >= equation.params["num_consts"] and _is_real(x)]
 
-        try:
-            traced = jax.make_jaxpr(derivative)(*(jax.ShapeDtypeStruct(x.aval.shape, x.aval.dtype) for x in inputs))
-        except Exception as error:  # the user meets it again if they ask for that derivative
-            return type(error).__name__
-        return self.of_jaxpr(traced, is_open=False, rules=False)
+    def derivative(*values: Array) -> Any:
+        def function(*free: Array) -> list[Array]:
+            given = dict(enumerate(values)) | dict(zip(moving, free, strict=True))
+            return [*filter(_is_real, jax.core.eval_jaxpr(alone, [], *given.values()))]
+
+        point = [values[k] for k in moving]
+        if equation.primitive.name == "custom_jvp_call":
+            return jax.jvp(function, point, [*map(jnp.negative, point)])
+        results, pull_back = jax.vjp(function, *point)
+        return pull_back(results)
+
+    try:
+        traced = jax.make_jaxpr(derivative)(*types)
+    except Exception:  # the user meets it again if they ask for that derivative
+        return object()
+    return Survey().of_jaxpr(traced, None, (*outer_rules, origin))
+
+
+def _is_real(x: Any) -> bool:
+    return jnp.issubdtype(x.dtype, jnp.floating)
 
 
 def fingerprint(value: Any) -> Hashable:
-    """Of an equation's parameter or a literal, with all its numbers. It says nothing of custom derivatives."""
-    if isinstance(value, list | tuple):
-        return tuple(map(fingerprint, value))
-    return Survey().of_value(value, rules=False)
+    """Of a literal or of an equation's parameters, with all their numbers. It says nothing of custom derivatives."""
+    if isinstance(value, dict):
+        value = [item for item in value.items() if item[0] not in _MADE_ANEW]
+    return Survey().of_value(value, outer_rules=None)

@@ -5,7 +5,7 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import jax
-from jax.extend.core import Jaxpr
+from jax.extend.core import Jaxpr, Var
 
 
 @contextmanager
@@ -45,6 +45,12 @@ def part_of(jaxpr: Any, inputs: Sequence[Any], equations: Sequence[Any], outputs
     """A jaxpr that is made of some of another's equations."""
     effects = frozenset().union(*(equation.effects for equation in equations))
     return Jaxpr([], [*inputs], [*outputs], [*equations], effects, jaxpr.debug_info.with_unknown_names())
+
+
+def on_variables(jaxpr: Any, equation: Any) -> Any:
+    """A jaxpr of just one of its equations, with an input for each operand."""
+    inputs = [Var(atom.aval) for atom in equation.invars]
+    return part_of(jaxpr, inputs, [equation.replace(invars=inputs)], equation.outvars)
 
 
 def scan_counts(equation: Any) -> tuple[int, int]:

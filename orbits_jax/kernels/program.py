@@ -50,7 +50,7 @@ def current_target() -> Target:
 
 
 def is_real(x: Any) -> bool:
-    return np.issubdtype(x.dtype, np.floating)
+    return jnp.issubdtype(x.dtype, jnp.floating)
 
 
 def picked(items: Sequence[Any], indices: Indices) -> list[Any]:

@@ -9,16 +9,16 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import Literal
+from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
 
-from orbits_jax.kernels.fingerprints import Survey
+from orbits_jax.kernels.fingerprints import Survey, fingerprint_of_rule
 from orbits_jax.kernels.jaxprs import needed_equations, part_of
 from orbits_jax.kernels.replay import replay
 
@@ -34,6 +34,19 @@ class Code:
 
     prepare: Callable[..., list[Array]]  # from its data, the arrays that every row reads
     jaxpr: Any  # from those arrays and the arguments, the results
+    rules: Sequence[tuple[Any, Hashable]] = ()  # its custom derivatives, and what each did when it was traced
+
+    def is_stale(self) -> bool:
+        """A rule is live Python, which may read something that has changed since."""
+        return any(fingerprint_of_rule(rule) != then for rule, then in self.rules)
+
+    @cached_property
+    def without_vjp_rules(self) -> "Code":
+        if not any(rule.eqns[0].primitive.name == "custom_vjp_call" for rule, _ in self.rules):
+            return self
+        function = partial(replay, self.jaxpr, {}, drop_vjp_rules=True)
+        closed = jax.make_jaxpr(function)(*(x.aval for x in self.jaxpr.jaxpr.invars))
+        return Code(self.prepare, closed)
 
 
 @jax.tree_util.register_dataclass
@@ -45,7 +58,7 @@ class Traced:
     code: Code = field(metadata={"static": True})
 
     def __call__(self, *arguments: Array) -> list[Array]:
-        return jax.core.eval_jaxpr(self.code.jaxpr, [], *self.arrays, *arguments)
+        return jaxpr_as_fun(self.code.jaxpr)(*self.arrays, *arguments)
 
 
 _lock = threading.Lock()
@@ -55,16 +68,18 @@ _codes: OrderedDict[Hashable, Code] = OrderedDict()
 def trace(function: Callable[..., Sequence[Array]], types: Sequence[Any]) -> Traced:
     """What `function` does now with arguments of these types. It may close over anything, traced values too."""
     closed, survey = jax.make_jaxpr(lambda *arguments: [*function(*arguments)])(*types), Survey()
-    key = survey.of_jaxpr(closed), jax.dtypes.canonicalize_dtype(float)
+    key = survey.of_jaxpr(closed, path=(), outer_rules=()), jax.dtypes.canonicalize_dtype(float)
     with _lock:
         code = _codes.get(key)
-    code = code or _code_of(closed, survey, types)
+    if code is None or code.is_stale():
+        code = _code_of(closed, survey, types)
     with _lock:
         _codes[key] = code
         _codes.move_to_end(key)
         if len(_codes) > MOST_KEPT:
             _codes.popitem(last=False)
-    return Traced([*map(jnp.asarray, code.prepare(*jax.tree.leaves(survey.data())))], code)
+    arrays = code.prepare(*jax.tree.leaves(survey.data()))
+    return Traced([jnp.asarray(x, jnp.result_type(x)) for x in arrays], code)  # their types are no longer weak
 
 
 def _code_of(closed: Any, survey: Survey, types: Sequence[Any]) -> Code:
@@ -80,7 +95,7 @@ def _code_of(closed: Any, survey: Survey, types: Sequence[Any]) -> Code:
     shared = [x for x in (*given, *(x for equation in early for x in equation.outvars)) if id(x) in read]
     first = part_of(jaxpr, given, early, shared)
     prepare = partial(jax.core.eval_jaxpr, first, [], *traced.consts)
-    return Code(prepare, part_of(jaxpr, [*shared, *arguments], late, jaxpr.outvars))
+    return Code(prepare, ClosedJaxpr(part_of(jaxpr, [*shared, *arguments], late, jaxpr.outvars), []), survey.rules)
 
 
 def _split(equations: Sequence[Any], given: Sequence[Any]) -> tuple[list[Any], list[Any]]:
@@ -98,6 +113,15 @@ def _split(equations: Sequence[Any], given: Sequence[Any]) -> tuple[list[Any], l
     early = needed_equations(fixed, [x for equation in filter(is_heavy, fixed) for x in equation.outvars])
     done = set(map(id, early))
     return early, [equation for equation in equations if id(equation) not in done]
+
+
+def without_vjp_rules(tree: Any) -> Any:
+    """The same pytree, with functions that forward mode can pass: a `custom_vjp` stands for its plain body."""
+
+    def opened(x: Any) -> Any:
+        return Traced(x.arrays, x.code.without_vjp_rules) if type(x) is Traced else x
+
+    return jax.tree.map(opened, tree, is_leaf=lambda x: type(x) is Traced)
 
 
 def codes_in(tree: Any) -> list[Code]:

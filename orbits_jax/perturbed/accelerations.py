@@ -100,8 +100,7 @@ class Acceleration(PicklesExactly):
     def of(function: Callable[..., ArrayLike], *parameters: Any) -> Acceleration:
         """Make an acceleration of your own function, with its parameters held as data.
 
-        A new value of a parameter reuses the compiled code, whereas a new value of a Python number that the function
-        closes over compiles again.
+        The parameters are then leaves of the pytree, so they go with it into `jit`, `vmap` and `grad`.
 
         Args:
             function: A JAX function that is called as `function(*parameters, t, r, v)` for one state, and returns

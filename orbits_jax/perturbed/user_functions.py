@@ -54,7 +54,7 @@ def traced(
 ) -> TracedFunction:
     """What a function from `as_pytree` does now with arguments of these shapes. It has to return the shape `result`."""
     parameters = {
-        k: in_precision(plain(f"a parameter of {name}", leaf), dtype)
+        k: in_precision(plain("parameter", leaf), dtype)
         for k, leaf in enumerate(jax.tree.leaves(function))
         if isinstance(leaf, float | np.ndarray | np.generic | Array)
     }

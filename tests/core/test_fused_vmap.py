@@ -85,3 +85,9 @@ def test_a_list_is_a_pytree_as_it_is_for_vmap():
 def test_bad_arguments(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_random_keys_go_to_xla():
+    keys = jax.random.split(jax.random.key(0), 5)
+    with pytest.warns(RuntimeWarning, match="on XLA"):
+        assert_same(*(vmap(jax.random.normal)(keys) for vmap in (oj.fused_vmap, jax.vmap)))

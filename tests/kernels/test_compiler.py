@@ -66,6 +66,7 @@ ROWS = {
     "factors": lambda x, n: (jnp.linalg.det(well_conditioned(x, 4)), jnp.linalg.cholesky(jnp.diag(x[1:4] + 1) + 0.1)),
     "a network and its gradient": lambda x, n: (network(x), jax.grad(lambda x: network(x).sum())(x)),
     "arrays that a loop changes in place": swapped_and_updated,
+    "a choice by platform": lambda x, n: lax.platform_dependent(x, tpu=jnp.cos, cpu=jnp.sin, cuda=jnp.sin, default=abs),
     "a loop under vmap": lambda x, n: jax.vmap(collatz)(n % 20 + np.arange(3)),
     "rounding": lambda x, n: (jnp.round(x), lax.round(x), jnp.floor(x), jnp.ceil(x), jnp.sign(x), x.astype(jnp.int32)),
     "extremes": lambda x, n: (jnp.maximum(x, 0), jnp.minimum(x[0], x), jnp.clip(x, -1, x[1]), jnp.isfinite(x)),

@@ -106,7 +106,7 @@ def test_a_force_draws_one_warning_for_its_value_and_its_gradient():
             [1, 0, 0], [0, 1, 0], 0.1, 1, lambda t, r, v: k * lax.lgamma(r + 2), method="cowell"
         ).r[2]
 
-    with pytest.warns(RuntimeWarning, match="your function on XLA.*lgamma") as heard:
+    with pytest.warns(RuntimeWarning, match="your function on XLA.*lgamma.*comes from .*test_fallback.py") as heard:
         jax.jit(jax.value_and_grad(height)).lower(0.1)
     assert len(heard) == 1 and heard[0].filename == __file__
 

@@ -80,3 +80,39 @@ def test_old_code_and_its_executables_are_let_go(monkeypatch):
         np.testing.assert_allclose(call(traced(lambda x, power=power: x**power)), X**power, rtol=1e-14)
     gc.collect()
     assert len(user_code._codes) == 2 and [function() is not None for function in made] == [False] * 4 + [True] * 2
+
+
+def test_one_number_can_be_code_in_one_place_and_data_in_another():
+    k = jnp.array(2.0, float)
+    for function in lambda x: k * x**k, lambda x: jnp.array(3.0, float) * x ** jnp.array(2.0, float):
+        np.testing.assert_allclose(traced(function)(X)[0], function(X), rtol=1e-14)
+
+
+def test_kept_code_does_not_follow_a_rule_that_has_changed():
+    def with_live_rule(factors):
+        function = jax.custom_vjp(lambda x: x + 0.5)
+        function.defvjp(lambda x: (x + 0.5, None), lambda _, cotangent: (factors[0] * cotangent,))
+        return function
+
+    traced(with_live_rule(factors := [1.0]))
+    factors[0] = 5.0
+    np.testing.assert_array_equal(jax.grad(lambda x: traced(with_live_rule([1.0]))(x)[0].sum())(X), 1.0)
+
+
+def test_a_rule_within_a_rule_tells_functions_apart():
+    def with_second_derivative(k):
+        function = jax.custom_jvp(jnp.exp)
+        function.defjvp(lambda primals, tangents: (jnp.exp(primals[0]), with_slope(k)(primals[0]) * tangents[0]))
+        return function
+
+    for k in 2.0, 3.0:
+        ours = traced(with_second_derivative(k))
+        np.testing.assert_array_equal(jax.hessian(lambda x, ours=ours: ours(x)[0].sum())(X), k * np.eye(3))
+
+
+def test_each_callback_is_the_one_that_was_given():
+    heard = {"first": [], "second": []}
+    for log in heard.values():
+        traced(lambda x, log=log: jax.debug.callback(log.append, x) or x)(X)
+    jax.effects_barrier()
+    assert [*map(len, heard.values())] == [1, 1]

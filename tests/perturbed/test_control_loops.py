@@ -136,3 +136,22 @@ def test_export_with_a_symbolic_length():
     got, velocities = exported.call(r, v)
     np.testing.assert_allclose(got, oj.propagate(r, v, 1.0, 1.0).r, atol=1e-12)
     np.testing.assert_allclose(oj.propagate(r, velocities, 2.0, 1.0).r, -r[:, ::-1], atol=1e-12)
+
+
+def test_single_precision_with_a_traced_python_number():
+    def height(k):
+        start = np.array(START, np.float32)
+        return perturbed.propagate(*start, 1.0, 1.0, lambda t, r, v: (2 * k) * r, method="cowell").r[0]
+
+    value, slope = jax.value_and_grad(height)(0.5)
+    assert value.dtype == np.float32 and np.isfinite(slope) and value == pytest.approx(float(height(0.5)), rel=1e-6)
+
+
+def test_reverse_mode_follows_a_custom_vjp_in_a_force():
+    halved = jax.custom_vjp(lambda k: k)
+    halved.defvjp(lambda k: (k, None), lambda _, cotangent: (cotangent / 2,))
+
+    def height(k):
+        return perturbed.propagate([1, 0, 0], [0, 1, 0], 1.0, 1, lambda t, r, v: halved(k) * np.eye(3)[2]).r[2]
+
+    assert jax.grad(height)(0.0) == pytest.approx((1 - np.cos(1)) / 2, rel=1e-10)

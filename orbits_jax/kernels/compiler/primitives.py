@@ -92,7 +92,7 @@ PARAMETERS: dict[str, dict[str, Test]] = {
     # Loops, branches and calls.
     "while": _any("cond_jaxpr cond_nconsts body_jaxpr body_nconsts"),
     "cond": _any("branches branches_platforms"),
-    "platform_index": {"platforms": lambda platforms: platforms[-1] is None},
+    "platform_index": _any("platforms"),
     "scan": _any("jaxpr length reverse unroll num_consts num_carry linear _split_transpose ft_in ft_out"),
     "rows": _any("program wanted"),
     **_all("jit pjit", _JIT),

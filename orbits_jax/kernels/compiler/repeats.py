@@ -28,9 +28,7 @@ def distinct_equations(equations: Sequence[Any], outputs: Sequence[Any]) -> tupl
             twins[id(equation.outvars[0])] = operands[0]
             continue
         names = tuple((x.aval, fingerprint(x.val)) if type(x) is Literal else id(x) for x in operands)
-        results = seen.setdefault(
-            (equation.primitive, names, fingerprint([*equation.params.items()])), equation.outvars
-        )
+        results = seen.setdefault((equation.primitive, names, fingerprint(equation.params)), equation.outvars)
         if results is equation.outvars:
             kept.append(equation.replace(invars=operands))
         else:

@@ -16,8 +16,8 @@ from orbits_jax.kernels.compiler.memory import Stored, Tensor, buffers_of, numbe
 from orbits_jax.kernels.compiler.primitives import require_known
 from orbits_jax.kernels.compiler.repeats import distinct_equations
 from orbits_jax.kernels.compiler.scratch import Buffer
-from orbits_jax.kernels.fallback import REPORT_IT, Unsupported
-from orbits_jax.kernels.program import Indices, Program, is_real, picked
+from orbits_jax.kernels.fallback import REPORT_IT, Unsupported, users_line
+from orbits_jax.kernels.program import Indices, Program, Target, is_real, picked
 
 _UNCHANGED = {"stop_gradient", "copy", "optimization_barrier", "name", "reshard", "pvary", "mesh_cast"}
 _CALLS = {"jit", "pjit", "closed_call", "eval_jaxpr", "remat2", "checkpoint", "custom_jvp_call", "custom_vjp_call"}
@@ -79,7 +79,11 @@ def run(
                     held.pop(id(atom), None)
             ours = {buffer for buffer in buffers_of(operands) if buffer in spent or buffer.serial > start}
             free = ours.difference(held.values())
-        write(equation.outvars, _equation(Site(code, equation, operands, free, run)), equation.primitive.name)
+        try:
+            write(equation.outvars, _equation(Site(code, equation, operands, free, run)), equation.primitive.name)
+        except Unsupported as reason:
+            reason.place = reason.place or users_line(equation)
+            raise
         if code.buffers and code.buffers[-1].serial > start:
             for buffer in {x for x in code.buffers if x.serial > start}.difference(held.values()):
                 code.release(buffer)
@@ -147,8 +151,8 @@ def _one_array(site: Site) -> Tensor:
             isinstance(x[0], Stored) and x[0].shape == shape and memory.is_large(shape) and site.may_overwrite(0)
         ):
             return loops.add_in_place(code, x[0], x[1])
-        case "platform_index":  # the last branch is the one for any platform
-            return memory.filled(code.constant(len(p["platforms"]) - 1, INDEX))
+        case "platform_index":
+            return memory.filled(code.constant(_branch_for(code.target, p["platforms"]), INDEX))
     if name in arrays.REDUCTIONS:
         return arrays.reduced(code, arrays.REDUCTIONS[name], x[0], p["axes"], dtype)
     if name in elementary.FUNCTIONS and dtype.kind == "f":
@@ -157,6 +161,15 @@ def _one_array(site: Site) -> Tensor:
     kinds = {dtype.kind, site.equation.invars[0].aval.dtype.kind}
     is_serial = bool(kinds & {*"iu"}) and (name in ("div", "rem") or (name == "convert_element_type" and "f" in kinds))
     return loops.elementwise(code, partial(apply, code, name, **p), dtype, x, _HIGH_COST if is_serial else 1)
+
+
+def _branch_for(target: Target, platforms: Sequence[Sequence[str] | None]) -> int:
+    """Of `lax.platform_dependent`, whose default branch has None for its platforms."""
+    ours = {"cpu"} if target is Target.CPU else {"cuda", "gpu"}
+    for branch, names in enumerate(platforms):
+        if names is None or ours.intersection(names):
+            return branch
+    raise Unsupported("`platform_dependent` has no branch for this device")
 
 
 def _elementary(code: Lanes, name: str, *x: Value) -> Value:

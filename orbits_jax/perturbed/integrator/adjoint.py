@@ -19,6 +19,7 @@ from orbits_jax.kernels import kernel, row_sums
 from orbits_jax.kernels.cotangents import factored
 from orbits_jax.kernels.program import Indices, Target, current_target, picked, replaced
 from orbits_jax.kernels.tapes import blank_tape, entry_at, written
+from orbits_jax.kernels.user_code import without_vjp_rules
 from orbits_jax.perturbed.integrator import methods
 from orbits_jax.perturbed.integrator.derivative_error import Directions, directions_of, moving_leaves
 from orbits_jax.perturbed.integrator.model import Goal, Leg, Model, Step
@@ -154,10 +155,11 @@ def _adjoint(
     plan = _Checkpoints(max(ceil(log(most_blocks, RADIX)), 2))
 
     def reverse_last_block(sweep: _Sweep) -> _Sweep:
-        # Every integration is made by this one piece of code, so each takes the same steps.
+        # Every integration is made by this one piece of code, so each takes the same steps. Their control
+        # uses forward mode, which a force with a `custom_vjp` would refuse.
         recording = lax.while_loop(
             lambda state: (state.block < sweep.limit) & (state.now.outcome == Outcome.RUNNING),
-            partial(_record_block, model, directions, leg, plan),
+            partial(_record_block, without_vjp_rules(model), directions, leg, plan),
             sweep.recording,
         )
         failed = recording.now.outcome == Outcome.FAILED
