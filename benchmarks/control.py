@@ -95,7 +95,7 @@ def sweep(kind, count):
         k, power = 1e-3 + 1e-7 * call, call if kind == "function" else 2
         force = perturbed.Acceleration.of(lambda t, r, v, k=k, power=power: -k * v * jnp.cos(t) ** power)
         took, _ = timed(partial(perturbed.propagate, [1.0, 0, 0], [0, 1.0, 0], 1.0, 1.0, force, method="cowell"))
-        if call in (count // 20, count // 2, count):
+        if call in (count // 20, count * 2 // 3, count):
             pages, maps = (Path("/proc/self", name).read_text() for name in ("statm", "maps"))
             lines.append((kind, call, 1e3 * took, int(pages.split()[1]) * 4096 / 1e6, maps.count("\n")))
     return lines
@@ -113,5 +113,5 @@ def main():
         row(name, *apart(network, name))
     if Path("/proc/self/maps").exists():
         heading("each call has a new", "calls", "last call (ms)", "memory (MB)", "maps")
-        for line in *apart(sweep, "number", 2000), *apart(sweep, "function", 240):
+        for line in *apart(sweep, "number", 2000), *apart(sweep, "function", 140):
             row(*line)

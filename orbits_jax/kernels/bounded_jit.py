@@ -12,7 +12,7 @@ import numpy as np
 
 T = TypeVar("T")
 
-MOST_EXECUTABLES = 128
+MOST_EXECUTABLES = 64
 
 
 def bounded_jit(static_count: int) -> Callable[[Callable[..., T]], Callable[..., T]]:

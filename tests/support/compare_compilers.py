@@ -1,7 +1,7 @@
 """Compare the compiler with XLA on random programs, values and derivatives.
 
-`python -m tests.support.compare_compilers COUNT [FIRST_SEED]` does so at length. Each few hundred programs have a
-process of their own, so a crash is reported too.
+`python -m tests.support.compare_compilers COUNT [FIRST_SEED] [STATEMENTS]` does so at length. Each thousand programs
+have a process of their own, so a crash is reported too.
 """
 
 import gc
@@ -22,7 +22,7 @@ import orbits_jax as oj
 
 from .random_programs import program
 
-ROWS, PROGRAMS_PER_PROCESS = 21, 500
+ROWS, PROGRAMS_PER_KERNEL, PROGRAMS_PER_PROCESS = 21, 4, 1000
 IN_AXES = 0, 0, 0, None, 0, 0
 MODES = "value", "forward", "value", "reverse", "value"
 
@@ -52,14 +52,21 @@ def differentiated(function, mode, *arguments):
     return results, back([*map(direction, values)])
 
 
-def verdict(seed):
-    """One of "agrees", "left to XLA" and "ill-conditioned". It raises where a kernel is wrong."""
+def verdict(seed, count=1, length=None):
+    """One of "agrees", "left to XLA" and "ill-conditioned". It raises where a kernel is wrong.
+
+    The programs of `count` seeds share one kernel and its arguments, which spares the fixed cost of compiling.
+    """
     rng, mode = np.random.default_rng(seed), MODES[seed % len(MODES)]
     real = np.dtype("float32" if rng.random() < 0.2 else "float64")
     arguments = arguments_of(rng, real, has_specials=mode == "value" and rng.random() < 0.5)
     types = [jax.ShapeDtypeStruct(x.shape[axis == 0 :], x.dtype) for x, axis in zip(arguments, IN_AXES, strict=True)]
-    row = program(seed, real, reversible=mode == "reverse")
-    if seed % 16 == 1:  # the derivative of the kernel, and not the kernel of the derivative
+    programs = [program(seed + k, real, reversible=mode == "reverse", length=length) for k in range(count)]
+
+    def row(*arguments):
+        return [result for function in programs for result in function(*arguments)]
+
+    if seed % 17 == 1:  # the derivative of the kernel, and not the kernel of the derivative
         plain, fused = (partial(differentiated, vmap(row, IN_AXES), mode) for vmap in (jax.vmap, oj.fused_vmap))
     else:
         row = jaxpr_as_fun(jax.make_jaxpr(partial(differentiated, row, mode))(*types))
@@ -98,34 +105,39 @@ def agreement(ours, expected, others, epsilon):
         return is_same | (abs(ours - expected) <= 30 * spread + 300 * epsilon * size), is_steady
 
 
-def _in_this_process(first, last):
+def _in_this_process(first, last, length):
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_traceback_in_locations_limit", 0)
     gc.set_threshold(200_000, 20, 100)
-    for seed in range(first, last):
+    for seed in range(first, last, PROGRAMS_PER_KERNEL):
+        count = min(PROGRAMS_PER_KERNEL, last - seed)
         try:
-            print(verdict(seed), flush=True)
+            outcome = verdict(seed, count, length)
         except Exception as error:
-            print(f"FAILED seed {seed}: {' '.join(str(error).split()):.300}", flush=True)
+            outcome = f"FAILED verdict({seed}, {count}, {length}): {' '.join(str(error).split()):.300}"
+        print(*[outcome] * count, sep="\n", flush=True)
 
 
-def _in_another_process(first, last):
+def _in_another_process(first, last, length):
     quick = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
     environment = {"XLA_FLAGS": quick, **os.environ, "ORBITS_JAX_CACHE": ""}
-    program = f"from {__spec__.name} import _in_this_process; _in_this_process({first}, {last})"
+    program = f"from {__spec__.name} import _in_this_process; _in_this_process({first}, {last}, {length})"
     child = subprocess.run([sys.executable, "-c", program], env=environment, stdout=subprocess.PIPE, text=True)
     lines = child.stdout.splitlines()
     if (seed := first + len(lines)) < last:
-        lines += [f"FAILED seed {seed}: a crash, with status {child.returncode}", *_in_another_process(seed + 1, last)]
+        lines += [
+            f"FAILED seed {seed}: a crash, with status {child.returncode}",
+            *_in_another_process(seed + 1, last, length),
+        ]
     return lines
 
 
-def main(count, first=0):
+def main(count, first=0, length=None):
     starts, totals = range(first, first + count, PROGRAMS_PER_PROCESS), Counter()
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        for lines in pool.map(_in_another_process, starts, [*starts[1:], first + count]):
+        for lines in pool.map(partial(_in_another_process, length=length), starts, [*starts[1:], first + count]):
             totals.update("FAILED" if line.startswith("FAILED") else line for line in lines)
-            print(*(line for line in lines if line.startswith("FAILED")), dict(totals), sep="\n", flush=True)
+            print(*sorted({line for line in lines if line.startswith("FAILED")}), dict(totals), sep="\n", flush=True)
     return totals["FAILED"] > 0
 
 

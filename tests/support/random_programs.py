@@ -264,13 +264,13 @@ class Writer:
         return jnp.nan_to_num(inner(self.like(self.pick([(), (2, 1), (1, 3)])), self.like(self.pick([(4,), (3, 2)]))))
 
 
-def program(seed, real, reversible):
-    """A function of any arrays, which returns a list of arrays."""
+def program(seed, real, reversible, length=None):
+    """A function of any arrays, which returns a list of arrays. By default it has one to three statements."""
 
     def function(*arguments):
         writer = Writer(seed, arguments, real, reversible)
         writer.pool = [writer.pool[k] for k in writer.rng.permutation(len(arguments))]
-        made = writer.write(writer.pick([1, 1, 1, 1, 2, 2, 2, 3])).pool[len(arguments) :] or [*arguments]
+        made = writer.write(length or writer.pick([1, 1, 1, 1, 2, 2, 2, 3])).pool[len(arguments) :] or [*arguments]
         return [*made[-2:], writer.pick(made)]
 
     return function

@@ -42,7 +42,8 @@ def apply(code: Lanes, name: str, *x: Value, **params: Any) -> Value:
         folded = _FOLDED[name](*(np.array([value.number]).astype(value.dtype) for value in x))
         return code.constant(folded.item(), folded.dtype)
     result = _instruction(code, name, x, params)
-    result.uniform = result.uniform or all(value.uniform for value in x)
+    if x[0].uniform and all(value.uniform for value in x):
+        result.uniform = True
     return result
 
 

@@ -93,7 +93,7 @@ def while_loop(site: Site) -> Sequence[Tensor]:
     going = number_in(code, site.run(code, p["cond_jaxpr"], [*x[:body_start], *carry])[0])
     with code.where_any(going, then=top):
         later = site.run(code, p["body_jaxpr"], [*x[body_start:carry_start], *carry], spent=buffers_of(carry))
-        variables.assign(later, going)
+        variables.assign(later, code.constant(True, BOOL) if going.uniform else going)
     if code.work - work_before > LONG_BODY:
         code.work += (code.work - work_before) * USUAL_TURNS
     return carry

@@ -66,6 +66,7 @@ class Lanes:
         self.prologue: list[str] = []  # it makes the variables, and the pointers to scratch arrays
         self.globals: dict[str, None] = {}
         self.tables: dict[str, str] = {}  # the name of each constant array, by its text
+        self.functions: set[str] = set()  # that `globals` defines
         self.known: dict[Any, Any] = {}  # the result of each instruction that has run before this point
         self.scratch = Arena()
         self.buffers: list[Buffer] = []  # that are in use

@@ -13,6 +13,8 @@ from orbits_jax.kernels.fallback import Unsupported
 
 # An array of more numbers than this is held in memory and computed by loops. A smaller one is written out.
 MOST_IN_REGISTERS = 48
+# A row of an argument is loaded at once if it has no more numbers than this.
+SHORT_ROW = 4
 
 
 class Stored(NamedTuple):
@@ -67,7 +69,8 @@ def each(function: Callable[..., Any], *arrays: Any) -> np.ndarray:
 
 
 def filled(value: Value, shape: tuple[int, ...] = ()) -> np.ndarray:
-    return np.broadcast_to(np.array(value, object), shape)
+    scalar = np.array(value, object)
+    return np.broadcast_to(scalar, shape) if shape else scalar
 
 
 def moved(array: Tensor, move: Callable[[np.ndarray], Any]) -> Any:
@@ -151,7 +154,7 @@ def in_registers(code: Lanes, array: Tensor) -> np.ndarray:
 
 
 def number_in(code: Lanes, scalar: Tensor) -> Value:
-    return in_registers(code, scalar).item()
+    return (in_registers(code, scalar) if isinstance(scalar, Stored) else scalar).item()
 
 
 def store(code: Lanes, target: Stored, array: Tensor, mask: Value | None = None) -> None:

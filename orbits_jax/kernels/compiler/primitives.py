@@ -46,6 +46,33 @@ _JIT = _any(
 )
 _INDEXING = _any("dimension_numbers indices_are_sorted unique_indices out_sharding") | {"mode": _is_usual_mode}
 
+# The commonest primitives, each of which `arithmetic.py` turns straight into instructions.
+ARITHMETIC = {
+    *[
+        "add",
+        "add_any",
+        "sub",
+        "mul",
+        "div",
+        "neg",
+        "abs",
+        "sqrt",
+        "max",
+        "min",
+        "and",
+        "or",
+        "not",
+        "lt",
+        "le",
+        "gt",
+        "ge",
+        "eq",
+        "ne",
+        "select_n",
+    ]
+}
+ARITHMETIC |= {"integer_pow", "convert_element_type", "bitcast_convert_type"}
+
 PARAMETERS: dict[str, dict[str, Test]] = {
     # On numbers.
     **_all("add add_any sub div rem neg abs sign max min clamp square floor ceil is_finite select_n", {}),

@@ -4,6 +4,7 @@ from fractions import Fraction
 from functools import cache
 from math import pi
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -56,7 +57,7 @@ def _digits_of_two_over_pi() -> np.ndarray:
     return np.array([int(2 / pi_to_many_digits() * base**k) % 2**_DIGIT_BITS for k in places], float)
 
 
-def right_angles(angle: Array) -> tuple[Array, Array]:
+def _right_angles(angle: Array) -> tuple[Array, Array]:
     """The rest, within pi/4, and the count modulo 4 of the right angles in an angle above 1.
 
     This is the method of Payne and Hanek (1983): it multiplies by only those digits of 2/pi that reach the fraction.
@@ -82,3 +83,6 @@ def right_angles(angle: Array) -> tuple[Array, Array]:
     count = units.astype(jnp.int32).astype(bits_of(angle).dtype)
     rest = (fraction * (pi / 2)).astype(angle.dtype)
     return jnp.where(angle < 0, -rest, rest), jnp.where(angle < 0, -count, count)
+
+
+right_angles = jax.jit(_right_angles)  # the compiler knows it by its name, and keeps it out of line

@@ -13,7 +13,7 @@ from orbits_jax.kernels.compiler.arithmetic import apply
 from orbits_jax.kernels.compiler.control_flow import Site
 from orbits_jax.kernels.compiler.lanes import INDEX, Lanes, Value, scalar_type
 from orbits_jax.kernels.compiler.memory import Stored, Tensor, buffers_of, number_in
-from orbits_jax.kernels.compiler.primitives import require_known
+from orbits_jax.kernels.compiler.primitives import ARITHMETIC, require_known
 from orbits_jax.kernels.compiler.repeats import distinct_equations
 from orbits_jax.kernels.compiler.scratch import Buffer
 from orbits_jax.kernels.fallback import REPORT_IT, Unsupported, users_line
@@ -21,6 +21,8 @@ from orbits_jax.kernels.program import Indices, Program, Target, is_real, picked
 
 _UNCHANGED = {"stop_gradient", "copy", "optimization_barrier", "name", "reshard", "pvary", "mesh_cast"}
 _CALLS = {"jit", "pjit", "closed_call", "eval_jaxpr", "remat2", "checkpoint", "custom_jvp_call", "custom_vjp_call"}
+# These are long and seldom run, so on a CPU a kernel has one copy of each. They take and give scalars.
+_OUT_OF_LINE = {"_right_angles"}
 # An operation that takes many instructions counts as this many when we choose between a loop and code in line.
 _HIGH_COST = 8
 
@@ -94,6 +96,8 @@ def _require_type(array: Tensor, declared: Any, origin: str) -> None:
     """Refuse a result that lacks the shape or the type that JAX declares."""
     if isinstance(array, Stored):
         dtypes = {array.dtype}
+    elif not array.ndim and not declared.shape and array[()].dtype == declared.dtype:
+        return  # most results are scalars, and a first call waits for this
     else:
         dtypes = {x.dtype for x in (memory.without_repeats(array) if array.size > 1 else array).flat}
     if array.shape != declared.shape or any(dtype != declared.dtype for dtype in dtypes):
@@ -108,10 +112,14 @@ def _equation(site: Site) -> Sequence[Tensor]:
     require_known(equation)
     for result in equation.outvars:
         scalar_type(result.aval.dtype)
+    if name in ARITHMETIC and not result.aval.shape:
+        return [np.array(apply(code, name, *(number_in(code, array) for array in x), **p), object)]
     if not any(result.aval.size for result in equation.outvars):
         return [np.empty(result.aval.shape, object) for result in equation.outvars]
     if name in _UNCHANGED:
         return x
+    if name in _CALLS and p.get("name") in _OUT_OF_LINE and code.target is Target.CPU:
+        return _call_out_of_line(site)
     if name in _CALLS:
         return run(code, p.get("jaxpr") or p["call_jaxpr"], x, spent=spent)
     if (expanded := expansions.jaxpr_of(equation)) is not None:
@@ -175,6 +183,24 @@ def _branch_for(target: Target, platforms: Sequence[Sequence[str] | None]) -> in
 def _elementary(code: Lanes, name: str, *x: Value) -> Value:
     traced = elementary.traced(name, tuple(value.dtype for value in x), x[-1].number if name == "pow" else None)
     return number_in(code, run(code, traced, [*map(memory.filled, x)])[0])
+
+
+def _call_out_of_line(site: Site) -> list[Tensor]:
+    code, arguments = site.code, [number_in(site.code, array) for array in site.operands]
+    name = f"@{site.equation.params['name']}.{'.'.join(x.dtype.name for x in arguments)}"
+    results = [code.constant(0, result.aval.dtype) for result in site.equation.outvars]
+    kind = f"{{ {', '.join(result.type for result in results)} }}"
+    if name not in code.functions:
+        inner, returned = Lanes(code.width), "poison"
+        inner.globals, inner.tables = code.globals, code.tables
+        parameters = [Value(f"%argument{k}", x.dtype, code.width) for k, x in enumerate(arguments)]
+        for k, result in enumerate(run(inner, site.equation.params["jaxpr"], [*map(memory.filled, parameters)])):
+            returned = inner.scalar(f"insertvalue {kind} {returned}, {number_in(inner, result)}, {k}")
+        head = f"define private {kind} {name}({', '.join(map(str, parameters))}) noinline nounwind {{"
+        code.globals["\n".join([head, *inner.prologue, *inner.lines, f"ret {kind} {returned}", "}"])] = None
+        code.functions.add(name)
+    both = code.scalar(f"call {kind} {name}({', '.join(map(str, arguments))})")
+    return [memory.filled(code.value(x.dtype, f"extractvalue {kind} {both}, {k}")) for k, x in enumerate(results)]
 
 
 def _once(site: Site, translate: Callable[[Site], Sequence[Tensor]]) -> Sequence[Tensor]:

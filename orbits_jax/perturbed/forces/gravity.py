@@ -39,6 +39,18 @@ coefficients `j` are J2 to J6 of EGM96 (Lemoine and others, 1998).
 """
 
 
+def _legendre_recurrence(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """From degree 2, the first coefficients of `n P'_(n+1) = (2n + 1) x P'_n - (n + 1) P'_(n-1)`, and the scales.
+
+    Each `P'_n` is divided by a scale that makes the second coefficient 1, which saves a product at every degree.
+    """
+    degrees, scales = np.arange(2, count + 2), [1.0, 1.0]
+    for n in degrees:
+        scales.append(scales[-2] * (n + 1) / n)
+    from_degree_2 = np.array(scales[1:])
+    return (2 + 1 / degrees) * from_degree_2[:-1] / from_degree_2[1:], from_degree_2
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class _Zonal(Force):
@@ -50,24 +62,23 @@ class _Zonal(Force):
         """The sum of `mu/r^2 Jn (R/r)^n (P'_(n+1) r/|r| - P'_n z)`, a form that is regular at the poles."""
         mu, radius, j = (jnp.asarray(x, r.dtype) for x in (self.mu, self.radius, self.j))
         position = Vector.of(r) / radius
-        radius_ratio = 1 / position.norm()  # R / r
-        sin_latitude = position.z * radius_ratio
+        ratio_squared = 1 / position.squared()  # (R / r)^2
+        ratio_sine = position.z * ratio_squared  # R / r times the sine of the latitude
 
         def add_degree(carry: Any, term: Any) -> tuple[Any, None]:
-            """Add degree n. The slopes are the Legendre polynomials' derivatives, and `power` is `(R/r)^(n+2)`."""
-            previous_slope, slope, power, radial, southward = carry
-            inverse_n, j_n = term
-            next_slope = (2 + inverse_n) * sin_latitude * slope - (1 + inverse_n) * previous_slope
-            weight = j_n * power
-            next_power = power * radius_ratio
-            return (slope, next_slope, next_power, radial + weight * next_slope, southward + weight * slope), None
+            """A slope is `(R/r)^(n-1) P'_n` over its scale. No square root enters it, which shortens the wait."""
+            previous_slope, slope, radial, southward = carry
+            growth, radial_weight, southward_weight = term
+            next_slope = growth * ratio_sine * slope - ratio_squared * previous_slope
+            return (slope, next_slope, radial + radial_weight * next_slope, southward + southward_weight * slope), None
 
-        zero = jnp.zeros_like(sin_latitude)
-        inverse_degrees = (1 / np.arange(2, len(j) + 2)).astype(r.dtype)
-        at_degree_2 = (zero + 1, 3 * sin_latitude, radius_ratio**4, zero, zero)
-        (*_, radial, southward), _ = lax.scan(add_degree, at_degree_2, (inverse_degrees, j), unroll=8)
-        x, y, z = position * (radial * radius_ratio)
-        return (Vector(x, y, z - southward) * (mu / radius / radius)).array()
+        growths, scales = (x.astype(r.dtype) for x in _legendre_recurrence(len(j)))
+        zero = jnp.zeros_like(ratio_sine)
+        at_degree_2, terms = (zero + 1, 3 * ratio_sine, zero, zero), (growths, j * scales[1:], j * scales[:-1])
+        (*_, radial, southward), _ = lax.scan(add_degree, at_degree_2, terms, unroll=8)
+        size = mu / radius / radius * (ratio_squared * jnp.sqrt(ratio_squared))
+        x, y, z = position * (radial * size)
+        return Vector(x, y, z - southward * size).array()
 
     def impact_radius(self) -> Any:
         """A lower bound on the polar radius: no planet's flattening exceeds 7 times its J2."""

@@ -21,9 +21,10 @@ from orbits_jax.perturbed.integrator.model import MAX_STEPS, Goal, Leg, Model, S
 # Cowell's steps on a circular orbit span about this many times `rtol^(1/8)` radians. No step may span more, or Encke's
 # would grow while the perturbation is zero and then jump over it.
 USUAL_ANGLE, MOST_ANGLE = 4.5, 0.5
-# None of the library's own forces can hide within a step. Under those the limit on Encke's steps stops here, where
-# shorter ones would only add rounding error. The tolerance can still ask for them.
-LEAST_ENCKE_ANGLE = 0.13
+# The library's own forces are smooth, or declare where they switch, so they cannot hide within a step. Under those the
+# limit on Encke's steps stops here, where the error is already near that of rounding. The tolerance can still ask for
+# shorter ones.
+LEAST_ENCKE_ANGLE = 0.15
 # Each of Newton's steps onto a surface doubles the order to which the derivatives of its time are exact.
 NEWTON_STEPS = 2
 # So that that limit does not end a long arc under a slight perturbation, this many of Encke's longest steps
