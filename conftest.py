@@ -40,6 +40,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--emulate-gpu", action="store_true", help="run every kernel as PTX, in the emulator")
+
+
+def pytest_sessionstart(session):
+    if session.config.getoption("--emulate-gpu"):
+        from support.emulator import backend
+
+        backend.install()
+
+
 @pytest.fixture
 def strict():
     """Silent promotion of a precision or a rank is an error."""

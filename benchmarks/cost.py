@@ -10,6 +10,7 @@ from jax.experimental import topologies
 import orbits_jax as oj
 from benchmarks import solvers
 from benchmarks.harness import heading, row
+from orbits_jax.kernels import forced_to_xla
 
 # NVIDIA's figures for the A100 SXM with 80 GB, under the names of XLA's device description.
 BYTES_A_SECOND = 2_039_000_000_000
@@ -61,6 +62,7 @@ def main():
     inputs = [jax.ShapeDtypeStruct((solvers.MILLION, *row), float, sharding=place) for row in ((3,), (3,), ())]
     heading("call", "GPU kernels", "loops", "bytes per row", "ns per row at the memory bandwidth")
     for name, function in CALLS.items():
-        text = jax.jit(function).lower(*inputs).compile().as_text()
+        with forced_to_xla():
+            text = jax.jit(function).lower(*inputs).compile().as_text()
         moved = [size for size in bytes_of_kernels(text) if size >= 1]
         row(name, len(moved), text.count(" while("), sum(moved), 1e9 * sum(moved) / BYTES_A_SECOND)

@@ -1,7 +1,9 @@
-"""The two ways to run a program on a batch, and the choice between them."""
+"""The ways to run a program on a batch, as a kernel on a CPU or a GPU or else by XLA, and the choice among them."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from math import prod
 from typing import Any
@@ -10,16 +12,32 @@ import jax
 from jax import Array
 from jax.interpreters import mlir
 
-from orbits_jax.kernels import cpu, sharding, xla
+from orbits_jax.kernels import cpu, gpu, sharding, xla
 from orbits_jax.kernels.fallback import Unsupported, warn_once
 from orbits_jax.kernels.jaxprs import on_its_own
 from orbits_jax.kernels.program import Indices, Program, Row, picked
 
 VARIABLE = "ORBITS_JAX_BACKEND"
 
+# From a program, its wanted results and its operands' batch shapes, a function that calls its kernel on one device.
+CallerOf = Callable[[Program, Indices, Sequence[tuple[int, ...]]], Callable[..., Any]]
+
+
+_override: ContextVar[str] = ContextVar("backend", default="")
+
+
+@contextmanager
+def forced_to_xla() -> Iterator[None]:
+    """Whatever is lowered within it takes XLA's path. A function that JAX has compiled before keeps its own."""
+    token = _override.set("xla")
+    try:
+        yield
+    finally:
+        _override.reset(token)
+
 
 def _choice() -> str:
-    choice = os.environ.get(VARIABLE, "").strip().lower()
+    choice = _override.get() or os.environ.get(VARIABLE, "").strip().lower()
     if choice not in ("", "fused", "xla"):
         raise ValueError(f"{VARIABLE} must be fused or xla, not {choice!r}")
     return choice
@@ -36,12 +54,16 @@ def _is_trusted() -> bool:
 
 def describe_path() -> str:
     """Which path a call takes on the default device, and why."""
-    if jax.default_backend() != "cpu":
-        return "XLA"
     if _is_forced_to_xla():
         return f"XLA, since {VARIABLE}=xla"
     try:
-        return f"fused kernels ({cpu.describe(_is_trusted())})"
+        if jax.default_backend() == "cpu":
+            return f"fused kernels ({cpu.describe(_is_trusted())})"
+        if "cuda" not in jax.devices()[0].client.platform_version.lower():
+            return "XLA, since kernels are written for CPUs and NVIDIA GPUs"
+        if not _is_trusted():
+            gpu.require_tested()
+        return "fused kernels (a GPU thread for each row)"
     except Unsupported as reason:
         return f"XLA, since {reason}"
 
@@ -58,41 +80,49 @@ def to_xla(context: Any, *values: Any, program: Program, wanted: Indices) -> Any
     return _lower(context, partial(xla.vectorised, program, wanted, rank), values)
 
 
-def to_cpu(context: Any, *values: Any, program: Program, wanted: Indices) -> Any:
-    # An exported program has to run where this process's code does not exist.
+def to_kernel(caller_of: CallerOf, context: Any, *values: Any, program: Program, wanted: Indices) -> Any:
+    # An exported program has to run where this process's code does not exist, on a device that was never tested.
     if program.fusible and not context.module_context.lowering_parameters.for_export and not _is_forced_to_xla():
         try:
-            return _lower(context, _fused(context, program, wanted), values)
+            return _lower(context, _on_devices(caller_of, context, program, wanted), values)
         except Unsupported as reason:
-            warn_once(_name_of(program), program.user_code or [program.origin], reason)
+            name = "your function" if program.user_code else f"`{program.origin}`"
+            warn_once(name, program.user_code or [program.origin], reason)
     return to_xla(context, *values, program=program, wanted=wanted)
 
 
-def _name_of(program: Program) -> str:
-    return "your function" if program.user_code else f"`{program.origin}`"
-
-
-def _fused(context: Any, program: Program, wanted: Indices) -> Callable[..., Any]:
+def _on_devices(caller_of: CallerOf, context: Any, program: Program, wanted: Indices) -> Callable[..., Any]:
+    """XLA cannot see into a kernel, so it is told how several devices share the rows."""
     axes, rank = context.module_context.axis_context, context.avals_in[0].ndim - program.inputs[0].ndim
     mesh = getattr(axes, "mesh", None)  # inside a `shard_map`
     if mesh is not None and any(mesh.shape[name] > 1 for name in {*mesh.shape} - axes.manual_axes):
         raise Unsupported("only some of its mesh's axes are manual", "Give `shard_map` all the axes of the mesh.")
-    target = cpu.target_of(program, wanted, [x.shape[:rank] for x in context.avals_in], _is_trusted())
-
-    def call(*operands: Array) -> Sequence[Array]:
-        batch = sharding.batch_shape(operands, rank)
-        results = [Row(batch + row.shape, row.dtype) for row in picked(program.results, wanted)]
-        reused = _reused({k: Row(operands[k].shape, operands[k].dtype) for k in program.spent}, results)
-        return tuple(jax.ffi.ffi_call(target, results, input_output_aliases=reused)(*operands))
-
+    call = caller_of(program, wanted, [x.shape[:rank] for x in context.avals_in])
     devices = getattr(axes, "num_devices", 1)
     if devices == 1 or prod(sharding.batch_shape(context.avals_in, rank)) <= 1:
         return call
     if (division := sharding.division(context.avals_in, rank, devices)) is None:
-        raise Unsupported(
-            "its first axis does not divide among the devices", "Pad the batch, as `parallel.batched` does."
-        )
+        remedy = "Pad the batch, as `parallel.batched` does."
+        raise Unsupported("its first axis does not divide among the devices", remedy)
     return partial(sharding.on_each_device, call, *division)
+
+
+def gpu_caller(program: Program, wanted: Indices, batches: Sequence[tuple[int, ...]]) -> Callable[..., Any]:
+    if not _is_trusted():
+        gpu.require_tested()
+    return gpu.launcher_of(program, wanted, batches)
+
+
+def cpu_caller(program: Program, wanted: Indices, batches: Sequence[tuple[int, ...]]) -> Callable[..., Any]:
+    target = cpu.target_of(program, wanted, batches, _is_trusted())
+
+    def call(*operands: Array) -> Sequence[Array]:
+        batch = sharding.batch_shape(operands, len(batches[0]))
+        results = [Row(batch + row.shape, row.dtype) for row in picked(program.results, wanted)]
+        reused = _reused({k: Row(operands[k].shape, operands[k].dtype) for k in program.spent}, results)
+        return tuple(jax.ffi.ffi_call(target, results, input_output_aliases=reused)(*operands))
+
+    return call
 
 
 def _reused(spent: dict[int, Row], results: Sequence[Row]) -> dict[int, int]:

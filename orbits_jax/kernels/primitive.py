@@ -5,6 +5,7 @@ another program or with another axis, so it is closed under `vmap` and under der
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -113,4 +114,5 @@ ad.primitive_jvps[rows_p] = _jvp
 ad.primitive_transposes[rows_p] = _transpose
 partial_eval.dce_rules[rows_p] = _drop_unused
 mlir.register_lowering(rows_p, lowering.to_xla)
-mlir.register_lowering(rows_p, lowering.to_cpu, platform="cpu")
+mlir.register_lowering(rows_p, partial(lowering.to_kernel, lowering.cpu_caller), platform="cpu")
+mlir.register_lowering(rows_p, partial(lowering.to_kernel, lowering.gpu_caller), platform="cuda")

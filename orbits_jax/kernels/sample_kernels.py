@@ -41,8 +41,13 @@ def _agree(name: str, fused: Callable[..., Any], plain: Callable[..., Any], devi
 
 
 def compare(platform: str) -> None:
-    """Raise unless the kernels on the first device of `platform` agree with XLA on the CPU."""
-    device, rng = jax.local_devices(backend=platform)[0], np.random.default_rng(0)
+    """Raise unless the kernels on each kind of device of `platform` agree with XLA on the CPU."""
+    for device in {device.device_kind: device for device in jax.local_devices(backend=platform)}.values():
+        _compare_on(device)
+
+
+def _compare_on(device: Any) -> None:
+    rng = np.random.default_rng(0)
     x, y, n = rng.normal(size=(7, 1)), rng.normal(size=(1001, 3)), rng.integers(0, 9, (7, 1001), np.int32)
     matrix = rng.normal(size=(64, 64)) / 8
 

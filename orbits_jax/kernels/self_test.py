@@ -42,7 +42,13 @@ def _run(platform: str, variables: Mapping[str, str]) -> subprocess.CompletedPro
     )
     return subprocess.run(
         [sys.executable, "-c", program, json.dumps([*map(str, sys.path)]), platform, PASSED],
-        env={**os.environ, "ORBITS_JAX_BACKEND": "fused", "JAX_ENABLE_X64": "1", **variables},
+        env={
+            **os.environ,
+            "ORBITS_JAX_BACKEND": "fused",
+            "JAX_ENABLE_X64": "1",
+            "JAX_TRACEBACK_FILTERING": "off",
+            **variables,
+        },
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,

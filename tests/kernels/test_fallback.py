@@ -18,7 +18,8 @@ import orbits_jax as oj
 from orbits_jax import perturbed
 from orbits_jax.kernels import describe_path, fallback, kernel, self_test
 from orbits_jax.kernels.compiler import arrays, lanes
-from orbits_jax.kernels.cpu import engine, ffi_layout, module, targets
+from orbits_jax.kernels.compiler import llvm as toolchain
+from orbits_jax.kernels.cpu import ffi_layout, module, targets
 
 from support.backends import is_fused, lowered
 
@@ -131,7 +132,7 @@ def refuse(*_):
 @pytest.mark.parametrize(
     ("name", "value", "cause"),
     [
-        ("orbits_jax.kernels.cpu.engine.importlib", None, "llvmlite does not load"),
+        ("orbits_jax.kernels.compiler.llvm.importlib", None, "llvmlite does not load"),
         ("llvmlite.binding.check_jit_execution", refuse, "may not run code"),
         ("llvmlite.binding.get_process_triple", lambda: "riscv64-linux", "not riscv64"),
         ("llvmlite.binding.address_of_symbol", lambda name: None, "is not found"),
@@ -140,7 +141,7 @@ def refuse(*_):
     ],
 )
 def test_a_process_that_can_run_no_kernel(name, value, cause, new_process, monkeypatch):
-    engine.load_llvm()
+    toolchain.load()
     monkeypatch.setattr(name, value)
     assert_answers_on_xla(cause)
     assert re.fullmatch(f"XLA, since .*{cause}.*", describe_path())

@@ -12,6 +12,7 @@ from jax import lax
 
 import orbits_jax as oj
 from orbits_jax.kernels import disk_cache
+from orbits_jax.kernels.compiler import llvm as toolchain
 from orbits_jax.kernels.cpu import engine, host, module, targets
 from orbits_jax.kernels.cpu.host import Machine
 from orbits_jax.kernels.program import Program, Row
@@ -90,7 +91,7 @@ MACHINES = {
 @pytest.mark.parametrize("name", MACHINES)
 def test_the_code_compiles_for_other_machines(name):
     """On Windows, llvmlite asks for ELF objects too."""
-    (machine, magic, lanes), llvm = MACHINES[name], engine.load_llvm()
+    (machine, magic, lanes), llvm = MACHINES[name], toolchain.load()
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     try:

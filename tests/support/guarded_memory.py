@@ -6,6 +6,7 @@ import threading
 
 import numpy as np
 
+from orbits_jax.kernels.compiler import llvm as toolchain
 from orbits_jax.kernels.cpu import engine, ffi_layout, module
 
 WORD, PAGE = ctypes.c_uint64, mmap.PAGESIZE
@@ -32,7 +33,7 @@ class Caller:
         malloc, free, error, schedule, pool_size = (ctypes.cast(f, ctypes.c_void_p).value for f in self.callbacks)
         self.functions = [error, *[0] * 10, schedule, pool_size]
         self.version = ffi_layout.version_of(ffi_layout.read_header())
-        text, llvm = module.runtime_text, engine.load_llvm()
+        text, llvm = module.runtime_text, toolchain.load()
         llvm.add_symbol("guarded_malloc", malloc)
         llvm.add_symbol("guarded_free", free)
         monkeypatch.setattr(

@@ -1,25 +1,12 @@
 """llvmlite: from LLVM's text to machine code in this process."""
 
-import importlib
 import re
 from typing import Any
 
 from orbits_jax.kernels import disk_cache
+from orbits_jax.kernels.compiler import llvm as toolchain
 from orbits_jax.kernels.cpu import ffi_layout, host, module
 from orbits_jax.kernels.fallback import Unavailable
-
-# The text is already flat and free of repeats. LLVM's usual passes would take longer, and gain nothing.
-PASSES = ("sroa", "sccp", "simplify_cfg", "aggressive_dce")
-
-
-def load_llvm() -> Any:
-    try:
-        llvm = importlib.import_module("llvmlite.binding")
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-    except Exception as error:  # its library can fail to load in many ways
-        raise Unavailable(f"llvmlite does not load ({error})", "Install llvmlite again.") from error
-    return llvm
 
 
 def _target(llvm: Any, machine: host.Machine) -> Any:
@@ -29,13 +16,7 @@ def _target(llvm: Any, machine: host.Machine) -> Any:
 def compiled(llvm: Any, machine: host.Machine, text: str) -> bytes:
     """The object file of `text`."""
     target = _target(llvm, machine)
-    with llvm.create_context() as context, llvm.parse_assembly(text, context) as code:
-        code.triple, code.data_layout = machine.triple, str(target.target_data)
-        code.verify()
-        passes = llvm.create_new_module_pass_manager()
-        for name in PASSES:
-            getattr(passes, f"add_{name}_pass")()
-        passes.run(code, llvm.create_pass_builder(target, llvm.create_pipeline_tuning_options()))
+    with toolchain.prepared(text, machine.triple, target) as code:
         return target.emit_object(code)
 
 
@@ -47,7 +28,7 @@ class Engine:
         self.ffi_version = ffi_layout.version_of(header)
         if self.ffi_version not in ffi_layout.KNOWN_VERSIONS:
             ffi_layout.require_our_layout(header)
-        self.llvm = load_llvm()
+        self.llvm = toolchain.load()
         self.machine = host.this_machine(self.llvm)
         try:
             self.llvm.check_jit_execution()
@@ -58,8 +39,7 @@ class Engine:
 
     def key_of(self, text: str) -> str:
         """A name for all that the machine code depends on."""
-        versions = self.llvm.llvm_version_info, importlib.import_module("llvmlite").__version__
-        return disk_cache.key_of(self.machine, versions, PASSES, text)
+        return disk_cache.key_of(self.machine, toolchain.identity(), text)
 
     def _link(self, text: str, symbol: str) -> int:
         # LLVM would end the process at a function that it cannot find. On Windows it calls one for a large frame.

@@ -7,13 +7,10 @@ from orbits_jax.kernels.compiler.arithmetic import converted
 from orbits_jax.kernels.compiler.lanes import Lanes, Value, scalar_type
 from orbits_jax.kernels.compiler.memory import Stored, Tensor, each, in_order, in_registers, kept_as
 
-# Rows up to this size are taken apart in registers, and longer ones by a loop.
-SHORT_ROW = 4
-
 
 def read(code: Lanes, pointer: str, row: Any) -> Tensor:
     kept = kept_as(row.dtype)
-    if row.size > SHORT_ROW:
+    if row.size > memory.SHORT_ROW:
         array = memory.scratch(code, row.shape, row.dtype)
         _transpose(code, pointer, array, reading=True)
         return array
@@ -29,7 +26,7 @@ def read(code: Lanes, pointer: str, row: Any) -> Tensor:
 
 def write(code: Lanes, pointer: str, row: Any, array: Tensor) -> None:
     kept, width = kept_as(row.dtype), code.width
-    if row.size > SHORT_ROW:
+    if row.size > memory.SHORT_ROW:
         is_ready = isinstance(array, Stored) and array.fills_its_buffer()
         stored = array if is_ready and isinstance(array, Stored) else loops.duplicate(code, array, row.dtype)
         _transpose(code, pointer, stored, reading=False)
