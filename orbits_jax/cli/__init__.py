@@ -15,14 +15,14 @@ from collections.abc import Sequence
 
 import jax
 
-from orbits_jax.cli import approaches, demo, porkchop, propagate, survey, tour
+from orbits_jax.cli import approaches, check, demo, porkchop, propagate, survey, tour
 from orbits_jax.cli.options import with_flags
 from orbits_jax.core.extras import MissingExtra
 from orbits_jax.core.version import VERSION
 from orbits_jax.io import Note
 from orbits_jax.kernels import cache_folder
 
-_COMMANDS = demo, propagate, porkchop, tour, survey, approaches
+_COMMANDS = demo, check, propagate, porkchop, tour, survey, approaches
 _DESCRIPTION = """
 Propagate catalogues of orbits, find close approaches, and design interplanetary trajectories.
 
@@ -81,7 +81,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     jax.config.update("jax_enable_x64", True)
     gc.freeze()  # JAX's modules are never freed, and each garbage collection over them takes a tenth of a second
     sys.setswitchinterval(2e-4)  # otherwise the thread that parses a file keeps waiting for JAX's tracing
-    if options.run is not demo.run:  # the demo measures the time to compile
+    if options.run not in (demo.run, check.run):  # these measure what a first call does
         _use_compilation_cache()
     # SIGTERM is handled like Ctrl-C, so that a partly written file is removed.
     previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)

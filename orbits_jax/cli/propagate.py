@@ -23,6 +23,7 @@ from orbits_jax.cli.options import (
     seconds,
 )
 from orbits_jax.cli.schedule import Schedule, propagated
+from orbits_jax.core.devices import leave_gpus_alone
 from orbits_jax.core.extras import optional
 from orbits_jax.io.writing import write_to
 
@@ -134,6 +135,8 @@ def run(options: argparse.Namespace) -> int:
     picture = options.plot if options.plot != "" else str(Path(options.output or "orbits").with_suffix(".png"))
     if picture:
         check_picture(picture)
+    if options.zonal is None and options.spk is None:  # reading and writing then take nearly all the time
+        leave_gpus_alone()
     read = reader(options)
     devices = hosts.join(options, files=("file", "spk"))
     total_rows = schedule.step and _count_rows(read(), schedule)  # without --step, progress is that of the reading

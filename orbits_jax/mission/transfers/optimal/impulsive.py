@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbits_jax.core.arguments import ArrayLike, require_count
+from orbits_jax.core.devices import on_the_cpu
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.mission.text_tables import table
@@ -147,6 +148,7 @@ def _magnified(boundary: Boundary) -> tuple[Boundary, float]:
     return boundary._replace(end=coast + (boundary.end - coast) * _SMALLEST_GAP / gap), _SMALLEST_GAP / gap
 
 
+@on_the_cpu
 def impulsive_transfer(
     start: State | Sequence[ArrayLike],
     end: State | Sequence[ArrayLike],

@@ -10,6 +10,7 @@ import numpy as np
 
 from orbits_jax import perturbed
 from orbits_jax.core.arguments import ArrayLike, require_count
+from orbits_jax.core.devices import on_the_cpu
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.mission.text_tables import table
@@ -141,6 +142,7 @@ def _cause(problem: Transcription, attempt: Attempt) -> tuple[Status, str]:
     return Status.NO_SOLUTION, f"the thrust or the time of flight is too small for {best}"
 
 
+@on_the_cpu
 def low_thrust_transfer(
     start: State | Sequence[ArrayLike],
     end: State | Sequence[ArrayLike],
