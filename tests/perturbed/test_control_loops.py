@@ -1,5 +1,7 @@
 """Numerical propagation under users' own forces, as optimisation and control loops call it."""
 
+from functools import partial
+
 import astropy.units as u
 import jax
 import jax.numpy as jnp
@@ -13,6 +15,8 @@ import orbits_jax as oj
 from orbits_jax import perturbed
 from orbits_jax.kernels.program import Target
 from orbits_jax.perturbed.integrator import adjoint
+
+from support.backends import lowered
 
 START = [1.0, 0, 0], [0, 1.0, 0.1]
 RNG = np.random.default_rng(0)
@@ -155,3 +159,14 @@ def test_reverse_mode_follows_a_custom_vjp_in_a_force():
         return perturbed.propagate([1, 0, 0], [0, 1, 0], 1.0, 1, lambda t, r, v: halved(k) * np.eye(3)[2]).r[2]
 
     assert jax.grad(height)(0.0) == pytest.approx((1 - np.cos(1)) / 2, rel=1e-10)
+
+
+def test_reverse_mode_on_xla_over_several_blocks():
+    def final_x(v, dt):
+        return move(START[0], v, dt, 1.0).r[..., 0].sum()
+
+    move, v, dt = oj.propagate, np.array(START[1]), np.array([0.1, 15.0])
+    expected = jax.grad(final_x, (0, 1))(v, dt)
+    move = partial(perturbed.propagate, acceleration=perturbed.zonal(1.0, 0.5, [0.0]), method="cowell")
+    got = lowered("xla", jax.grad(final_x, (0, 1)), v, dt).compile()(v, dt)
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-8), got, expected)

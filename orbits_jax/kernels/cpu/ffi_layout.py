@@ -68,6 +68,8 @@ def _structures(header: str) -> dict[str, list[str]]:
 def require_our_layout(header: str) -> None:
     """Raise `Unavailable` unless everything that the runtime touches lies where it expects."""
     structures = _structures(header)
+    if base := re.search(r"XLA_FFI_(\w+) extension_base;", header):  # its name differs between versions
+        structures["Extension_Base"] = structures.get(base[1], [])
     changed = [name for name, members in _MEMBERS.items() if not _starts_with(structures.get(name, []), members)]
     functions = dict(enumerate(structures.get("Api", [])[len(_MEMBERS["Api"].split()) :]))
     changed += [name for place, name in _FUNCTIONS.items() if functions.get(place) != f"XLA_FFI_{name}:8"]
