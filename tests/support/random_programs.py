@@ -42,6 +42,11 @@ def bounded(x):
     return 2 * x / (1 + x * x)
 
 
+def finite(x):
+    """LAPACK does not say what it makes of a NaN or an infinity."""
+    return jnp.where(jnp.isfinite(x), x, 0)
+
+
 class Writer:
     """It adds values to a pool, each by one operation on earlier ones. What it does depends on the seed alone."""
 
@@ -222,9 +227,9 @@ class Writer:
     def do_linear_algebra(self):
         size = self.pick([1, 2, 2, 2, 3, 3, 7])
         noise = bounded(self.like((size, size)) + self.constant((size, size), self.real)) / size
-        noise = jnp.where(jnp.isnan(noise), 0, noise)  # LAPACK does not say what it makes of a NaN
+        noise = finite(noise)
         general = noise + 2 * np.eye(size, dtype=self.real)[self.rng.permutation(size)]
-        positive, b = general @ general.T, self.like(self.pick([(size,), (size, 2)]))
+        positive, b = general @ general.T, finite(self.like(self.pick([(size,), (size, 2)])))
         options = {"trans": int(self.flip()), "lower": self.flip(), "unit_diagonal": self.flip()}
         return self.pick(
             [
