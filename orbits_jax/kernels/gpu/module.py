@@ -34,9 +34,9 @@ def source_of(program: Program, wanted: Indices, axes: int) -> Source:
             for axis, index in enumerate(indices):
                 step = code.scalar(f"mul i64 {index}, {_size(code, 1 + (k + 1) * axes + axis)}")
                 offset = code.scalar(f"add i64 {offset}, {step}")
-            array = _row_at(code, f"%operand{k}", offset, kind)
+            stored = _row_at(code, f"%operand{k}", offset, kind)
             is_short = kind.size <= memory.SHORT_ROW and k not in program.shared
-            inputs.append(memory.in_registers(code, array) if is_short else array)
+            inputs.append(memory.in_registers(code, stored) if is_short else stored)
         for k, (array, kind) in enumerate(zip(translate.call(code, program, wanted, inputs), results, strict=True)):
             offset = code.scalar(f"mul i64 {row}, {kind.size * kind.dtype.itemsize}")
             loops.copy(code, _row_at(code, f"%result{k}", offset, kind), array)
