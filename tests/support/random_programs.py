@@ -162,7 +162,7 @@ class Writer:
                 lambda: jnp.flip(x, axis)[:: self.rng.integers(1, 4)],
                 lambda: jnp.concatenate([x, other[..., :0] if axis == x.ndim - 1 else x, other], axis),
                 lambda: jnp.stack([other, x], axis),
-                lambda: lax.pad(x, other.ravel()[0], margins),
+                lambda: lax.pad(x, lax.stop_gradient(other.ravel()[0]), margins),  # JAX cannot always reverse that
                 lambda: jnp.split(x, [x.shape[axis] // 2], axis),
                 lambda: jnp.roll(x, self.index(), axis),
                 lambda: jnp.tile(x, 2),
