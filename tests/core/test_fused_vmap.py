@@ -91,3 +91,17 @@ def test_random_keys_go_to_xla():
     keys = jax.random.split(jax.random.key(0), 5)
     with pytest.warns(RuntimeWarning, match="on XLA"):
         assert_same(*(vmap(jax.random.normal)(keys) for vmap in (oj.fused_vmap, jax.vmap)))
+
+
+def test_an_update_of_a_shared_array_that_reads_the_same_array():
+    def row(matrix, x):
+        return x * matrix.at[:, -2].mul(matrix.ravel()[:8])
+
+    matrix = np.random.default_rng(0).normal(size=(8, 8))
+    expected = matrix.copy()
+    expected[:, -2] *= matrix[0]
+    fused = oj.fused_vmap(row, (None, 0))
+    np.testing.assert_allclose(jax.jit(fused)(matrix, np.ones(2)), [expected] * 2, rtol=1e-15)
+    assert_same(
+        *(jax.grad(lambda m, f=f: f(m, DT).sum())(jnp.asarray(matrix)) for f in (fused, jax.vmap(row, (None, 0))))
+    )
