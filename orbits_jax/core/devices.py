@@ -1,4 +1,4 @@
-"""Work that belongs on the CPU, even where a GPU is JAX's default device."""
+"""Which device work belongs on, and how much of it fills that device."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -6,12 +6,27 @@ from typing import ParamSpec, TypeVar
 
 import jax
 
+from orbits_jax import kernels
+
 P = ParamSpec("P")
 T = TypeVar("T")
 
 
+# An H100 holds 270,336 threads at once, and an A100 221,184. A launch of fewer rows leaves some of them idle.
+ACCELERATOR_ROWS = 2**18
+
+
+def is_on_a_cpu() -> bool:
+    return kernels.default_platform() == "cpu"
+
+
+def rows_at_once(on_a_cpu: int) -> int:
+    """The rows of a batch that fills the default device."""
+    return on_a_cpu if is_on_a_cpu() else ACCELERATOR_ROWS
+
+
 def on_the_cpu(function: Callable[P, T]) -> Callable[P, T]:
-    """For a function that makes thousands of tiny calls from the host, each of which would wait for a GPU."""
+    """For a function whose calls are too small to repay the journey to a GPU and back."""
 
     @wraps(function)
     def placed(*args: P.args, **kwargs: P.kwargs) -> T:

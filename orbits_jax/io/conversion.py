@@ -8,6 +8,7 @@ import numpy as np
 from orbits_jax.astro.centers import CENTERS
 from orbits_jax.astro.frames import FRAMES, UNSPECIFIED, rotated
 from orbits_jax.astro.units import per_day, unit_in_km_s
+from orbits_jax.core.devices import on_the_cpu
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.io.errors import FileError
@@ -81,6 +82,7 @@ def _in_units(records: Records, file_units: str, units: str) -> dict[str, np.nda
     return values
 
 
+@on_the_cpu
 def _states_from_elements(
     values: dict[str, np.ndarray], epoch: np.ndarray, mu: float, time_units_per_day: float
 ) -> tuple[np.ndarray, ...]:

@@ -3,6 +3,15 @@
 from orbits_jax.kernels.adjoints import with_adjoint
 from orbits_jax.kernels.decorator import Solution, kernel, solver
 from orbits_jax.kernels.disk_cache import folder as cache_folder
-from orbits_jax.kernels.lowering import describe_path, forced_to_xla
+from orbits_jax.kernels.lowering import default_platform, describe_path, forced_to_xla
 
-__all__ = ["Solution", "cache_folder", "describe_path", "forced_to_xla", "kernel", "solver", "with_adjoint"]
+__all__ = [
+    "Solution",
+    "cache_folder",
+    "default_platform",
+    "describe_path",
+    "forced_to_xla",
+    "kernel",
+    "solver",
+    "with_adjoint",
+]

@@ -7,9 +7,9 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from orbits_jax.kernels.primitive import run
+from orbits_jax.kernels.primitive import run, with_leading_axes
 from orbits_jax.kernels.program import Indices, Program, Row
 from orbits_jax.kernels.user_code import codes_in
 
@@ -102,7 +102,7 @@ def _batched(
         shared = tuple(k for k, rank in enumerate(leaf_ranks) if rank is None)
         rows = tuple(Row(x.shape[depth:], x.dtype) for x, depth in zip(leaves, depths, strict=True))
         program, structure = traced(tree, rows, shared, constants, jax.dtypes.canonicalize_dtype(float))
-        operands = [lax.expand_dims(x, range(max(depths) - depth)) for x, depth in zip(leaves, depths, strict=True)]
+        operands = [with_leading_axes(x, max(depths) - depth) for x, depth in zip(leaves, depths, strict=True)]
         if formula is None:
             return structure.unflatten(run(program, operands))
         return structure.unflatten([*run(program, operands, tuple(range(len(program.results) - 1))), None]).answer

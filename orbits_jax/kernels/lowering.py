@@ -52,17 +52,22 @@ def _is_trusted() -> bool:
     return _choice() == "fused"
 
 
+def default_platform() -> str:
+    """Where a call runs if its arguments lie on no device yet: "cpu", "gpu" or "tpu"."""
+    device = jax.config.values["jax_default_device"] or jax.default_backend()
+    return getattr(device, "platform", device)
+
+
 def describe_path() -> str:
     """Which path a call takes on the default device, and why."""
     if _is_forced_to_xla():
         return f"XLA, since {VARIABLE}=xla"
     try:
-        if jax.default_backend() == "cpu":
+        if default_platform() == "cpu":
             return f"fused kernels ({cpu.describe(_is_trusted())})"
         if "cuda" not in jax.devices()[0].client.platform_version.lower():
             return "XLA, since kernels are written for CPUs and NVIDIA GPUs"
-        if not _is_trusted():
-            gpu.require_tested()
+        gpu.require_tested(_is_trusted())
         return "fused kernels (a GPU thread for each row)"
     except Unsupported as reason:
         return f"XLA, since {reason}"
@@ -108,8 +113,7 @@ def _on_devices(caller_of: CallerOf, context: Any, program: Program, wanted: Ind
 
 
 def gpu_caller(program: Program, wanted: Indices, batches: Sequence[tuple[int, ...]]) -> Callable[..., Any]:
-    if not _is_trusted():
-        gpu.require_tested()
+    gpu.require_tested(_is_trusted())
     return gpu.launcher_of(program, wanted, batches)
 
 

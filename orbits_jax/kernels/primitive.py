@@ -33,6 +33,17 @@ def run(program: Program, operands: Sequence[Array], wanted: Indices | None = No
     return rows_p.bind(*sharding.placed_alike(operands, rank), program=program, wanted=wanted)
 
 
+def with_leading_axes(x: Array, count: int) -> Array:
+    """`x` with that many more batch axes of length 1.
+
+    XLA (as of jaxlib 0.10) fuses an indexed update with a reshape that follows it, and then makes the update in place
+    even where it reads the array. A barrier keeps this reshape apart from whatever the caller has computed.
+    """
+    if count and x.size > 1 and isinstance(x, jax.core.Tracer):
+        x = jax.lax.optimization_barrier(x)
+    return jax.lax.expand_dims(x, range(count))
+
+
 @rows_p.def_abstract_eval
 def _types(*operands: Any, program: Program, wanted: Indices) -> list[Any]:
     rank = operands[0].ndim - program.inputs[0].ndim
@@ -57,7 +68,7 @@ def _eager(*operands: Array, program: Program, wanted: Indices) -> list[Array]:
 
 def _vmap(operands: Sequence[Array], axes: Sequence[int | None], **params: Any) -> tuple[list[Array], list[int]]:
     lifted = [
-        jnp.expand_dims(x, 0) if axis is None else jnp.moveaxis(x, axis, 0)
+        with_leading_axes(x, 1) if axis is None else jnp.moveaxis(x, axis, 0)
         for x, axis in zip(operands, axes, strict=True)
     ]
     results = run(params["program"], lifted, params["wanted"])

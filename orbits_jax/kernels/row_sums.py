@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from orbits_jax.kernels import sharding
+from orbits_jax.kernels.lowering import default_platform
 
 # The numbers that may wait to be summed, and the fewest rows of a group. A CPU's stay in its cache.
 MOST_WAITING = {"cpu": (2**20, 64)}
@@ -33,7 +34,7 @@ def summed(
         return at_once(*operands)
     axis = batch.index(length := max(batch))
     waiting = sum(prod(shape[rank:]) for shape in shapes if shape[axis] == 1)
-    most, fewest_rows = MOST_WAITING.get(jax.default_backend(), MOST_WAITING_ELSEWHERE)
+    most, fewest_rows = MOST_WAITING.get(default_platform(), MOST_WAITING_ELSEWHERE)
     if waiting <= SMALL_ROW or 0 in batch:
         return at_once(*operands)
     size = max(max(most // waiting, fewest_rows) // (prod(batch) // length), 1)

@@ -94,14 +94,7 @@ def _code_of(closed: Any, survey: Survey, types: Sequence[Any]) -> Code:
     read = {id(x) for x in (*jaxpr.outvars, *(x for equation in late for x in equation.invars))}
     shared = [x for x in (*given, *(x for equation in early for x in equation.outvars)) if id(x) in read]
     first, constants = part_of(jaxpr, given, early, shared), traced.consts
-    has_update = any(x.primitive.name.startswith(("scatter", "dynamic_update_slice")) for x in early)
-
-    def prepare(*data: Array) -> list[Array]:
-        arrays = jax.core.eval_jaxpr(first, [], *constants, *data)
-        # XLA (as of jaxlib 0.10) fuses an indexed update with the reshape that follows, and then makes it in place even
-        # where the update reads the array. The barrier keeps the two apart.
-        return [*map(jax.lax.optimization_barrier, arrays)] if has_update else arrays
-
+    prepare = partial(jax.core.eval_jaxpr, first, [], *constants)
     return Code(prepare, ClosedJaxpr(part_of(jaxpr, [*shared, *arguments], late, jaxpr.outvars), []), survey.rules)
 
 

@@ -19,6 +19,7 @@ from orbits_jax.bodies.body import MU_SUN, Body, Ephemeris, ephemeris_of, state_
 from orbits_jax.bodies.catalogues import SmallBodies, as_small_bodies, two_body_state
 from orbits_jax.bodies.conics import as_body
 from orbits_jax.core.arguments import ArrayLike
+from orbits_jax.core.devices import rows_at_once
 from orbits_jax.core.minima import Minimum, Sample, march
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
@@ -31,7 +32,7 @@ from orbits_jax.twobody.encounters.moid import moid
 from orbits_jax.twobody.events import propagate_by_angle
 from orbits_jax.twobody.state import State
 
-_BATCH_SIZE = 4096
+_CPU_BATCH_SIZE = 4096
 _EPHEMERIS_SAMPLES = 2**14
 _MAX_STEPS = 5_000_000
 _LONGEST_STEP = 2 * DAY_S  # short enough to resolve the Earth's monthly motion about the Earth-Moon barycentre
@@ -135,11 +136,12 @@ def _next_approach(
 def _in_batches(function: Callable[..., Any], *columns: np.ndarray) -> np.ndarray:
     """Its three results, `(3, n)`. Batches of one size compile once, and the NaN rows that pad them cost nothing."""
 
-    def padded(x: np.ndarray) -> np.ndarray:
-        return np.concatenate([x, np.full((_BATCH_SIZE - len(x), *x.shape[1:]), np.nan)])
+    count, size = len(columns[0]), rows_at_once(_CPU_BATCH_SIZE)
 
-    count = len(columns[0])
-    parts = [function(*(padded(x[k : k + _BATCH_SIZE]) for x in columns)) for k in range(0, count, _BATCH_SIZE)]
+    def padded(x: np.ndarray) -> np.ndarray:
+        return np.concatenate([x, np.full((size - len(x), *x.shape[1:]), np.nan)])
+
+    parts = [function(*(padded(x[k : k + size]) for x in columns)) for k in range(0, count, size)]
     return np.hstack([np.zeros((3, 0)), *map(np.array, parts)])[:, :count]
 
 

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from orbits_jax import cli
 from orbits_jax.cli import check
 
@@ -22,9 +24,16 @@ def test_a_wrong_answer_is_reported(capsys, monkeypatch):
     assert cli.main(["check", "--rows", "0"]) == 2
 
 
-def test_two_body_propagation_of_a_file_starts_no_gpu(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "line",
+    [
+        "propagate orbits --by 1d",
+        "porkchop earth mars --depart 2020-07-01:2020-08-01 --arrive 2021-02-01:2021-03-01",
+    ],
+)
+def test_a_command_that_computes_little_starts_no_gpu(line, tmp_path, monkeypatch):
     monkeypatch.delenv("JAX_PLATFORMS", raising=False)
     (tmp_path / "orbits").write_text(MPCORB)
-    program = "import jax; from orbits_jax import cli; cli.main('propagate orbits --by 1d'.split()); "
+    program = f"import jax; from orbits_jax import cli; assert not cli.main({line.split()}); "
     program += "print(jax.config.jax_platforms)"
     assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True).split()[-1] == "cpu"

@@ -24,7 +24,7 @@ WITH_SHORT_HEARTBEAT = (
 
 def start(line, program=("-m", "orbits_jax"), **variables):
     command = [sys.executable, *program, "propagate", "comets.txt", *line.split()]
-    return subprocess.Popen(command, env=os.environ | variables, stderr=subprocess.DEVNULL)
+    return subprocess.Popen(command, env=os.environ | {"JAX_PLATFORMS": "cpu"} | variables, stderr=subprocess.DEVNULL)
 
 
 def start_two(line, **options):

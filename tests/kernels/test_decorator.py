@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from jax import lax
 
+import orbits_jax as oj
 from orbits_jax.kernels import Solution, kernel, row_sums, solver
 from orbits_jax.kernels.primitive import run
 from orbits_jax.kernels.program import Program, Row
@@ -57,6 +58,7 @@ def test_a_traced_value_has_to_be_an_argument():
         jax.jit(lambda scale: kernel(x=0)(lambda x: (x * scale, True))(1.0))(2.0)
 
 
+@pytest.mark.cpu
 def test_one_kernel_serves_every_length_and_every_broadcast():
     def name(*shapes):
         text = lowered("fused", wave, *map(np.ones, shapes), {"rate": 1.0}).as_text()
@@ -87,3 +89,22 @@ def test_debug_nans_names_the_function():
         wave(0.3, -np.ones(2), {"rate": 2.0})
     with jax.debug_nans():
         assert np.isfinite(jax.grad(lambda x: wave(x, np.ones(2), {"rate": 2.0})[0])(0.3))
+
+
+@pytest.mark.parametrize(
+    "spread",
+    [
+        lambda mu: oj.circular_speed(np.ones((3, 1, 1)), mu),
+        lambda mu: jax.vmap(oj.circular_speed, (0, None))(np.ones(3), mu),
+        lambda mu: oj.fused_vmap(lambda r, mu: jnp.sqrt(mu / r), (0, None))(np.ones(3), mu),
+    ],
+)
+def test_an_argument_that_the_caller_has_just_updated_from_itself(spread):
+    """XLA gets such an update wrong if a reshape follows it directly."""
+    mu = np.random.default_rng(0).uniform(1, 2, (8, 5))
+    expected = mu.copy()
+    expected[:, -2] *= mu.ravel()[:8]
+    compiled = lowered("fused", lambda mu: spread(mu.at[:, -2].mul(mu.ravel()[:8])), mu).compile(
+        {"xla_backend_optimization_level": 3}
+    )
+    np.testing.assert_allclose(compiled(mu)[0] ** 2, expected, rtol=1e-14)

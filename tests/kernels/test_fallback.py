@@ -23,6 +23,7 @@ from orbits_jax.kernels.cpu import ffi_layout, module, targets
 
 from support.backends import is_fused, lowered
 
+pytestmark = pytest.mark.cpu
 X = np.random.default_rng(0).normal(size=(9, 6))
 
 

@@ -1,10 +1,7 @@
 """The GPU's kernels, through the emulator, beside the CPU's kernels and NumPy; and through NVIDIA's assembler."""
 
 import re
-import subprocess
 from functools import partial
-from importlib.util import find_spec
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -15,20 +12,15 @@ from jax import lax
 from scipy import special
 
 import orbits_jax as oj
-from orbits_jax import perturbed
 from orbits_jax.kernels import kernel
-from orbits_jax.kernels.gpu import launch, ptx
-from orbits_jax.mission import problems
+from orbits_jax.kernels.gpu import launch
 
 from support import compare_compilers
 from support.backends import lowered
-from support.emulator import backend
-from support.samples import batch
+from support.emulator import assembler, backend
+from support.solver_calls import DT, SOLVERS, R, V
 
-R, V, DT = batch(70)
-DT[3] = np.nan
-ZONAL = perturbed.zonal(1.0, 0.05, [1e-3, -2e-6])
-WEIGHTS = np.random.default_rng(0).normal(size=(2, 20, 20)) / 5
+pytestmark = pytest.mark.cpu
 
 
 def emulated(function, *arguments, emulator=True):
@@ -40,53 +32,15 @@ def emulated(function, *arguments, emulator=True):
     return jax.block_until_ready(program.compile()(*arguments)), [backend.TEXTS[name] for name in names]
 
 
-def with_gradient(function):
-    def both(*x):
-        value, back = jax.vjp(function, *x)
-        return value, back(value)
-
-    return both
-
-
-def controlled(weights, r, v):
-    def force(t, r, v):
-        return 1e-3 * (weights[1] @ jnp.tanh(weights[0, :, :6] @ jnp.r_[r, v]))[:3]
-
-    return perturbed.propagate(r, v, 0.3, 1.0, force, method="cowell", rtol=1e-9).r
-
-
-def tours():
-    problem = problems.cassini2()
-    return np.random.default_rng(0).uniform(problem.lower, problem.upper, (20, len(problem.lower)))
-
-
-SOLVERS = {
-    "propagate": lambda: (with_gradient(oj.propagate), R, V, DT, 1.0),
-    "propagate in float32": lambda: (oj.propagate, *(x.astype(np.float32) for x in (R, V, DT)), 1.0),
-    "a Hessian": lambda: (jax.vmap(jax.hessian(lambda v, r: oj.propagate(r, v, 2.0, 1.0).r[0])), V, R),
-    "a grid": lambda: (oj.propagate, R[:5, None, None], V[:7, None], DT[:3], 1.0),
-    "lambert": lambda: (partial(oj.lambert, revs=1), R, V, 30 + DT, 1.0),
-    "moid": lambda: (oj.moid, R, V, R[::-1], V[::-1], 1.0),
-    "a tour": lambda: (problems.cassini2().cost, tours()),
-    "Encke's method": lambda: (with_gradient(lambda *x: perturbed.propagate(*x, 1.0, ZONAL).r), R[:9], V[:9], DT[:9]),
-    "a network": lambda: (with_gradient(controlled), WEIGHTS, R[:5], V[:5]),
-}
-
-
 @pytest.mark.parametrize("name", SOLVERS)
-def test_a_solver_matches_the_cpu_in_every_bit_and_assembles(name, tmp_path):
+def test_a_solver_matches_the_cpu_in_every_bit_and_assembles(name):
     (got, texts), (expected, _) = (emulated(*SOLVERS[name](), emulator=choice) for choice in (True, False))
     assert np.isfinite(jax.tree.leaves(expected)[0]).mean() > 0.3
     jax.tree.map(partial(np.testing.assert_array_equal, strict=True), got, expected)
-    folders = find_spec("nvidia").submodule_search_locations if find_spec("nvidia") else []
-    if not (assemblers := [path for folder in folders for path in Path(folder).rglob("ptxas")]):
+    if not assembler.PROGRAM:
         pytest.skip("the emulator agrees, but NVIDIA's assembler is not installed")
     for text in texts:
-        (tmp_path / "kernel.ptx").write_text(text)
-        for architecture in "sm_75", "sm_80", "sm_90":
-            command = [assemblers[0], "-v", f"-arch={architecture}", "kernel.ptx"]
-            report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
-            assert int(re.search(r"(\d+) bytes stack frame", report)[1]) <= ptx.stack_bytes(text) + 1024
+        assembler.check(text)
 
 
 @pytest.mark.parametrize("seed", range(40, 56))

@@ -19,7 +19,7 @@ from orbits_jax.kernels.gpu import trust
 from support.backends import is_fused, lowered
 from support.emulator import backend
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it needs a script as an executable")
+pytestmark = [pytest.mark.cpu, pytest.mark.skipif(sys.platform == "win32", reason="it needs a script as a program")]
 
 STAND_IN = """#!{python}
 import json, os, sys, time

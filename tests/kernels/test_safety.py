@@ -19,6 +19,7 @@ from orbits_jax.kernels.program import Program, Row
 
 from support.guarded_memory import Caller
 
+pytestmark = pytest.mark.cpu
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX's permissions")
 
 

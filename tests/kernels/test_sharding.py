@@ -13,12 +13,15 @@ import orbits_jax as oj
 from orbits_jax import parallel
 
 from support.backends import is_fused, lowered
+from support.emulator import backend
 from support.samples import batch
 
 
-def test_four_devices_give_the_values_and_gradients_of_one():
-    variables = {"JAX_NUM_CPU_DEVICES": "4", "JAX_ENABLE_X64": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
-    subprocess.run([sys.executable, __file__], check=True, env=os.environ | variables)
+@pytest.mark.parametrize("kernels", ["cpu", "gpu"])
+def test_four_devices_give_the_values_and_gradients_of_one(kernels):
+    variables = {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "4", "JAX_ENABLE_X64": "1"}
+    variables["PYTHONPATH"] = os.pathsep.join(sys.path)
+    subprocess.run([sys.executable, __file__, kernels], check=True, env=os.environ | variables)
 
 
 def with_gradients(function):
@@ -32,7 +35,7 @@ def with_gradients(function):
 def assert_agrees(function, arguments, placed=None):
     """Return the text of the compiled program."""
     program = lowered("fused", with_gradients(function), *placed or arguments)
-    assert is_fused(program)
+    assert is_fused(program) and ("emulated" in program.as_text()) == (sys.argv[1] == "gpu")
     compiled = program.compile()
     got, expected = compiled(*placed or arguments), with_gradients(oj.propagate)(*arguments)
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-11), got, expected)
@@ -41,6 +44,8 @@ def assert_agrees(function, arguments, placed=None):
 
 if __name__ == "__main__":
     assert jax.device_count() == 4
+    if sys.argv[1] == "gpu":
+        backend.install()
     r, v, dt = batch(24)
     dt[-1] = np.nan
     one_velocity, rows, whole = (r, v[0], dt, 1.0), PartitionSpec("rows"), PartitionSpec()

@@ -27,6 +27,22 @@ def test_the_search_finds_a_known_minimum_on_a_bound_among_nans():
         mission.search(mission.Problem(cost, [3] * 4, [4] * 4), **effort)
 
 
+def test_on_a_gpu_the_search_takes_more_islands_unless_it_is_told(as_on_a_gpu):
+    sizes = set()
+
+    def cost(x):
+        sizes.add(len(x))
+        return BOWL.cost(x)
+
+    effort = {"rounds": 1, "generations": 30, "steps": 3}
+    best = mission.search(mission.Problem(cost, [0, 0], [1, 1]), **effort)
+    np.testing.assert_allclose(best.x, 0.25, atol=1e-7)
+    assert max(sizes) == 32_768
+    sizes.clear()
+    best = mission.search(mission.Problem(lambda x: cost(x), [0, 0], [1, 1]), islands=128, **effort | {"steps": 0})
+    assert max(sizes) == 4096 and best.cost < 1e-5
+
+
 def test_the_search_reaches_the_best_known_cost_of_cassini2():
     target = 1.005 * mission.problems.BEST_KNOWN["cassini2"]
     assert mission.search(mission.problems.cassini2(), generations=1, rounds=100, target=target).cost <= target

@@ -35,6 +35,16 @@ def test_the_best_transfers_are_the_minima_of_porkchop_grids(catalog, flyby, max
         assert found.cost[k] == pytest.approx(np.nanmin(costs), rel=1e-10)
 
 
+@pytest.mark.parametrize("copies", [1, 19])
+def test_the_batches_of_a_gpu_give_the_same_transfers(catalog, copies, request):
+    """A few bodies share out the grid among rows, and many go in several chunks."""
+    bodies = mission.small_bodies(catalog)[np.tile(np.arange(5), copies)]
+    arguments = "earth", bodies, 60_100 + 40.0 * np.arange(9), [80.0, 200, 400, 680, 1000]
+    expected = mission.survey(*arguments, max_revs=1)
+    request.getfixturevalue("as_on_a_gpu")
+    np.testing.assert_equal(mission.survey(*arguments, max_revs=1), expected)
+
+
 def test_dates_broadcast_against_small_bodies(catalog):
     bodies = mission.small_bodies(catalog)
     r = bodies.state([["2025-01-01"], ["2026-01-01"]]).r

@@ -1,6 +1,7 @@
 """Run a function on the fused path or on XLA's, and be sure which one ran."""
 
 import os
+import re
 from unittest import mock
 
 import jax
@@ -12,7 +13,8 @@ def lowered(path, function, *arguments):
 
 
 def is_fused(program):
-    return "custom_call @orbits_jax_" in program.as_text()
+    """On a CPU the kernel's name is the call's target, and on a GPU it is an attribute."""
+    return bool(re.search(r'custom_call @(orbits_jax_|"?__gpu\$xla.gpu.ptx)', program.as_text()))
 
 
 def compiled(path, function, *arguments):

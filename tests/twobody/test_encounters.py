@@ -95,7 +95,9 @@ def test_the_b_vector_points_to_the_incoming_asymptote():
 
 
 @pytest.mark.parametrize("kernel", [None, "moon"])
-def test_every_approach_of_a_catalogue_is_listed(kernel):
+def test_every_approach_of_a_catalogue_is_listed(kernel, request):
+    if kernel:
+        request.getfixturevalue("as_on_a_gpu")
     earth, rng = mission.spk_body(DE421, kernel) if kernel else mission.planet("earth"), np.random.default_rng(0)
     epochs, dates = rng.uniform(60_000, 61_000, 30), np.arange(60_000, 61_000, 0.05)
     r, v = earth.state(epochs)

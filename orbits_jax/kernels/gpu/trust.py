@@ -12,8 +12,8 @@ from orbits_jax.kernels.fallback import Unavailable
 REMEDY = "Run `orbits-jax check`, and report what it prints. ORBITS_JAX_BACKEND=fused skips the test."
 
 
-def require_tested() -> None:
-    if failure := _failure():
+def require_tested(trusted: bool) -> None:
+    if not trusted and (failure := _failure()):
         raise Unavailable(f"the self-test of its GPU kernels has failed ({failure})", REMEDY)
 
 

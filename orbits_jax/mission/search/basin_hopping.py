@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from orbits_jax.core.devices import is_on_a_cpu
 from orbits_jax.mission.search import bfgs
 from orbits_jax.mission.search.archive import CAPACITY, Archive
 from orbits_jax.mission.search.objective import LEAST_SMOOTHING, Objective
@@ -86,7 +87,8 @@ class BasinHopping:
         self.walkers = bfgs.restarted(self.walkers, self.done, starts, smoothing)
         for _ in range(STEPS_PER_STAGE // STEPS_PER_CALL):
             self.walkers = bfgs.walk(objective.function, objective.lower, objective.upper, self.walkers, STEPS_PER_CALL)
-            self.walkers.cost.block_until_ready()
+            if is_on_a_cpu():  # a GPU is given the whole stage ahead
+                self.walkers.cost.block_until_ready()
             objective.gradients += STEPS_PER_CALL * objective.batch_size
             yield
         if not self.age.any():

@@ -114,9 +114,9 @@ def _step(cost_at: Callable[..., Array], old: Walkers) -> Walkers:
     return Walkers._make([*chosen[:3], inverse, *chosen[3:], old.smoothing, jnp.full_like(old.phase, _SEARCHING)])
 
 
-@partial(jax.jit, donate_argnums=3)
+@partial(jax.jit, donate_argnums=3, static_argnums=4)
 def walk(function: SmoothedCost, lower: np.ndarray, upper: np.ndarray, walkers: Walkers, steps: int) -> Walkers:
-    """Advance every walker by `steps` evaluations."""
+    """Advance every walker by `steps` evaluations. That is a constant, so a GPU does not ask the host after each."""
 
     def cost_at(position: Array, smoothing: Array) -> Array:
         x = jnp.minimum(lower + _folded(position).T * (upper - lower), upper)

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from orbits_jax.core.devices import is_on_a_cpu
 from orbits_jax.mission.search.archive import Archive
 from orbits_jax.mission.search.objective import LEAST_SMOOTHING, Objective, SmoothedCost, evaluate
 
@@ -84,6 +85,15 @@ class Evolution:
         self.champions = np.asarray(islands.x)[np.arange(self.count), best]
         self.objective.update_best(self.champions)
 
+    def _draws(self, islands: Islands) -> Any:
+        """The random numbers of a generation. A GPU makes its own, and so never waits for the host."""
+        shape = 7, self.count, MEMBERS
+        if not is_on_a_cpu():
+            return jax.random.uniform(jax.random.key(self.rng.integers(2**31)), shape, np.float32)
+        draws = self.rng.random(shape, np.float32)  # JAX's generator is slow to compile
+        jax.block_until_ready(islands.cost)  # so that the caller's time limit sees the work that is done
+        return draws
+
     def round(self, archive: Archive, generations: int) -> Iterator[None]:
         """Restart all but the best quarter of the islands, and evolve. It yields so that the caller can stop it."""
         objective = self.objective
@@ -92,8 +102,7 @@ class Evolution:
         if self.islands is not None:
             islands = with_survivors(self.islands, islands, self.count // 4)
         for generation in range(generations):
-            draws = self.rng.random((7, self.count, MEMBERS), np.float32)  # JAX's generator is slow to compile
-            jax.block_until_ready(islands.cost)
+            draws = self._draws(islands)
             islands = _next_generation(objective.function, objective.lower, objective.upper, islands, draws)
             self.islands = islands
             objective.values += self.count * MEMBERS

@@ -11,6 +11,7 @@ import numpy as np
 
 from orbits_jax.astro.arguments import UNITS, as_positive, require_64_bits
 from orbits_jax.core.arguments import require_count
+from orbits_jax.core.devices import is_on_a_cpu
 from orbits_jax.core.notes import note
 from orbits_jax.core.quantities import plain
 from orbits_jax.mission.problem import Best, Problem
@@ -21,6 +22,7 @@ from orbits_jax.mission.search.differential_evolution import Evolution
 from orbits_jax.mission.search.objective import Objective
 
 _MAX_HESSIAN_ENTRIES = 2**22  # in the inverse Hessians of all walkers together
+_ISLANDS_ON_A_GPU = 1024  # 32,768 rows: a thread of a tour needs so many registers that no more run at once
 _LEAST_PATIENCE = 20  # the rounds without improvement before the search may start afresh
 
 
@@ -28,7 +30,7 @@ class _Default(int):
     """An integer default that can be told apart from the same number given by the caller."""
 
 
-_DEFAULT_ROUNDS = _Default(5)
+_DEFAULT_ROUNDS, _DEFAULT_ISLANDS = _Default(5), _Default(128)
 
 
 def run_rounds(
@@ -73,7 +75,7 @@ def search(
     problem: Problem,
     seed: int = 0,
     *,
-    islands: int = 128,
+    islands: int = _DEFAULT_ISLANDS,
     rounds: int = _DEFAULT_ROUNDS,
     generations: int = 300,
     steps: int = 120,
@@ -94,7 +96,7 @@ def search(
         problem: The problem, from `mga`, `mga_1dsm`, `mission.problems` or `Problem`.
         seed: Seed of the random numbers. On one machine, the same seed gives the same sequence of trials.
         islands: Number of populations that evolve side by side, each of 32 decision vectors. Basin hopping runs twice
-            as many local searches, or fewer if the problem has very many variables.
+            as many local searches, or fewer if the problem has very many variables. On a GPU the default is 1,024.
         rounds: Number of rounds.
         generations: Number of generations of differential evolution in a round.
         steps: Amount of basin hopping in a round: each local search evaluates about 17 gradients for each step. With
@@ -133,6 +135,8 @@ def search(
         raise ValueError(f"`target=` must be one number, not {target}")
     is_endless = seconds is not None and rounds is _DEFAULT_ROUNDS
     indices = count() if is_endless else range(rounds)
+    if islands is _DEFAULT_ISLANDS and not is_on_a_cpu():
+        islands = _ISLANDS_ON_A_GPU
     objective = objective_of(problem, islands)
 
     try:

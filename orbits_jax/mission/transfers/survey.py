@@ -18,6 +18,7 @@ from orbits_jax.bodies.body import MU_SUN, Body
 from orbits_jax.bodies.catalogues import SmallBodies, as_small_bodies, two_body_state
 from orbits_jax.bodies.conics import as_body
 from orbits_jax.core.arguments import ArrayLike, require_count
+from orbits_jax.core.devices import rows_at_once
 from orbits_jax.core.status import Status
 from orbits_jax.core.vector import Vector, select
 from orbits_jax.io.catalog import Catalog
@@ -97,7 +98,6 @@ class _Cells(NamedTuple):
     long_period: Any
 
 
-@partial(jax.jit, static_argnames="flyby")
 @kernel(r=1, v=1, epoch_mjd=0, cells=None)
 def _best_cell(r: Array, v: Array, epoch_mjd: Array, cells: _Cells, flyby: bool) -> tuple[tuple[Array, ...], Array]:
     """The fields of `Survey` from `cost` to `revs`, for one body."""
@@ -116,6 +116,21 @@ def _best_cell(r: Array, v: Array, epoch_mjd: Array, cells: _Cells, flyby: bool)
 
     (_, best), _ = lax.scan(visit, (State(r, v), tuple(jnp.full(6, jnp.inf))), cells)
     return best, best[0] < jnp.inf
+
+
+@partial(jax.jit, static_argnames="flyby")
+def _best_of_each_part(r: Array, v: Array, epoch_mjd: Array, parts: _Cells, flyby: bool) -> Array:
+    """The result of `_best_cell` for each part of the grid and each body, `(6, parts, bodies)`."""
+    return jnp.stack(jax.vmap(lambda cells: _best_cell(r, v, epoch_mjd, cells, flyby))(parts))
+
+
+def _in_parts(cells: _Cells, count: int) -> _Cells:
+    """The cells in `count` parts of equal length, along a new first axis. The last cell is repeated as padding."""
+    length = -(-len(cells.days) // count)
+    index = np.minimum(np.arange(count * length), len(cells.days) - 1).reshape(count, length)
+    parts = jax.tree.map(lambda x: x[index], cells)
+    parts.is_later[:, 0] = True
+    return parts
 
 
 def _cells(origin: Body, depart_mjd: DateLike, flight_days: ArrayLike, max_revs: int) -> _Cells:
@@ -181,13 +196,18 @@ def survey(
     """
     require_count("max_revs", max_revs, 0)
     bodies = as_small_bodies(bodies)
-    cells = jax.device_put(_cells(as_body(origin), depart_mjd, flight_days, max_revs))
-    chunk = np.clip(_SOLVES_AT_ONCE // len(cells.days), 64, 2**16) if jax.default_backend() == "cpu" else 2**16
+    cells = _cells(as_body(origin), depart_mjd, flight_days, max_revs)
+    chunk = rows_at_once(int(np.clip(_SOLVES_AT_ONCE // len(cells.days), 64, 2**16)))
+    # A row searches one part of the grid for one body, so that even a few bodies fill a GPU.
+    count = int(np.clip(rows_at_once(1) // max(len(bodies), 1), 1, len(cells.days)))
+    parts = jax.device_put(_in_parts(cells, count))
     found = np.empty((6, len(bodies)))
     with progress_bar("survey", progress) as show:
         for first in range(0, len(bodies), chunk):
             some = bodies[first : first + chunk]
-            found[:, first : first + chunk] = _best_cell(some.r, some.v, some.epoch_mjd, cells, flyby=bool(flyby))
+            of_parts = np.asarray(_best_of_each_part(some.r, some.v, some.epoch_mjd, parts, flyby=bool(flyby)))
+            best_part = np.nan_to_num(of_parts[0], nan=np.inf).argmin(axis=0)
+            found[:, first : first + chunk] = of_parts[:, best_part, np.arange(len(some))]
             show((first + chunk) / len(bodies), "")
     cost, depart, days, c3, arrival_speed, revs = found
     status = np.where((bodies.status == Status.OK) & np.isnan(cost), Status.NO_SOLUTION, bodies.status)

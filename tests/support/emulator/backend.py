@@ -72,25 +72,26 @@ def launch(text, blocks, operands, results):
     return jax.ffi.ffi_call(_target(text, *sizes), results)(*operands)
 
 
-def _lower_with(caller_of):
+_is_emulating = False
+
+
+def _emulate(is_wanted):
+    global _is_emulating
+    _is_emulating = is_wanted
+    caller_of = partial(gpu.launcher_of, launch=launch) if is_wanted else lowering.cpu_caller
     mlir.register_lowering(rows_p, partial(lowering.to_kernel, caller_of), platform="cpu")
 
 
-_is_installed = False
-
-
 def install():
-    global _is_installed
-    _is_installed = True
-    _lower_with(partial(gpu.launcher_of, launch=launch))
+    _emulate(True)
 
 
 @contextmanager
 def lowering_to(emulator):
     """Within it, a function that is lowered anew goes to the emulator, or else to the CPU's own kernels."""
-    callers = {True: partial(gpu.launcher_of, launch=launch), False: lowering.cpu_caller}
-    _lower_with(callers[emulator])
+    before = _is_emulating
+    _emulate(emulator)
     try:
         yield
     finally:
-        _lower_with(callers[_is_installed])
+        _emulate(before)
