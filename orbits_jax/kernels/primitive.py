@@ -39,7 +39,7 @@ def with_leading_axes(x: Array, count: int) -> Array:
     XLA (as of jaxlib 0.10) fuses an indexed update with a reshape that follows it, and then makes the update in place
     even where it reads the array. A barrier keeps this reshape apart from whatever the caller has computed.
     """
-    if count and x.size > 1 and isinstance(x, jax.core.Tracer):
+    if count and isinstance(x, jax.core.Tracer) and x.size > 1:
         x = jax.lax.optimization_barrier(x)
     return jax.lax.expand_dims(x, range(count))
 
