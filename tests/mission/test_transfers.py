@@ -11,6 +11,8 @@ from orbits_jax.mission.transfers.optimal import low_thrust_meshes, multiple_sho
 from support.samples import assert_close
 from support.transfers import EARTH_TO_MARS, MARS_MASS, propagated
 
+pytestmark = pytest.mark.cpu  # the product keeps IPOPT's small calls there
+
 
 def circle(radius, angle=0.0):
     axes = np.array([[np.cos(angle), np.sin(angle), 0], [-np.sin(angle), np.cos(angle), 0]])
