@@ -11,7 +11,7 @@ from typing import Any, Protocol, SupportsFloat, TypeAlias, cast
 import numpy as np
 
 from orbits_jax.astro.date_text import DateConvention, mjd_of_texts
-from orbits_jax.astro.dates import MJD_ZERO, MJD_ZERO_DAY, iso_date, note_if_jd
+from orbits_jax.astro.dates import MJD_ZERO, MJD_ZERO_DAY, iso_date, note_if_jd, note_if_years
 from orbits_jax.astro.time_scales import to_tdb
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.notes import note
@@ -42,8 +42,8 @@ def _mjd_of_strings(texts: list[str]) -> np.ndarray:
     for text, value in zip(texts, mjd, strict=True):
         if np.isnan(value):
             raise ValueError(f"{text!r} is not a date such as 2030-01-31, '2030-01-31T12:00 UTC', an MJD or a JD")
-        if re.fullmatch(r"(19|20|21)\d\d", text):
-            note(f"{text} is read as an MJD, {iso_date(value)}; for the year, write {text}-01-01")
+        if year := re.fullmatch(r"\s*((?:19|20|21)\d\d)(\.\d*)?\s*", text):
+            note(f"{text} is read as an MJD, {iso_date(value)}; for the year, write a date such as {year[1]}-01-01")
     return mjd
 
 
@@ -95,6 +95,7 @@ def as_mjd(name: str, when: Any, *, jds: bool = False) -> np.ndarray:
         if jds:
             return _mjd_of_numbers(array.astype(float))
         note_if_jd(f"`{name}`", array)
+        note_if_years(f"`{name}`", array)
         return array.astype(float)
     if array.dtype.kind in "UST" or (array.dtype == object and {*map(type, array.flat)} == {str}):
         texts = [x.decode(errors="replace") if isinstance(x, bytes) else x for x in array.ravel().tolist()]
@@ -107,8 +108,7 @@ def as_mjd(name: str, when: Any, *, jds: bool = False) -> np.ndarray:
 def _mjd_of_numbers(array: np.ndarray) -> np.ndarray:
     """Read numbers as MJD or Julian Dates. One that may be a year or YYYYMMDD is read as its text would be."""
     mjd = DateConvention().mjd(array)
-    doubtful = (
-        np.isinf(array) | ~(DateConvention().is_count(array) | np.isnan(array)) | np.isin(array, range(1900, 2200))
-    )
+    may_be_years = np.all(((array >= 1900) & (array < 2200)) | np.isnan(array))
+    doubtful = np.isinf(array) | (~np.isnan(array) & (may_be_years | ~DateConvention().is_count(array)))
     mjd[doubtful] = _mjd_of_strings([repr(x).removesuffix(".0") for x in array[doubtful].tolist()])
     return mjd

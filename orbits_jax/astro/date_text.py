@@ -24,6 +24,7 @@ _CALENDARS = [
     pattern + _TIME_OF_DAY
     for pattern in (
         rf"{_YEAR}[-/. ]+(?P<month>\d\d?)[-/. ]+(?P<day>\d\d?{_FRACTION})",
+        rf"(?P<year>-\d{{1,3}}|\d{{3}})-(?P<month>\d\d|{'|'.join(_MONTHS)})-(?P<day>\d\d{_FRACTION})",
         rf"{_YEAR}[-/. ]*{_MONTH_NAME}[-/ ]*(?P<day>\d\d?{_FRACTION})",
         rf"(?P<year>[12]\d{{3}})(?P<month>\d\d)(?P<day>\d\d{_FRACTION})",
         rf"{_YEAR}(?:[-/: ]|\.?(?=\d{{3}}[T:]))(?P<ordinal>\d{{3}}{_FRACTION})",

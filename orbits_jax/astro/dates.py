@@ -46,6 +46,14 @@ def iso_date(mjd: float) -> str:
     return str(as_datetime(np.clip(mjd, -1e12, 1e12)).astype("datetime64[D]"))
 
 
+def note_if_years(what: str, mjd: np.ndarray | float) -> bool:
+    """Warn if every number could be a year, such as 2030.5. As MJDs they would all lie in 1863 or 1864."""
+    years = np.ravel(mjd)[np.isfinite(np.ravel(mjd))]
+    if is_doubtful := bool(len(years) and np.all((years >= 1800) & (years < 2200))):
+        note(f"{years[0]:g} in {what} is read as an MJD, {iso_date(years[0])}, and not as a year: write years as dates")
+    return is_doubtful
+
+
 def note_if_jd(what: str, mjd: np.ndarray | float) -> None:
     """Warn if an MJD is as large as a Julian Date. It would be after the year 7000, which few but comets reach."""
     if np.any(np.greater_equal(mjd, FIRST_JD) & np.less(mjd, np.inf)):

@@ -125,9 +125,10 @@ class Body(PicklesExactly):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, repr=False)
 class MovingBody(Body):
-    """A `Body` together with the `motion` of its `Ephemeris`."""
+    """A `Body` together with the `motion` of its `Ephemeris`, and the name of any `planet` that it stays with."""
 
     motion: Any
+    planet: str = field(default="", metadata={"static": True})
 
 
 def physical_constants(mu: ArrayLike, radius: ArrayLike, safe_radius: ArrayLike) -> tuple[Any, Any, Any]:

@@ -71,7 +71,7 @@ def planet(name: str) -> Body:
     argp = perihelion_longitude - raan
     mean_anomaly = mean_longitude - perihelion_longitude
     conic = ConicMotion(np.array(planets.EPOCH_MJD), np.array([q, e, i, raan, argp, mean_anomaly]))
-    return MovingBody(key, mu, radius, safe_radii * radius, planets.FIRST_MJD, planets.LAST_MJD, conic)
+    return MovingBody(key, mu, radius, safe_radii * radius, planets.FIRST_MJD, planets.LAST_MJD, conic, key)
 
 
 def as_body(body: Body | str) -> Body:

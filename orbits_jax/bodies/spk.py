@@ -13,6 +13,7 @@ from orbits_jax.astro.centers import CENTERS, SYSTEMS
 from orbits_jax.bodies.body import Body, MovingBody, physical_constants
 from orbits_jax.bodies.planets import PLANETS
 from orbits_jax.bodies.spk_chains import SUN, chain_from_sun, naif, naif_name
+from orbits_jax.bodies.systems import planet_of_spk_body
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.extras import optional
 
@@ -76,8 +77,8 @@ def spk_body(
 ) -> Body:
     """A body from an SPK kernel, such as JPL's planetary ephemeris DE440 or a spacecraft's trajectory.
 
-    Segments of types 1, 2, 3, 13 and 21 can be read, in the frames J2000 and ECLIPJ2000. Those that the body needs
-    are loaded into memory. This needs the `mission` extra.
+    Segments of types 1, 2, 3, 9, 13, 18 and 21 can be read, in the frames J2000 and ECLIPJ2000. Those that the body
+    needs are loaded into memory. This needs the `mission` extra.
 
     Args:
         path: The path of a kernel, or a list of paths, such as a planetary ephemeris and then a spacecraft's kernel.
@@ -92,7 +93,8 @@ def spk_body(
 
     Returns:
         A `Body`, whose states are heliocentric and in the ecliptic frame of J2000. Its ephemeris runs from the first
-        date to the last at which the segments link it to the Sun. In a gap between segments its state is NaN.
+        date to the last at which the segments link it to the Sun and have records, whatever span their summaries claim.
+        In a gap between segments its state is NaN.
 
     Raises:
         ValueError: If a file is not an SPK kernel or is damaged, a segment that is needed cannot be read, or the
@@ -130,5 +132,6 @@ def spk_body(
     body_mu = default_mu if mu is None else mu
     body_radius: Any = default_radius if radius is None else radius
     least_periapsis = safe_radii * body_radius if safe_radius is None else safe_radius
+    planet = planet_of_spk_body(naif_id, {s.center for s in segments if s.target == naif_id}, chain)
     constants = physical_constants(body_mu, body_radius, least_periapsis)
-    return MovingBody(naif_name(naif_id), *constants, first_mjd, last_mjd, chain)
+    return MovingBody(naif_name(naif_id), *constants, first_mjd, last_mjd, chain, planet)

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from orbits_jax.astro.units import DAY_S
-from orbits_jax.bodies.spk_segments import Series, mjd_at, series_of
+from orbits_jax.bodies.spk_segments import Series, mjd_at, recorded_span, series_of
 from orbits_jax.core.extras import optional
 from orbits_jax.twobody.state import State
 
@@ -49,7 +49,8 @@ class _Link(NamedTuple):
         steps = 2 ** np.arange(len(starts).bit_length(), dtype=np.int32)[::-1]
         return lax.scan(bisect, jnp.int32(0), steps)[0]
 
-    def position(self, mjd: Array) -> Array:
+    def values(self, mjd: Array) -> Array:
+        """The position, and then what the segment adds to the velocity, if anything."""
         index = self.piece_index(lax.stop_gradient(mjd))
         middle, half, coefficients = (lax.dynamic_index_in_dim(x, index, keepdims=False) for x in self.series[1:])
         x = (mjd - middle) / half
@@ -57,7 +58,7 @@ class _Link(NamedTuple):
         def clenshaw(sums: tuple[Array, Array], coefficient: Array) -> tuple[tuple[Array, Array], None]:
             return (coefficient + 2 * x * sums[0] - sums[1], sums[0]), None
 
-        (b1, b2), _ = lax.scan(clenshaw, (jnp.zeros(3), jnp.zeros(3)), coefficients[1:], reverse=True)
+        (b1, b2), _ = lax.scan(clenshaw, (jnp.zeros_like(coefficients[0]),) * 2, coefficients[1:], reverse=True)
         return coefficients[0] + x * b1 - b2
 
 
@@ -67,11 +68,12 @@ class Chain(NamedTuple):
     links: tuple[_Link, ...]
 
     def position(self, mjd: Array) -> Array:
-        return sum((link.position(mjd) for link in self.links), jnp.zeros(3))
+        return sum((link.values(mjd)[:3] for link in self.links), jnp.zeros(3))
 
     def state_at(self, mjd: Array) -> tuple[State, Array]:
         r, km_per_day = jax.jvp(self.position, (mjd,), (jnp.ones_like(mjd),))
-        return State(r, km_per_day / DAY_S), jnp.isfinite(mjd) & jnp.isfinite(r[0])
+        additions = [link.values(mjd)[3:] for link in self.links if link.series.coefficients.shape[2] > 3]
+        return State(r, sum(additions, km_per_day / DAY_S)), jnp.isfinite(mjd) & jnp.isfinite(r[0])
 
 
 class _Span(NamedTuple):
@@ -107,10 +109,10 @@ def _terms_at(by_target: dict[int, list[Any]], naif_id: int, second: float) -> l
     return terms
 
 
-def _with_terms(series: Series, count: int) -> Series:
-    """The same series, padded with zeros to `count` coefficients."""
-    missing = count - series.coefficients.shape[1]
-    return series._replace(coefficients=np.pad(series.coefficients, [(0, 0), (0, missing), (0, 0)]))
+def _padded(series: Series, shape: np.ndarray) -> Series:
+    """The same series, with zeros that give each piece's coefficients this shape."""
+    terms, columns = shape - series.coefficients.shape[1:]
+    return series._replace(coefficients=np.pad(series.coefficients, [(0, 0), (0, terms), (0, columns)]))
 
 
 def _link(runs: list[tuple[float, float, Term]], read_series: Callable[[Any], Series]) -> _Link:
@@ -127,8 +129,8 @@ def _link(runs: list[tuple[float, float, Term]], read_series: Callable[[Any], Se
         part = Series(*(x[begin:end] for x in whole))
         starts = np.r_[first, part.starts[1:]] if parts else part.starts
         parts.append(part._replace(starts=starts, coefficients=sign * part.coefficients))
-    count = max(2, *(part.coefficients.shape[1] for part in parts))
-    parts = [_with_terms(part, count) for part in parts]
+    shape = np.max([(2, 3), *(part.coefficients.shape[1:] for part in parts)], axis=0)
+    parts = [_padded(part, shape) for part in parts]
     joined = Series(*map(np.concatenate, zip(*parts, strict=True)))
     piece_days = 2 * joined.halves[0]
     uniform_starts = joined.starts[0] + piece_days * np.arange(len(joined.starts))
@@ -136,20 +138,42 @@ def _link(runs: list[tuple[float, float, Term]], read_series: Callable[[Any], Se
     return _Link(Series(*map(jnp.asarray, joined)), piece_days if is_uniform else None)
 
 
+def _related(segments: list[Any], naif_id: int) -> dict[int, list[Any]]:
+    """The segments of the body, of the Sun, of their centres and so on, by target, each cut to its records."""
+    by_target: dict[int, list[Any]] = {}
+    waiting = [naif_id, SUN]
+    while waiting:
+        if (target := waiting.pop()) not in by_target:
+            by_target[target] = [segment for segment in segments if segment.target == target]
+            for segment in by_target[target]:
+                segment.start_second, segment.end_second = recorded_span(segment)
+                waiting.append(segment.center)
+    return by_target
+
+
+def _why_unlinked(by_target: dict[int, list[Any]], naif_id: int) -> str:
+    centers = ", ".join(dict.fromkeys(naif_name(s.center) for s in by_target[naif_id]))
+    missing = [target for target, segments in by_target.items() if not segments and target not in (0, SUN)]
+    if not missing and by_target[SUN]:
+        return f"the segments that link {naif_name(naif_id)}, by way of {centers}, to the Sun have no dates in common"
+    lacking = missing[0] if missing else SUN
+    is_planetary = lacking <= SUN or lacking in (199, 299, 301, 399)
+    kernel = "a planetary ephemeris, such as de440s.bsp" if is_planetary else "one that has it"
+    return (
+        f"it has {naif_name(naif_id)} relative to {centers}, and no segments that link that to the Sun, since "
+        f"{naif_name(lacking)} (NAIF ID {lacking}) is missing: give a list of kernels that includes {kernel}"
+    )
+
+
 def _spans(segments: list[Any], naif_id: int) -> list[_Span]:
     """The spans from the first date at which the body is linked to the Sun to the last, gaps included."""
-    by_target: dict[int, list[Any]] = {}
-    for segment in segments:
-        by_target.setdefault(segment.target, []).append(segment)
-    edges = sorted({second for s in segments for second in (s.start_second, s.end_second) if np.isfinite(second)})
+    by_target = _related(segments, naif_id)
+    related = [segment for own in by_target.values() for segment in own]
+    edges = sorted({second for s in related for second in (s.start_second, s.end_second) if np.isfinite(second)})
     spans = [_Span(mjd_at(a), mjd_at(b), _terms_at(by_target, naif_id, (a + b) / 2)) for a, b in pairwise(edges)]
     covered = [k for k, span in enumerate(spans) if span.terms]
     if not covered:
-        centers = ", ".join(dict.fromkeys(naif_name(s.center) for s in by_target[naif_id]))
-        raise ValueError(
-            f"it has {naif_name(naif_id)} relative to {centers}, and no segments that link that to the Sun: give a "
-            "list of kernels that includes a planetary ephemeris, such as de440s.bsp"
-        )
+        raise ValueError(_why_unlinked(by_target, naif_id))
     # A gap starts just after the last instant of the span before it, so that this instant still has a state.
     return [
         span if span.terms else _Span(np.nextafter(span.first_mjd, span.last_mjd), span.last_mjd, [np.nan])

@@ -61,13 +61,26 @@ def add_reading(parser: argparse.ArgumentParser, *, writes_states: bool = False)
     group.add_argument(
         "--encoding", metavar="NAME", help="the encoding of text that is not Unicode, such as cp1251 or shift_jis"
     )
+    group.add_argument(
+        "--columns",
+        metavar="HEADER=NAME,...",
+        help="what some columns of a table mean, such as Q=apoapsis,om=argp; with nothing after its =, a column is "
+        "left out",
+    )
+
+
+def _columns(text: str | None) -> dict[str, str]:
+    pairs = [part.rpartition("=") for part in text.split(",")] if text else []
+    if not all(header for header, _, _ in pairs):
+        raise ValueError(f"--columns must be pairs of a header and its meaning, such as Q=apoapsis,m=, not {text!r}")
+    return {header.strip(): name.strip() for header, _, name in pairs}
 
 
 def reader(options: argparse.Namespace) -> Callable[..., Iterator[io.Catalog]]:
     """`io.read_chunks`, for the file and the flags of `add_reading`."""
     given = {name: getattr(options, name) for name in ("center", "mu", "units", "frame", "encoding")}
     epoch_mjd = None if options.epoch is None else io.mjd_of(options.epoch)
-    return partial(io.read_chunks, options.file, **given, epoch_mjd=epoch_mjd)
+    return partial(io.read_chunks, options.file, **given, epoch_mjd=epoch_mjd, columns=_columns(options.columns))
 
 
 def with_flags(message: object) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from orbits_jax import mission, plot
 from orbits_jax.astro.dates import iso_date
+from orbits_jax.bodies.systems import require_different_planets
 from orbits_jax.cli.options import ABOUT_DATES, add_kernel, body_named, check_picture, date_range, save_picture
 from orbits_jax.core.devices import leave_gpus_alone
 from orbits_jax.core.extras import require
@@ -51,6 +52,7 @@ def run(options: argparse.Namespace) -> int:
         check_picture(options.output)
     leave_gpus_alone()  # the grid takes milliseconds on a CPU
     depart, arrive = _dates("--depart", options.depart), _dates("--arrive", options.arrive)
+    require_different_planets(options.origin, options.target)
     origin, target = (body_named(options, name) for name in (options.origin, options.target))
     grid = mission.porkchop(origin, target, depart, arrive)
     c3, v_infinity = np.asarray(grid.c3), np.asarray(grid.arrival_speed)

@@ -1,11 +1,13 @@
 """Optimise a multiple gravity assist trajectory (a tour) through a sequence of planets, and plot it."""
 
 import argparse
+from itertools import pairwise
 
 import numpy as np
 
 from orbits_jax import mission, plot
 from orbits_jax.astro.arguments import as_positive
+from orbits_jax.bodies.systems import require_different_planets
 from orbits_jax.cli.options import (
     ABOUT_DATES,
     ABOUT_DURATIONS,
@@ -130,6 +132,8 @@ def _note_active_bounds(tour: mission.Tour, launch: bounds.Range, legs: list[bou
 
 def run(options: argparse.Namespace) -> int:
     require("tqdm", "mission")
+    for pair in pairwise(options.bodies):
+        require_different_planets(*pair)
     bodies = [body_named(options, name) for name in options.bodies]
     launch = date_range("--launch", options.launch)
     if len(bodies) < 2:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from io import BytesIO
 from typing import Any
 
@@ -15,7 +15,7 @@ from orbits_jax.io.batches import batch_of
 from orbits_jax.io.conversion import convert_chunks
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.formats.registry import read_records
-from orbits_jax.io.options import checked_options
+from orbits_jax.io.options import checked_columns, checked_options
 from orbits_jax.io.parsing.source import Source
 from orbits_jax.io.parsing.typed_columns import arrow_columns
 from orbits_jax.io.schema import PER_ROW, CatalogFields
@@ -103,7 +103,7 @@ class Catalog(CatalogFields):
         Args:
             table: A table of pyarrow, a data frame of pandas or polars, or a dictionary of columns. It holds state
                 vectors or orbital elements, with angles in degrees unless a column's name says otherwise.
-            **options: `center`, `mu`, `units`, `frame` and `epoch_mjd`, as for `read`.
+            **options: `center`, `mu`, `units`, `frame`, `epoch_mjd` and `columns`, as for `read`.
 
         Returns:
             The state vectors. A row that cannot be read is NaN, with the status `BAD_INPUT`.
@@ -135,7 +135,8 @@ def _read_table(
     units: str | None = None,
     frame: str | None = None,
     epoch_mjd: DateLike | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> Catalog:
     options, epoch = checked_options(center, mu, units, frame, epoch_mjd)
-    source = Source(BytesIO(), table=arrow_columns(pa.table(table)))
+    source = Source(BytesIO(), checked_columns(columns), table=arrow_columns(pa.table(table)))
     return joined(convert_chunks(read_records(source), options, epoch))

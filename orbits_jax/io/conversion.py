@@ -18,6 +18,7 @@ from orbits_jax.io.schema import CatalogFields
 from orbits_jax.io.tables.aliases import is_rotating
 from orbits_jax.io.tables.column_names import ANGLES, ELEMENTS, SIZES, STATE, usual_names
 from orbits_jax.io.tables.records import Metadata, Records
+from orbits_jax.io.tables.redundancy import Redundancy, check_lone_names
 from orbits_jax.twobody.anomalies import true_to_mean
 from orbits_jax.twobody.elements import from_cometary
 
@@ -25,8 +26,9 @@ from orbits_jax.twobody.elements import from_cometary
 def convert_chunks(chunks: Iterable[Records], options: Metadata, epoch_mjd: float | None) -> Iterator[CatalogFields]:
     """Convert each chunk, and check that all have the same central body, units and frame."""
     first: dict[str, Any] = {}
+    redundancy = Redundancy()
     for records in chunks:
-        catalog = _convert(records, options, epoch_mjd)
+        catalog = _convert(records, options, epoch_mjd, redundancy)
         shared = {"centre": records.metadata.center, "mu": catalog.mu, "units": catalog.units, "frame": catalog.frame}
         first = {key: first.get(key) or value for key, value in shared.items()}
         for key, value in shared.items():
@@ -40,7 +42,7 @@ def convert_chunks(chunks: Iterable[Records], options: Metadata, epoch_mjd: floa
 
 
 @np.errstate(all="ignore")
-def _convert(records: Records, options: Metadata, epoch_mjd: float | None) -> CatalogFields:
+def _convert(records: Records, options: Metadata, epoch_mjd: float | None, redundancy: Redundancy) -> CatalogFields:
     file_units, units, mu = resolve_units_and_mu(records, options, epoch_mjd)
     values = _in_units(records, file_units, units)
 
@@ -54,7 +56,8 @@ def _convert(records: Records, options: Metadata, epoch_mjd: float | None) -> Ca
             for role in values.keys() & {"mean", "nu"}:
                 values[role] = np.where(np.isnan(epoch), np.nan, values[role])
             epoch = np.where(np.isnan(epoch), values["tp"], epoch)
-        r, v = _states_from_elements(values, epoch, mu, per_day(units))
+        check_lone_names(records.values, records.columns)
+        r, v = _states_from_elements(values, epoch, mu, per_day(units), redundancy, records)
 
     file_frame, frame = _frames(records, options)
     r, v = rotated(r, file_frame, frame), rotated(v, file_frame, frame)
@@ -84,21 +87,35 @@ def _in_units(records: Records, file_units: str, units: str) -> dict[str, np.nda
 
 @on_the_cpu
 def _states_from_elements(
-    values: dict[str, np.ndarray], epoch: np.ndarray, mu: float, time_units_per_day: float
+    values: dict[str, np.ndarray],
+    epoch: np.ndarray,
+    mu: float,
+    time_units_per_day: float,
+    redundancy: Redundancy,
+    records: Records,
 ) -> tuple[np.ndarray, ...]:
     """Go through cometary elements, which describe every conic. Each row uses the most accurate values that it has."""
     e = values["e"]
-    a, q, p, mean, nu, tp = (values.get(role, np.full_like(e, np.nan)) for role in (*SIZES, "mean", "nu", "tp"))
-    if "nu" in values and np.isnan(mean).any():
-        mean = np.where(np.isnan(mean), in_fixed_sizes(true_to_mean, nu, e), mean)
+    missing = np.full_like(e, np.nan)
     # Near the parabola, a and the mean anomaly have lost the digits that q and tp keep.
     eccentric = e > 0.9
-    use_q = np.isnan(a) | (eccentric & ~np.isnan(q))
-    use_tp = np.isnan(mean) | (eccentric & ~np.isnan(tp))
-    q = np.where(np.isnan(q), p / (1 + e), q)
-    q = np.where(use_q, q, a * (1 - e))
+
+    redundancy.check_sizes(values, records.columns, records.lines)
+    a, q, p, apoapsis = (redundancy.kept(values).get(role, missing) for role in SIZES)
+    if "p" in values or "apoapsis" in values:
+        q = np.where(np.isnan(q), np.fmax(p / (1 + e), apoapsis * (1 - e) / (1 + e)), q)
+    q = np.where(np.isnan(a) | (eccentric & ~np.isnan(q)), q, a * (1 - e))
+
     mean_motion = np.sqrt(mu / q**3 * np.where(e == 1, 0.5, abs(1 - e) ** 3))
-    since_periapsis = np.where(use_tp, (epoch - tp) * time_units_per_day, mean / mean_motion)
+    times = {"mean": values.get("mean", missing) / mean_motion, "tp": missing, "nu": missing}  # since periapsis
+    if "tp" in values:
+        times["tp"] = (epoch - values["tp"]) * time_units_per_day
+    if "nu" in values:
+        times["nu"] = in_fixed_sizes(true_to_mean, values["nu"], e) / mean_motion
+    redundancy.check_anomalies(times, mean_motion, e, records.columns, records.lines)
+    by_mean, by_nu, by_tp = (redundancy.kept(times).get(role, missing) for role in ("mean", "nu", "tp"))
+    by_anomaly = np.where(np.isnan(by_mean), by_nu, by_mean)
+    since_periapsis = np.where(np.isnan(by_anomaly) | (eccentric & ~np.isnan(by_tp)), by_tp, by_anomaly)
     elements = q, e, values["i"], values["raan"], values["argp"], since_periapsis
     return in_fixed_sizes(lambda *x: from_cometary(x, mu), *elements)
 

@@ -1,5 +1,7 @@
 """The keywords of `read`: check them, and combine them with what a file states. Nothing is guessed."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from orbits_jax.astro.centers import CENTERS, ORIGINS, mu_of
@@ -10,8 +12,9 @@ from orbits_jax.core.notes import note
 from orbits_jax.core.quantities import plain
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.tables.aliases import normalized
-from orbits_jax.io.tables.column_names import SIZES, STATE
+from orbits_jax.io.tables.column_names import SIZES, STATE, header_key, meaning_of
 from orbits_jax.io.tables.records import Metadata, Records
+from orbits_jax.io.tables.statements import topic_of
 
 # A file's mu may include the mass of the orbiting body, which for the Moon is 1.2% of the Earth's.
 _MU_TOLERANCE = 0.02
@@ -35,6 +38,20 @@ def checked_options(
         frame=_one_of(frame, FRAMES, "frame"),
     )
     return options, None if mjd is None else float(mjd)
+
+
+def checked_columns(columns: Mapping[str, str | None] | None) -> dict[str, str]:
+    """The name that each of the user's headers is read as, or "" if its column is left out."""
+    if not isinstance(columns, Mapping | None):
+        raise FileError(f"`columns=` must be a dictionary from a header to its meaning, not {columns!r}")
+    renamed = {str(header): str(name or "") for header, name in (columns or {}).items()}
+    for header, name in renamed.items():
+        if name and not meaning_of(name) and not topic_of(header_key(name)):
+            raise FileError(
+                f"`columns=` reads {header!r} as {name!r}, which is not the name of a column, such as x, vx, a, q, "
+                "apoapsis, e, i, raan, argp, mean_anomaly, nu, tp, epoch or name; an empty one leaves it out"
+            )
+    return renamed
 
 
 def _one_of(word: str | None, choices: tuple[str, ...], keyword: str) -> str | None:
@@ -106,6 +123,12 @@ def _resolve_mu(records: Records, options: Metadata, center: str | None, file_un
         is_other_body = file_mu and abs(file_mu / mu_of(options.center, units) - 1) > _MU_TOLERANCE
         if center != options.center or is_other_body:
             raise FileError(f"its centre is not {options.center}, and `center=` cannot move the origin: leave it out")
+    is_checked = center in ORIGINS and not (options.mu or records.is_mu_fitted)
+    if file_mu and is_checked and abs((ratio := file_mu / mu_of(str(center), units)) - 1) > _MU_TOLERANCE:
+        raise FileError(
+            f"its gravitational parameter (GM) is {ratio:.3g} times that of its centre, {center}: check its unit, or "
+            "give the right one with `mu=`"
+        )
     if center == "ssb" and not options.mu:
         note("the states are barycentric: they orbit the barycentre under the solar system's total mass")
     elif center in ORIGINS.keys() - CENTERS and not (options.mu or file_mu):

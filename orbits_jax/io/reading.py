@@ -6,7 +6,7 @@ import lzma
 import os
 import zlib
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from typing import IO, TypeVar
@@ -16,7 +16,7 @@ from orbits_jax.io.catalog import Catalog, joined
 from orbits_jax.io.conversion import convert_chunks
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.formats.registry import read_records
-from orbits_jax.io.options import checked_options
+from orbits_jax.io.options import checked_columns, checked_options
 from orbits_jax.io.parsing.source import Source
 from orbits_jax.io.parsing.text import is_encoding
 from orbits_jax.io.tables.records import Records
@@ -36,6 +36,7 @@ def read(
     frame: str | None = None,
     epoch_mjd: DateLike | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> Catalog:
     """Read a file of state vectors or orbital elements as a catalogue of state vectors.
 
@@ -58,6 +59,8 @@ def read(
         epoch_mjd: Epoch of every row, for a file that has no epochs. It is one Modified Julian Date in TDB, or one date
             as text or as a time object.
         encoding: Encoding of text that is not Unicode, such as "cp1251".
+        columns: What some columns of a table mean, where their names leave doubt. It maps a header to the name that it
+            is read as, or to None to leave the column out, as in `{"Q": "apoapsis", "m": None, "t0": "epoch_utc"}`.
 
     Returns:
         A `Catalog` with a row for each row of the file, in order. A row that cannot be read is NaN, with the status
@@ -80,7 +83,9 @@ def read(
         >>> print(catalog.names, catalog.epoch_mjd, catalog.r.tolist())
         ['probe'] [62502.] [[7000.0, 0.0, 0.0]]
     """
-    chunks = read_chunks(path, center=center, mu=mu, units=units, frame=frame, epoch_mjd=epoch_mjd, encoding=encoding)
+    chunks = read_chunks(
+        path, center=center, mu=mu, units=units, frame=frame, epoch_mjd=epoch_mjd, encoding=encoding, columns=columns
+    )
     return joined(chunks)
 
 
@@ -94,6 +99,7 @@ def read_chunks(
     epoch_mjd: DateLike | None = None,
     progress: Callable[[float], object] | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> Iterator[Catalog]:
     """Read a file as `read` does, but a chunk of rows at a time, so that it need not fit in memory.
 
@@ -106,6 +112,7 @@ def read_chunks(
         epoch_mjd: Epoch of every row of a file that has none, as an MJD in TDB or another date, as for `read`.
         progress: A function that is called after each chunk with the fraction of the file that is done, from 0 to 1.
         encoding: Encoding of text that is not Unicode, such as "cp1251".
+        columns: What some columns of a table mean, as for `read`.
 
     Returns:
         An iterator of catalogues, in the order of the file, which share their `mu`, `units` and `frame`. The number of
@@ -128,6 +135,7 @@ def read_chunks(
         ['probe'] [2]
     """
     options, epoch = checked_options(center, mu, units, frame, epoch_mjd)
+    renamed = checked_columns(columns)
     if encoding is not None and not is_encoding(encoding):
         raise FileError(f"`encoding=` must be one that Python knows, such as cp1251 or shift_jis, not {encoding!r}")
     if os.path.exists(path) and not os.path.isfile(path):
@@ -140,17 +148,19 @@ def read_chunks(
                 progress(position / os.fstat(file.fileno()).st_size)
 
     try:
-        with open(path, "rb") as file, closing(_prefetched(_records_and_positions(file, encoding))) as chunks:
+        with open(path, "rb") as file, closing(_prefetched(_records_and_positions(file, renamed, encoding))) as chunks:
             for fields in convert_chunks(with_progress(chunks), options, epoch):
                 yield Catalog(*fields)
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
 
 
-def _records_and_positions(file: IO[bytes], encoding: str | None) -> Iterator[tuple[Records, int]]:
+def _records_and_positions(
+    file: IO[bytes], renamed: Mapping[str, str], encoding: str | None
+) -> Iterator[tuple[Records, int]]:
     """Each chunk, and how many bytes of the file had been read when it was found."""
     try:
-        for records in read_records(Source(file, encoding)):
+        for records in read_records(Source(file, renamed, encoding)):
             yield records, file.tell()
     except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
         if isinstance(error, OSError) and error.errno:  # The disk has failed, and not the decompression.

@@ -58,6 +58,76 @@ def test_segments_of_modified_difference_arrays(tmp_path, kind, size):
     assert_as_spice([tmp_path / "k"], np.arange(0, ends[-1] / DAY, 0.25))
 
 
+def noisy_states(count=40):
+    """With noise in the velocities, interpolating them differs from differentiating the positions."""
+    rng = np.random.default_rng(0)
+    times = DAY * np.cumsum(rng.uniform(2, 6, count)).round()
+    states = np.array([spice.prop2b(1.3e11, HELIOCENTRIC, t) for t in times])
+    return times, states + 1e-3 * rng.normal(size=states.shape)
+
+
+@pytest.mark.parametrize(
+    ("kind", "degree"), [("9", 1), ("9", 4), ("9", 9), ("18 Lagrange", 1), ("18 Lagrange", 9), ("18 Hermite", 11)]
+)
+def test_segments_that_interpolate_the_velocity_by_itself(tmp_path, kind, degree):
+    times, states = noisy_states()
+    handle, head = spice.spkopn(str(tmp_path / "k"), "test", 0), (PROBE, 10, "J2000", times[0], times[-1], "s", degree)
+    if kind == "9":
+        spice.spkw09(handle, *head, len(times), states, times)
+    elif kind == "18 Lagrange":
+        spice.spkw18(handle, 1, *head, states, times)
+    else:
+        gravity = -1.3e11 * states[:, :3] / np.linalg.norm(states[:, :3], axis=1, keepdims=True) ** 3
+        spice.spkw18(handle, 0, *head, np.c_[states, states[:, 3:] + 1e-3, gravity], times)
+    spice.spkcls(handle)
+    days = np.r_[times[0] / DAY, np.arange(times[0] / DAY + 0.125, times[-1] / DAY, 0.25), times[-1] / DAY]
+    with spice.KernelPool(str(tmp_path / "k")):
+        expected = np.array([spice.spkgeo(PROBE, day * DAY, "ECLIPJ2000", 10)[0] for day in days])
+    assert_close(mission.spk_body(tmp_path / "k", PROBE).state(51544.5 + days), np.hsplit(expected, 2), 1e-10)
+
+
+@pytest.mark.parametrize("kind", [2, 9, 13, 18])
+def test_a_segment_ends_with_its_records_whatever_its_summary_claims(tmp_path, kind):
+    times, states = noisy_states()
+    ending = {9: [3], 13: [3], 18: [1, 4]}
+    if kind == 2:
+        data = np.r_[times[[0, -1]] @ [[0.5, -0.5], [0.5, 0.5]], 1e8, 1, 0, 1, 0, 1, times[0], np.ptp(times), 8, 1]
+    else:
+        data = np.r_[states.ravel(), times, ending[kind], len(times)]
+    write_hermite(tmp_path / "k", (10, "J2000", -9, -8, HELIOCENTRIC))
+    with open(tmp_path / "k", "r+b") as file:
+        DAF(file).add_array(b"excerpt", (-9 * DAY, 999 * DAY, PROBE, 10, 1, kind), data)
+    body = mission.spk_body(tmp_path / "k", PROBE)
+    assert body.last_mjd == 51544.5 + times[-1] / DAY
+    # Before the records, the earlier segment holds where it can.
+    assert_close(body.state(51535.5).r, spice.pxform("J2000", "ECLIPJ2000", 0) @ HELIOCENTRIC[:3], 1e-12)
+    assert np.isnan(body.state(51544.5).r).all() and np.isfinite(body.state(51544.5 + times[0] / DAY).r).all()
+
+
+def test_bodies_that_stay_with_one_planet_are_not_joined_about_the_sun(tmp_path):
+    write_hermite(tmp_path / "near", (399, "J2000", 0, 10, PLANETOCENTRIC))
+    write_hermite(tmp_path / "far", (399, "J2000", 0, 10, HELIOCENTRIC))
+    moon, near, far = (
+        mission.spk_body([DE421, tmp_path / k], x) for k, x in [("near", 301), ("near", PROBE), ("far", PROBE)]
+    )
+    for pair in ("earth", "moon"), (moon, "earth"), (near, moon):
+        with pytest.raises(ValueError, match="both stay with the planet earth"):
+            mission.porkchop(*pair, 51545.0, 51550.0)
+    with pytest.raises(ValueError, match="moon and earth both stay"):
+        mission.mga(["venus", moon, "earth"], [51545, 100, 100], [51546, 200, 200])
+    for pair in ("earth", far), (moon, "mars"), ("earth", mission.spk_body(DE421, "earth barycenter")):
+        assert np.isfinite(mission.porkchop(*pair, 51545.0, 51550.0).c3).all()
+
+
+def test_the_missing_link_of_a_chain_is_named(tmp_path):
+    write_hermite(tmp_path / "k", (599, "J2000", 0, 10, PLANETOCENTRIC))
+    with pytest.raises(ValueError, match=r"jupiter \(NAIF ID 599\) is missing"):
+        mission.spk_body([DE421, tmp_path / "k"], PROBE)
+    write_hermite(tmp_path / "late", (399, "J2000", 90_000, 90_010, PLANETOCENTRIC))
+    with pytest.raises(ValueError, match="no dates in common"):
+        mission.spk_body([DE421, tmp_path / "late"], PROBE)
+
+
 def test_a_spacecraft_that_changes_its_centre(tmp_path):
     segments = [
         (399, "J2000", 0, 10, PLANETOCENTRIC),

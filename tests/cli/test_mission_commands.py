@@ -61,3 +61,13 @@ def test_close_approaches_are_listed_with_the_bad_row(run):
     for rest, words in ("2026-01-01 --within 0.05", "au, ld"), ("2020-01-01", "earlier"), ("2060-01-01", "ephemeris"):
         code, _, err = run(f"{command} {rest}")
         assert code == 2 and words in err
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["porkchop earth moon --depart 61000:61010 --arrive 61004:61020", "tour earth moon mars --launch 61000:61010"],
+)
+def test_a_transfer_to_the_moon_is_refused_with_its_cause(run, line):
+    for flags in "", " --kernel DE421":
+        code, _, error = run(line + flags)
+        assert code == 2 and "an arc about the Sun cannot join them" in error

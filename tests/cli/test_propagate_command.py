@@ -84,3 +84,11 @@ def test_the_sun_and_the_moon_perturb_each_row_at_its_own_date(run, tmp_path, mo
 
         expected = [by_scipy(y[:3], y[3:], [0, 172_800], partial(third_bodies, mjd)).y[:3, -1] for mjd, *y in rows]
     assert_close(io.read("out.csv").r[2::3], expected, 1e-10)
+
+
+def test_a_flag_says_what_a_column_means(run, tmp_path):
+    (tmp_path / "far.csv").write_text("mjd,Q,e,i,node,argp,M,equinox\n60000,3,0.5,0,0,0,180,spring\n")
+    line = "propagate far.csv --by 0d --center sun --units au-day"
+    assert "--columns" in run(line)[2] and "must be pairs" in run(f"{line} --columns Q")[2]
+    code, output, _ = run(f"{line} --columns Q=apoapsis,equinox=")
+    assert code == 0 and float(output.splitlines()[1].split(",")[2]) == pytest.approx(-3, rel=1e-14)

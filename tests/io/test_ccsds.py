@@ -48,7 +48,8 @@ def test_a_word_for_a_number_makes_a_bad_row(read, kind, xml):
 def test_an_opm_with_units_its_own_gm_and_a_manoeuvre(read):
     with pytest.warns(io.Note, match="manoeuvres"):
         catalog = read(
-            message("opm", X="1.5 [km]") + "GM = 62.6 [km**3/s**2]\nMAN_EPOCH_IGNITION = 2000-01-02T00:00:00\n"
+            message("opm", X="1.5 [km]", CENTER_NAME="CERES")
+            + "GM = 62.6 [km**3/s**2]\nMAN_EPOCH_IGNITION = 2000-01-02T00:00:00\n"
         )
     assert (catalog.r[0, 0], catalog.mu) == (1.5, 62.6)
     for content in message("opm", X="1.5 [m]"), message("opm", True).replace("<X>", '<X units="m">'):

@@ -101,7 +101,22 @@ def ecsv(columns, meta=""):
 
 
 # `EXACT` has every digit of the orbit, and `ROUNDED` has as many as fixed-width fields can hold.
+def mpc_orb(kind, names, values):
+    return {
+        kind: {"coefficient_names": names.split(), "coefficient_values": values},
+        "epoch_data": {"epoch": 53311.0, "timeform": "MJD", "timesystem": "TDB"},
+        "system_data": {"refsys": "Ecliptic", "refframe": "ICRF"},
+        "designation_data": {"permid": "433", "unpacked_primary_provisional_designation": "A898 PA"},
+    }
+
+
+_COMETARY = [Q, E, INC, NODE, PERI, TP - 2400000.5]
 EXACT = {
+    "mpc_orb": json.dumps(mpc_orb("CAR", "x y z vx vy vz", EROS_R + EROS_V), indent=0),
+    "mpc_orb response": json.dumps([{"mpc_orb": [mpc_orb("COM", "q e i node argperi peri_time", _COMETARY)]}, 200]),
+    "mpc_orbits": "unpacked_primary_provisional_designation,q,e,i,node,argperi,peri_time,a,mean_anomaly,"
+    "epoch_mjd,permid\n"
+    f"A898 PA,{joined(_COMETARY)},,,53311,433\n",
     "database export": f"{joined(_DATABASE)}\n{joined(_DATABASE.values())}\n",
     "database query": json.dumps(
         {"data": [[*map(str, _DATABASE.values())]], "signature": _SIGNATURE, "fields": [*_DATABASE]}

@@ -41,7 +41,7 @@ def read(source: Source) -> Iterator[Records] | None:
     if frame not in (*FRAMES, UNSPECIFIED, None):
         raise FileError(f"its frame, {frame!r}, cannot be rotated: save it in the ecliptic or the equatorial frame")
     headers = list(empty)
-    table = Table(headers, Dialect(Metadata(None, None, "au-day", frame), _RENAMED))
+    table = Table(headers, source.renamed, Dialect(Metadata(None, None, "au-day", frame), _RENAMED))
     wanted = [name for name in columns.schema.names if not prefix or name in ("coordinates", "object_id", "orbit_id")]
 
     def chunk(batch: Any) -> dict[int, Column]:

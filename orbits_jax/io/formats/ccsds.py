@@ -35,7 +35,7 @@ class Entry(NamedTuple):
 
 def is_message(source: Source, kind: str) -> bool:
     if source.is_xml:
-        return re.search(rf"<(\w+:)?{kind}[\s>]", source.opening) is not None
+        return re.search(rf"<(\w+:)?{kind}[\s>]", source.uncommented) is not None
     return source.is_lines and re.search(rf"(?im)^ *CCSDS_{kind}_VERS *=", source.opening[:20_000]) is not None
 
 
@@ -62,6 +62,11 @@ def entries(source: Source, kind: str) -> Iterator[Entry]:
         yield Entry(line, key, value)
 
 
+def epochs_of(texts: Column, metadata: dict[str, str]) -> np.ndarray:
+    """In these messages a final Z only ends the date, and does not mean UTC."""
+    return dates(pc.utf8_rtrim(texts, "Zz"), DateConvention(SCALES[metadata["TIME_SYSTEM"].lower()]))
+
+
 def records(metadata: dict[str, str], lines: list[int], states: list[list[str]]) -> Records:
     """Read states that share their metadata, which may include a GM. Each state has the text of `STATE_KEYS`."""
     if missing := [key for key in METADATA_KEYS[2:] if not metadata.get(key)]:
@@ -79,8 +84,7 @@ def records(metadata: dict[str, str], lines: list[int], states: list[list[str]])
     if mu is not None and not 0 < mu < np.inf:
         raise FileError(f"its GM, {metadata['GM'][:40]!r}, is not a number above zero")
     epochs, *columns = (pa.array(column, pa.string()) for column in zip(*states, strict=True))
-    # In these messages a final Z only ends the date, and does not mean UTC.
-    values = {"epoch": dates(pc.utf8_rtrim(epochs, "Zz"), DateConvention(SCALES[system.lower()]))}
+    values = {"epoch": epochs_of(epochs, metadata)}
     values |= {role: numbers(column) for role, column in zip(STATE, columns, strict=True)}
     names: Column = pa.repeat(metadata.get("OBJECT_NAME", metadata.get("OBJECT_ID", "")), len(lines))
     center = center_named(metadata["CENTER_NAME"])

@@ -26,11 +26,13 @@ def read(source: Source) -> Iterator[Records] | None:
     line = start + int(below[0])
     comments = (re.sub(r"^\s*# ?", "", x).rstrip() for x in text[start:line].to_pylist() if not x.startswith("##"))
     description = load_header("\n".join(comments))
-    header = find_header(source.head.part(line, line + 1))
+    header = find_header(source.head.part(line, line + 1), source.renamed)
     delimiter = "," if string_in(description, "delimiter") == "," else " "
     header = header or header_at(source.head, line, delimiter)
     listed = description.get("datatype")
     names = [string_in(column, "name").lower() for column in listed] if isinstance(listed, list) else []
     if not {name.lower() for name in header.names} <= {*names}:
         raise FileError("it is ECSV, but its comments, which give the units, do not describe the columns in its header")
-    return delimited_records(header, source.lines(line + 1), units=units_in_header(description, header.names))
+    return delimited_records(
+        header, source.lines(line + 1), source.renamed, units=units_in_header(description, header.names)
+    )

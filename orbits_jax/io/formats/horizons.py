@@ -23,7 +23,7 @@ MAX_BYTES = 2**28  # Horizons itself stops at 90,024 epochs, a tenth of this
 
 _NAIF = {0: "ssb", 10: "sun", 301: "moon"} | {100 * k + 99: name for k, name in enumerate(SYSTEMS, 1)}
 _NAIF |= {k: name if k < 3 else f"{name} barycenter" for k, name in enumerate(SYSTEMS, 1)}
-_TABLE = r"(?im)^[^\w\n]*(\$\$SOE|Center body name *:)"
+_START, _CENTER = r"(?im)^[^\w\n]*\$\$SOE\W*$", r"(?im)^[^\w\n]*Center body name *:"
 _RESPONSE = r"API SOURCE: .*Horizons|JPL/(HORIZONS|DASTCOM)|No ephemeris for target|Multiple major-bodies match"
 _ERRORS = (
     r"(?im)^.*(no ephemeris|no match|multiple major-bodies match|matching small-bodies|error|cannot|unknown|"
@@ -80,7 +80,7 @@ def _dialect(labels: list[str], metadata: Metadata) -> Dialect:
         )
     # Delta-T is TDB minus UT, which before 1962 no table of leap seconds gives.
     renamed = {"jdct": "epoch_jd", "jd_ut": "epoch_jd" if "delta_t" in keys else "epoch_jd_utc", "tp": "tp_mjd"}
-    return Dialect(metadata, renamed, extras={"n": "mean_motion", "delta_t": "delta_t"})
+    return Dialect(metadata, renamed, extras={"n": "mean_motion", "delta_t": "delta_t"}, is_trusted=True)
 
 
 def _text_table(labels: list[str], body: Lines, metadata: Metadata) -> Iterator[Records]:
@@ -94,7 +94,7 @@ def _text_table(labels: list[str], body: Lines, metadata: Metadata) -> Iterator[
     text = replaced(text, rf"(?i)^\s*(\S+)(?:[^\n]*{_DELTA_T})?[^\n]*", r"\1 \2")
     text = replaced(text, r"[A-Za-z_]+ *=|(?m:^[A-Za-z_ ]+:)", " ")
     words = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(text))
-    table = Table(labels, _dialect(labels, metadata))
+    table = Table(labels, {}, _dialect(labels, metadata))
     first, counts = words.offsets.to_numpy()[:-1], pc.list_value_length(words).to_numpy()
     broken = counts != len(labels)
     if any(label.endswith("_s") for label in labels):  # uncertainties, whose lines may repeat the state
@@ -133,7 +133,7 @@ def _table(above: Lines, body: Lines) -> Iterator[Records]:
         found = header_at(above, index, delimiter[0])
         # With uncertainties, Horizons leaves out the comma after the first name.
         names = [*re.split(r"(?i) +(?=Calendar)", found.names[0]), *found.names[1:]]
-        chunks = delimited_records(found._replace(names=names), [body], _dialect(names, metadata))
+        chunks = delimited_records(found._replace(names=names), [body], {}, _dialect(names, metadata))
     else:
         chunks = _text_table([re.findall(r"\w+", labels[0])[0], *" ".join(labels[1:]).split()], body, metadata)
     for records in chunks:
@@ -148,13 +148,22 @@ def _table(above: Lines, body: Lines) -> Iterator[Records]:
         yield records._replace(names=targets, column_units=dict.fromkeys(ANGLES, "deg"))
 
 
+def _without_quotes(lines: Lines) -> Lines:
+    """A spreadsheet that held each line in one cell saves those that have a comma in quotes."""
+    if matches(lines.text[:500], r"(?i)^\W*Center body name *[,;\t]").any():
+        raise FileError("it is a Horizons table that a spreadsheet has split at its colons: use the file as it came")
+    if b'"' not in lines.data:
+        return lines
+    return Lines.of_column(replaced(lines.text, r'^"([^"]*)"[,;\t]*(\r?\n)$', r"\1\2"), lines.numbers)
+
+
 def _records(blocks: Iterable[Lines]) -> Iterator[Records]:
     data = bytearray()
     for block in blocks:
         data += block.data
         if len(data) > MAX_BYTES:
             raise FileError(f"it is larger than the limit for Horizons tables, {MAX_BYTES // 2**20} MB")
-    lines = Lines.of(bytes(data))
+    lines = _without_quotes(Lines.of(bytes(data)))
     starts, ends = (np.flatnonzero(matches(lines.text, rf"(?i)^\W*\$\${mark}")) for mark in ("SOE", "EOE"))
     if len(starts) == 0:
         raise _error_in_response(lines.data[-20_000:].decode(errors="replace"))
@@ -166,8 +175,9 @@ def _records(blocks: Iterable[Lines]) -> Iterator[Records]:
 
 def read(source: Source) -> Iterator[Records] | None:
     if source.is_lines:
-        is_error = re.search(_RESPONSE, source.opening[:2000])
-        found = re.search(_TABLE, source.opening) or (is_error and not find_header(source.head))
+        has_table = re.search(_START, source.opening) or re.search(_CENTER, source.uncommented)
+        is_error = re.search(_RESPONSE, source.uncommented[:2000])
+        found = has_table or (is_error and not find_header(source.head, source.renamed))
         return _records(source.lines()) if found else None
     response = source.json
     if not isinstance(response, dict) or not ("result" in response or "Horizons" in str(response.get("signature"))):

@@ -14,12 +14,12 @@ def read(source: Source) -> Iterator[Records] | None:
     document: Any = source.json
     if isinstance(document, Items):
         keys = {key: None for item in document.first if isinstance(item, dict) for key in item}
-        return keyed_rows(list(keys), document) if keys or not document.first else None
+        return keyed_rows(list(keys), document, source.renamed) if keys or not document.first else None
     if not isinstance(document, dict):
         return None
     fields = document.get("fields", document.get("columns"))
     if isinstance(fields, list) and isinstance(document.get("data"), list | Items):
-        return listed_rows(fields, document["data"])
+        return listed_rows(fields, document["data"], source.renamed)
     if message := next((document[key] for key in ("error", "message") if isinstance(document.get(key), str)), None):
         raise FileError(f"it is an error response from a web service: {message[:300]!r}")
     return None

@@ -49,7 +49,6 @@ def _unpacked_names(words: Column) -> Column:
 
     short, long = _base_62(words, 5), _base_62(words, 7)
 
-    # The number of a numbered minor planet, and NaN for any other.
     number = np.where(
         matches(words, "^~"), 620_000 + short[:, 1:] @ 62 ** np.arange(3, -1, -1), short @ 10 ** np.arange(4, -1, -1)
     )
@@ -66,7 +65,8 @@ def _unpacked_names(words: Column) -> Column:
     parts = text(2000 + long[:, 1]), " ", letter(2), second, text(_FIRST_EXTENDED_CYCLE + cycle)
     extended = matches(words, r"^_[0-9A-Za-z][A-Y][0-9A-Za-z]{4}$")
     names = pc.if_else(extended, pc.binary_join_element_wise(*parts, ""), names)
-    return pc.if_else(~np.isnan(number), pc.binary_join_element_wise("(", text(number), ")", ""), names)
+    is_numbered = matches(words, r"^([0-9A-Za-z]\d{4}|~[0-9A-Za-z]{4})$")  # and not a temporary designation
+    return pc.if_else(is_numbered, pc.binary_join_element_wise("(", text(number), ")", ""), names)
 
 
 def _fields(fields: Fields) -> tuple[Column, dict[str, np.ndarray]]:

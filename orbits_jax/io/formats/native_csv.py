@@ -16,7 +16,7 @@ from orbits_jax.io.tables.records import Records
 def read(source: Source) -> Iterator[Records] | None:
     if not (source.is_lines and source.opening.startswith(",".join(COLUMNS))):
         return None
-    return delimited_records(header_at(source.head, 0, ","), source.lines(1))
+    return delimited_records(header_at(source.head, 0, ","), source.lines(1), source.renamed)
 
 
 def write(stream: IO[bytes], first: Batch, batches: Iterable[Batch], center: str | None) -> None:

@@ -14,30 +14,44 @@ from orbits_jax.io.parsing.source import Source
 from orbits_jax.io.schema import CHUNK_ROWS, COLUMNS
 from orbits_jax.io.tables import columnar
 from orbits_jax.io.tables.records import Records
-from orbits_jax.io.tables.table import Table
+from orbits_jax.io.tables.table import Renamed, Table
 
 
-def _chunks(member: IO[bytes]) -> Iterator[Column]:
+def _header(member: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     version = np.lib.format.read_magic(member)
     read_header: Any = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-    shape, _, dtype = read_header(member)
-    if len(shape) != 1 or dtype.kind not in "fiuUSM" or dtype.itemsize > 2**18:
+    return read_header(member)
+
+
+def _chunks(member: IO[bytes], rows: tuple[int, ...]) -> Iterator[Column]:
+    """An array of no axes, such as the name of a frame, holds for all the `rows`."""
+    shape, _, dtype = _header(member)
+    if len(shape or rows) != 1 or dtype.kind not in "fiuUSM" or dtype.itemsize > 2**18:
         raise FileError(f"the array {member.name} must have one axis, of numbers or text")
-    for start in range(0, shape[0], CHUNK_ROWS):
-        count = min(CHUNK_ROWS, shape[0] - start)
-        values = np.frombuffer(member.read(count * dtype.itemsize), dtype, count)
-        yield pa.array(values.astype(dtype.newbyteorder("=")))
+
+    def take(count: int) -> Column:
+        return pa.array(
+            np.frombuffer(member.read(count * dtype.itemsize), dtype, count).astype(dtype.newbyteorder("="))
+        )
+
+    (length,), shared = shape or rows, None if shape else take(1)[0]
+    for start in range(0, length, CHUNK_ROWS):
+        count = min(CHUNK_ROWS, length - start)
+        yield take(count) if shape else pa.repeat(shared, count)
 
 
-def _records(stream: IO[bytes]) -> Iterator[Records]:
+def _records(stream: IO[bytes], renamed: Renamed) -> Iterator[Records]:
     try:
         archive = zipfile.ZipFile(stream)
         names = archive.namelist()
         if not all(name.endswith(".npy") for name in names):
             raise FileError("it is a zip archive or a workbook; unpack it, or save the sheet as CSV")
-        table = Table([name.removesuffix(".npy") for name in names])
-        columns = zip(*(_chunks(archive.open(names[index])) for index in table.wanted), strict=True)
-        yield from columnar.records(table, (dict(zip(table.wanted, chunk, strict=True)) for chunk in columns))
+        table = Table([name.removesuffix(".npy") for name in names], renamed)
+        shapes = {index: _header(archive.open(names[index]))[0] for index in table.wanted}
+        wanted = [k for k in table.wanted if k not in table.optional or shapes[k] in ((), shapes[table.first_number])]
+        rows = shapes[table.first_number][:1]
+        columns = zip(*(_chunks(archive.open(names[index]), rows) for index in wanted), strict=True)
+        yield from columnar.records(table, (dict(zip(wanted, chunk, strict=True)) for chunk in columns))
     except (FileError, Warning):
         raise
     except Exception as error:  # zipfile and NumPy raise many kinds for a damaged archive
@@ -45,7 +59,7 @@ def _records(stream: IO[bytes]) -> Iterator[Records]:
 
 
 def read(source: Source) -> Iterator[Records] | None:
-    return _records(source.rewound()) if source.magic.startswith(b"PK\3\4") else None
+    return _records(source.rewound(), source.renamed) if source.magic.startswith(b"PK\3\4") else None
 
 
 def write(stream: IO[bytes], first: Batch, batches: Iterable[Batch], center: str | None) -> None:

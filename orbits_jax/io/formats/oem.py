@@ -19,7 +19,7 @@ from orbits_jax.astro.dates import MJD_ZERO_DAY
 from orbits_jax.astro.frames import FRAMES, rotated
 from orbits_jax.astro.units import DAY_S, unit_in_km_s
 from orbits_jax.core.notes import note
-from orbits_jax.io.arrow import Batch
+from orbits_jax.io.arrow import Batch, pa
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.formats import ccsds
 from orbits_jax.io.parsing.source import Source
@@ -39,19 +39,20 @@ def _states(source: Source) -> Iterator[tuple[dict[str, str], int, list[str]]]:
     comments: dict[str, str] = {}
     metadata: dict[str, str] = {}
     vector: dict[str, str] = {}
-    in_covariance = False
+    in_covariance = is_empty = False
     for line, key, value, block in ccsds.entries(source, "oem"):
         if not key and metadata and not in_covariance:
-            words = value.split()
+            words, is_empty = value.split(), False
             yield metadata, line, words[:7] if len(words) in (7, 10) else [words[0] if words else "", *[""] * 6]
         elif block == "stateVector" and key in ccsds.STATE_KEYS:
             vector[key] = "" if key in vector else value
         elif key == "stateVector":
+            is_empty = False
             yield metadata, line, [vector.pop(key, "") for key in ccsds.STATE_KEYS]
         elif key in ("CCSDS_OEM_VERS", "oem", "META_START", "segment"):
             comments = comments if key in ("META_START", "segment") else {}
-            metadata, in_covariance = {}, False
-        elif key in ccsds.METADATA_KEYS:
+            metadata, in_covariance, is_empty = {}, False, key == "META_START"
+        elif key in (*ccsds.METADATA_KEYS, "STOP_TIME"):
             if key == "OBJECT_NAME" and _ENCODED in comments:
                 value = "" if value == "%" else unquote(value)
             metadata = comments | metadata | {key: value}
@@ -65,13 +66,37 @@ def _states(source: Source) -> Iterator[tuple[dict[str, str], int, list[str]]]:
             raise FileError(f"the state at line {line} has no metadata above it")
     if in_covariance:
         raise FileError("the OEM is cut short in a covariance")
+    if is_empty:
+        note("the OEM is cut short: its last segment has no states")
+
+
+def _ends_early(metadata: dict[str, str], epochs: np.ndarray) -> bool:
+    """Whether the states of a segment stop before its STOP_TIME, by more than a date is rounded."""
+    stop = ccsds.epochs_of(pa.array([metadata.get("STOP_TIME", "")]), metadata)[0]
+    return bool(np.fmax.reduce(epochs) < stop - 1 / DAY_S)
+
+
+def _is_last_number_cut(words: list[str]) -> bool:
+    """Whether the last number has fewer decimals than the two before it, or lacks their exponent."""
+    first, second, last = (re.sub(r"[\d+-]", "0", word.partition(".")[2]) for word in words[-3:])
+    return first == second != last and first.startswith(last)
 
 
 def _records(source: Source) -> Iterator[Records]:
+    """A chunk is held back until the next, since the last row of a file may have lost the end of its last number."""
+    held, is_suspect = None, False
     for metadata, rows in groupby(_states(source), lambda row: row[0]):
         for _, chunk in groupby(enumerate(rows), lambda pair: pair[0] // CHUNK_ROWS):
             _, lines, states = zip(*(row for _, row in chunk), strict=True)
-            yield ccsds.records(metadata, list(lines), list(states))
+            yield from [held] if held else []
+            held = ccsds.records(metadata, list(lines), list(states))
+        if is_short := bool(held and _ends_early(metadata, held.values["epoch"])):
+            note(f"the OEM may be cut short: a segment ends at line {lines[-1]}, before its STOP_TIME")
+        is_suspect = is_short or _is_last_number_cut(states[-1])
+    if held and is_suspect and source.open_line == held.lines[-1]:
+        note(f"line {held.lines[-1]} may be cut short within its last number, and is not read; if it is whole, end it")
+        held.values["vz"] = np.append(held.values["vz"][:-1], np.nan)
+    yield from [held] if held else []
 
 
 def read(source: Source) -> Iterator[Records] | None:
@@ -174,4 +199,4 @@ def write(stream: IO[bytes], first: Batch, batches: Iterable[Batch], center: str
                 lines = zip(_iso_dates(part[:, 0]), part[:, 1:].tolist(), strict=True)
                 stream.write("".join(f"{date} {' '.join(map('{: .16e}'.format, x))}\n" for date, x in lines).encode())
     if not bodies:
-        raise FileError("every row failed, so there is no state to write_keywords in an OEM")
+        raise FileError("every row failed, so there is no state to write in an OEM")

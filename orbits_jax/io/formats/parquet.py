@@ -19,7 +19,7 @@ def read(source: Source) -> Iterator[Records] | None:
     if astropy_yaml := columns.metadata_entry("table_meta_yaml"):
         columns = joined_times(columns)
     names = columns.schema.names
-    table = Table(names)
+    table = Table(names, source.renamed)
     table.add_units([(field.metadata or {}).get(b"unit", b"").decode(errors="replace") for field in columns.schema])
     if astropy_yaml:
         table.add_units(units_in_header(load_header(astropy_yaml), names))

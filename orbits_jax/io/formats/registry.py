@@ -20,6 +20,7 @@ from orbits_jax.io.formats import (
     json_table,
     mpc_comets,
     mpc_json,
+    mpc_orb,
     mpcorb,
     native_csv,
     npz,
@@ -50,6 +51,7 @@ READERS: tuple[Reader, ...] = (
     jpl_elements.read,
     mpc_comets.read,
     mpc_json.read,
+    mpc_orb.read,
     mpcorb.read,
     oem.read,
     opm.read,
@@ -72,7 +74,10 @@ def read_records(source: Source) -> Iterator[Records]:
     """The rows of `source`, from the first reader that recognises it."""
     for reader in READERS:
         if (records := reader(source)) is not None:
-            yield from records
+            for chunk in records:
+                if source.renamed and not chunk.columns:
+                    raise FileError("its format fixes what each column means: leave out `columns=`")
+                yield chunk
             return
     raise FileError(_why_unrecognised(source))
 
@@ -86,4 +91,7 @@ def _why_unrecognised(source: Source) -> str:
         return "it is not text, Parquet or npz"
     if not source.is_lines:
         return f"line 1 is longer than the limit of {MAX_LINE_BYTES:,} bytes"
-    return "its format is not known, and no line is a header that names x, y, z, vx, vy, vz or a set of elements"
+    return (
+        "its format is not known, and no line is a header that names x, y, z, vx, vy, vz or a set of elements; "
+        "if they have other names, say which is which with `columns=`"
+    )

@@ -12,9 +12,10 @@ from orbits_jax.io.parsing.source import Source
 from orbits_jax.io.tables.dialects import SMALL_BODY_DATABASE
 from orbits_jax.io.tables.json_rows import keyed_rows, listed_rows
 from orbits_jax.io.tables.records import Records
+from orbits_jax.io.tables.table import Renamed
 
 
-def _lookup(document: dict[str, Any]) -> Iterator[Records]:
+def _lookup(document: dict[str, Any], renamed: Renamed) -> Iterator[Records]:
     body, orbit = document["object"], document.get("orbit")
     if not isinstance(orbit, dict) or not isinstance(orbit.get("elements"), list):
         raise FileError("it is a response from the Small-Body Database with no orbit in it; ask without no-orbit")
@@ -22,7 +23,7 @@ def _lookup(document: dict[str, Any]) -> Iterator[Records]:
         raise FileError(f"its equinox is {orbit['equinox']!r}, and only J2000 can be read")
     row = {str(x.get("name")): x.get("value") for x in orbit["elements"] if isinstance(x, dict)}
     row |= {"full_name": body.get("fullname") or body.get("des"), "epoch": orbit.get("epoch")}
-    return keyed_rows(list(row), [row], SMALL_BODY_DATABASE)
+    return keyed_rows(list(row), [row], renamed, SMALL_BODY_DATABASE)
 
 
 def read(source: Source) -> Iterator[Records] | None:
@@ -30,11 +31,11 @@ def read(source: Source) -> Iterator[Records] | None:
     if not isinstance(document, dict):
         return None
     if isinstance(document.get("object"), dict):
-        return _lookup(document)
+        return _lookup(document, source.renamed)
     if "SBDB" not in str(document.get("signature")):
         return None
     if isinstance(document.get("fields"), list) and isinstance(document.get("data"), list | Items):
-        return listed_rows(document["fields"], document["data"], SMALL_BODY_DATABASE)
+        return listed_rows(document["fields"], document["data"], source.renamed, SMALL_BODY_DATABASE)
     no_orbits = "it lists no orbits; ask for the fields full_name, epoch, e, q, i, om, w and tp"
     reason = document.get("message") or no_orbits
     raise FileError(f"it is a response from the Small-Body Database: {str(reason)[:300]}")

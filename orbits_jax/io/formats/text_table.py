@@ -8,5 +8,5 @@ from orbits_jax.io.tables.records import Records
 
 
 def read(source: Source) -> Iterator[Records] | None:
-    header = find_header(source.head)
-    return header and delimited_records(header, source.lines(header.line + 1))
+    header = find_header(source.head, source.renamed)
+    return header and delimited_records(header, source.lines(header.line + 1), source.renamed)

@@ -17,6 +17,15 @@ MAX_CELL_LINES = 64
 
 _FORMULA = r"[=+\-@\t\r]"  # what makes a spreadsheet run a cell
 
+_SPACED_CELL = r'"[^"]*"|\S+'
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DAY = (
+    rf"(?:A\.D\. +)?(?:\d{{4}}[-/]\w+[-/]\d\d?|\d{{4}}-\d{{3}}|\d\d?[-/.]\w+[-/.]\d{{4}}|\d\d? {_MONTH} \d{{4}}"
+    rf"|{_MONTH} +\d\d?,? \d{{4}}|[12]\d{{3}} +(?:{_MONTH}|[01]?\d) +[0-3]?\d(?:\.\d+)?)"
+)
+_CLOCK, _SCALE = r" +\d\d?:\d\d(?::[\d.,]+)?(?:Z|[+-]\d\d:\d\d| [AP]M)?", r" +(?:UTC?|GMT|TDB|TT|TAI|GPS)"
+_SPACED_DATES = _DAY, _DAY + _CLOCK, rf"(?:{_DAY}(?:{_CLOCK})?|\d{{4}}-\S+T\S+){_SCALE}"
+
 
 class Header(NamedTuple):
     line: int  # counting from 0
@@ -33,9 +42,7 @@ class Cells:
     def __init__(self, rows: Lines, delimiter: str) -> None:
         if delimiter == " ":
             spaced = replaced(replaced(rows.text, r"^[ \t]+", ""), r'("[^"]*"|\S+)[ \t]+', "\\1\t")
-            data = spaced.buffers()[2].to_pybytes() if len(spaced) else b""
-            rows = Lines(data, np.cumsum(np.append(0, pc.binary_length(spaced))), rows.numbers)
-            delimiter = "\t"
+            rows, delimiter = Lines.of_column(spaced, rows.numbers), "\t"
         self.rows, start = rows, rows.offsets[0]
         codes = np.frombuffer(rows.data, np.uint8)[start : rows.offsets[-1]]
         separators, quotes = (np.flatnonzero(codes == ord(c)) + start for c in (delimiter, '"'))
@@ -70,6 +77,19 @@ class Cells:
         row = np.repeat(np.arange(len(extra)), extra)
         indices = self.first[row] + width + np.arange(len(row)) - (np.cumsum(extra) - extra)[row]
         return np.bincount(row[matches(self.at(indices), ".")], minlength=len(extra)) > 0
+
+
+def with_dates_quoted(rows: Lines, width: int, *, with_clock: bool) -> Lines:
+    """Between spaces, quote a date that has spaces in it, if that gives its row `width` cells."""
+    original = text = rows.text
+    excess = pc.count_substring_regex(text, _SPACED_CELL).to_numpy() > width
+    for pattern in _SPACED_DATES if with_clock else [_DAY]:
+        if not excess.any():
+            break
+        trial = replaced(original, rf"(?i)(^|\s)({pattern})(\s)", r'\1"\2"\3')
+        fits = excess & (pc.count_substring_regex(trial, _SPACED_CELL).to_numpy() == width)
+        text, excess = pc.if_else(fits, trial, text), excess & ~fits
+    return rows if text is original else Lines.of_column(text, rows.numbers)
 
 
 def header_at(lines: Lines, index: int, delimiter: str) -> Header:

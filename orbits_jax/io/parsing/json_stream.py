@@ -1,4 +1,7 @@
-"""Parse JSON of any size in bounded memory, by giving Python's parser a few megabytes of a long list at a time."""
+"""Parse JSON of any size in bounded memory, by giving Python's parser a few megabytes of a long list at a time.
+
+The library ijson is no faster, and builds an item of any size before its caller can refuse it.
+"""
 
 import json
 import re

@@ -5,7 +5,7 @@ import gzip
 import lzma
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import chain
 from typing import IO, Any
@@ -17,6 +17,7 @@ from orbits_jax.io.parsing.typed_columns import Columns, parquet_columns
 
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh[1-9]1AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _JSON, _XML = r'\s*(\{\s*["}]|\[\s*[\[\]{])', r"(?i)\s*<([?!]|(\w+:)?(ndm|[a-z]{2}m|html|votable)\b)"
+_COMMENT = r'(?im)^[ \t"]*(#|//|%|!|COMMENT\b).*|<!--(?s:.*?)(-->|\Z)|<COMMENT>[^<]*'
 
 
 class Source:
@@ -26,11 +27,16 @@ class Source:
         stream: The content, decompressed.
         magic: The first 128 kB of the content.
         opening: Those bytes as text.
+        renamed: The name that the user wants each of some columns to be read as.
+        open_line: Once all the lines have been read, the number of the last if nothing ends it, and otherwise 0.
         is_json, is_xml: Whether the text starts as JSON, or as XML.
         is_lines: Whether it is any other text that is divided into lines.
     """
 
-    def __init__(self, file: IO[bytes], encoding: str | None = None, table: Columns | None = None) -> None:
+    def __init__(
+        self, file: IO[bytes], renamed: Mapping[str, str], encoding: str | None = None, table: Columns | None = None
+    ) -> None:
+        self.renamed, self.open_line = renamed, 0
         start = file.read(8)
         file.seek(0)
         decompress = next((opener for magic, opener in _DECOMPRESSORS.items() if re.match(magic, start)), None)
@@ -64,7 +70,22 @@ class Source:
 
     @cached_property
     def _blocks(self) -> Iterator[Lines]:
-        return line_blocks(self.text())
+        is_open = False
+
+        def watched() -> Iterator[bytes]:
+            nonlocal is_open
+            for block in self.text():
+                is_open = not block[-1:].isspace()
+                yield block
+
+        for lines in line_blocks(watched()):
+            self.open_line = int(lines.numbers[-1]) * is_open
+            yield lines
+
+    @cached_property
+    def uncommented(self) -> str:
+        """The opening without its comments, whose words must not decide the format."""
+        return re.sub(_COMMENT, "", self.opening)
 
     @cached_property
     def head(self) -> Lines:

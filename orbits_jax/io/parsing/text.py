@@ -8,7 +8,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from orbits_jax.core.notes import note
-from orbits_jax.io.arrow import Column, pa
+from orbits_jax.io.arrow import Column, pa, pc
 from orbits_jax.io.errors import FileError
 
 BLOCK_BYTES = 2**23
@@ -37,6 +37,12 @@ class Lines(NamedTuple):
     def of(data: bytes, first: int = 1) -> "Lines":
         ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1
         return Lines(data, np.concatenate([[0], ends]), first + np.arange(len(ends)))
+
+    @staticmethod
+    def of_column(text: Column, numbers: np.ndarray) -> "Lines":
+        """From a column that has just been computed, and so starts at the start of its buffer."""
+        data = text.buffers()[2].to_pybytes() if len(text) else b""
+        return Lines(data, np.cumsum(np.append(0, pc.binary_length(text))), numbers)
 
     @property
     def text(self) -> Column:

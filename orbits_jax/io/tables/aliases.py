@@ -11,6 +11,9 @@ _SYNONYMS = {
     "au-d": "au-day",
     "barycenter": "ssb",
 }
+_OF_J2000 = r"((mean|j2000)[-_ ])?{}([-_ ,/]+(of )?(j2000(\.0)?|icrf))?"
+_EQUATORIAL = r"icrf[-_ ]?\d?|[gi]cr[fs]|j2000|eme[-_ ]?j?2000|(earth)?mj2000eq|" + _OF_J2000.format("equator(ial)?")
+_ECLIPTIC = r"(earth)?mj2000ec|" + _OF_J2000.format("ecl(ip(tic)?)?")
 _CENTERS = {"solar system barycenter": "ssb", "earth moon barycenter": "earth barycenter", "luna": "moon"}
 _UNIT_WORDS = {
     r"kilomet(er|re)s?": "km",
@@ -35,9 +38,7 @@ def frame_named(word: str) -> str:
     The ICRF and the mean equator of J2000 are 0.02 arcseconds apart, and count as one frame, as they do in SPICE.
     """
     word = normalized(word)
-    if re.fullmatch(r"(icrf[-_ ]?\d?|[gi]cr[fs]|j2000|eme[-_ ]?j?2000|(earth)?mj2000eq)", word):
-        return "equatorial"
-    return "ecliptic" if re.fullmatch(r"(earth)?mj2000ec|ecliptic[-_ ]j2000", word) else word
+    return "equatorial" if re.fullmatch(_EQUATORIAL, word) else "ecliptic" if re.fullmatch(_ECLIPTIC, word) else word
 
 
 def is_rotating(frame: str) -> bool:

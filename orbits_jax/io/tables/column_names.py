@@ -1,7 +1,7 @@
-"""What the columns of a table mean, going by their names.
+"""What the name of one column says: the quantity that it holds, which is its role, and how sure that is.
 
-A column's role is the quantity that it holds, such as "raan". Its qualifiers are the other words in its name: a unit,
-as in x_km, or the form and time scale of a date, as in epoch_jd_utc.
+The other words of a name are its qualifiers: a unit, as in x_km, or the form and time scale of a date, as in
+epoch_jd_utc. `assignment.py` settles the roles of all the columns together.
 """
 
 import re
@@ -14,40 +14,64 @@ from orbits_jax.io.tables.aliases import unit_named
 
 MAX_COLUMNS = 1000
 
-# The headers that each role goes by, in order of preference.
+GIVEN, FULL, SHORT, DOUBTFUL = range(4)  # how sure a name is; the user's word comes first
+
+_APSES = "helion", "apsis", "gee", "center", "centre"
+_ARGUMENTS = " ".join(
+    f"{argument}_peri{apsis} {argument}peri{apsis} peri{apsis}_{argument.removesuffix('_of')}"
+    for argument in ("arg", "arg_of", "argument", "argument_of")
+    for apsis in ("", *_APSES)
+)
+_DISTANCES = "{0}helion_distance {0}helion_dist {0}apsis_distance {0}apsis_radius {0}center_distance {0}_dist"
+# The names of each role: the full ones, then after a bar the short ones, then those that often mean something else.
 ROLES = {
-    "name": "name full_name targetname designation object object_name pdes object_id id spkid body",
-    "epoch": "epoch time date datetime t calendar_date date_time timestamp epoch_time epoch_date",
+    "name": "name full_name targetname designation object object_name pdes object_id permid provid desig "
+    "unpacked_primary_provisional_designation objid id spkid trksub body",
+    "epoch": "epoch calendar_date date_time datetime timestamp epoch_time epoch_date | date time | t",
     **{axis: f"{axis} r{axis} r_{axis} pos_{axis}" for axis in "xyz"},
     **{f"v{axis}": f"v{axis} v_{axis} {axis}dot {axis}_dot vel_{axis}" for axis in "xyz"},
-    "a": "a sma semimajor_axis semi_major_axis",
-    "q": "q qr perihelion_distance periapsis",
-    "p": "p semilatus_rectum",
-    "e": "e ec ecc eccentricity",
-    "i": "i in inc incl inclination",
-    "raan": "raan om node ascending_node lan longitude_of_ascending_node ra_of_asc_node",
-    "argp": "argp w peri aop ap argperi "
-    + " ".join(
-        f"{argument}_peri{apsis}"
-        for argument in ("arg", "arg_of", "argument_of")
-        for apsis in ("helion", "apsis", "gee", "center", "centre")
-    ),
-    "mean": "mean_anomaly ma m",
-    "nu": "nu true_anomaly ta",
-    "tp": "tp perihelion_time periapsis_time time_of_periapsis t_p",
-    **{word: word for word in ("status", "units", "frame")},
+    "a": "sma semimajor_axis semi_major_axis semimajoraxis semimajor semi_major | a",
+    "q": f"qr {_DISTANCES.format('peri')} | q | periapsis perihelion",
+    "p": "semilatus_rectum semi_latus_rectum | p",
+    "apoapsis": f"apoapsis aphelion aph aphelion_distance aphelion_dist {_DISTANCES.format('apo')}",
+    "e": "ec ecc eccentricity | e",
+    "i": "inc incl inclination | i in",
+    "raan": "raan node ascending_node ascendingnode asc_node lan longitude_of_ascending_node long_asc_node "
+    "longitude_of_the_ascending_node ra_of_asc_node | om",
+    "argp": f"argp aop argperi {_ARGUMENTS} | w omega \u03c9 | peri ap",
+    "mean": "mean_anomaly meananomaly mean_anom ma | m",
+    "nu": "nu true_anomaly trueanomaly true_anom ta \u03bd | f",
+    "tp": "tp perihelion_time periapsis_time time_of_periapsis time_of_perihelion t_p peri_time t_peri tperi",
+    "status": "status",
     "mu": "mu gm",
-    "center": "center centre",
 }
 STATE = ("x", "y", "z", "vx", "vy", "vz")
-ANGLES = ("i", "raan", "argp", "mean", "nu")  # "mean" is the mean anomaly, and "nu" the true anomaly
-SIZES = ("a", "q", "p")  # semi-major axis, periapsis distance and semi-latus rectum
-DATES = ("epoch", "tp")  # "tp" is the time of periapsis passage
-WORDS = ("units", "frame", "center")
+ANOMALIES = ("mean", "tp", "nu")  # the mean anomaly, the time of periapsis passage, and the true anomaly
+ANGLES = ("i", "raan", "argp", "mean", "nu")
+SIZES = ("a", "q", "p", "apoapsis")  # semi-major axis, periapsis distance, semi-latus rectum and apoapsis distance
+DATES = ("epoch", "tp")
 # A set of orbital elements needs one role from each group.
-ELEMENTS = (SIZES, ("e",), ("i",), ("raan",), ("argp",), ("mean", "tp", "nu"))
-_NAMES = {name: (role, rank) for role, names in ROLES.items() for rank, name in enumerate(names.split())}
-_RANK_OF_DATE_FORM = {"mjd": 0, "jd": 1, "cal": 20}
+ELEMENTS = (SIZES, ("e",), ("i",), ("raan",), ("argp",), ANOMALIES)
+IN_WORDS = {
+    "a": "the semi-major axis",
+    "q": "the periapsis distance",
+    "p": "the semi-latus rectum",
+    "apoapsis": "the apoapsis distance",
+    "e": "the eccentricity",
+    "i": "the inclination",
+    "raan": "the longitude of the ascending node",
+    "argp": "the argument of periapsis",
+    "mean": "the mean anomaly",
+    "nu": "the true anomaly",
+    "tp": "the time of periapsis",
+    "epoch": "the epoch",
+}
+_NAMES = {
+    name: (role, sureness, order)
+    for role, groups in ROLES.items()
+    for sureness, names in enumerate(groups.split("|"), FULL)
+    for order, name in enumerate(names.split())
+}
 _DATE_WORDS = ("mjd", "jd", "cal", "iso", *SCALES)
 # What may stand for the unit of a date without changing how it is read: days, or a template such as YYYY-MM-DD.
 _NEUTRAL_DATE_UNIT = r"d|days?|date|time|text|str(ing)?|isot?|8601|gregorian|calendar|doy|[ymdhstz]{2,}|[ymdhs]"
@@ -56,7 +80,9 @@ _NO_UNIT = r"none|n_?a|nan|1|nd|unitless|dimensionless|no_unit|"
 
 class Meaning(NamedTuple):
     role: str
-    rank: tuple[bool, int]  # the lowest wins
+    name: str  # without its qualifiers, as `header_key` spells it
+    sureness: int
+    order: int  # among names that are equally sure, the lowest is read
     qualifiers: tuple[str, ...]  # a unit, or the words that describe a date
 
 
@@ -67,7 +93,7 @@ def header_key(header: str) -> str:
 
 
 def _units_for(role: str) -> tuple[str, ...]:
-    if role in (*ANGLES, "omega"):
+    if role in ANGLES:
         return "deg", "rad"
     times = ("-s", "-day") if role[0] == "v" else ("",)
     return tuple(length + time for length in LENGTHS for time in times) if role in (*STATE, *SIZES) else ()
@@ -84,23 +110,29 @@ def _name_and_qualifiers(key: str) -> tuple[str, tuple[str, ...]]:
 
 
 def meaning_of(header: str) -> Meaning | None:
-    """The role and the qualifiers that a header names, or None if it names no role."""
-    key, qualifiers = _name_and_qualifiers(header_key(header[:200]))
-    role, rank = _NAMES.get(key, (key, 0))
-    if role not in ROLES and role != "omega":
+    """The usual meaning of a header, or None if it names no role."""
+    key = header_key(header[:200])
+    name, qualifiers = _name_and_qualifiers(key)
+    if name not in _NAMES:
         return None
+    role, sureness, order = _NAMES[name]
+    if name in ("peri", "periapsis", "perihelion") and qualifiers:  # the unit tells a distance from an angle
+        role, sureness = "argp" if qualifiers[0] in _units_for("argp") else "q", SHORT
     if not set(qualifiers) <= set(_DATE_WORDS if role in DATES else _units_for(role)):
         return None
-    if role in DATES:
-        rank = next((_RANK_OF_DATE_FORM[form] for form in _RANK_OF_DATE_FORM if form in qualifiers), 2 + rank)
-    # Where Q stands beside q it is the apoapsis, and P beside p the period.
-    return Meaning(role, (role in SIZES and header.strip()[:1].isupper(), rank), qualifiers)
+    if role in DATES and qualifiers:
+        # A day number has more digits than a calendar date, which is often there only for the eye.
+        sureness = SHORT if "cal" in qualifiers else FULL
+        order = next((k - 2 for k, form in enumerate(("mjd", "jd")) if form in qualifiers), order)
+    if role == "epoch" and sureness == FULL and qualifiers and "epoch" in key:
+        sureness = GIVEN  # epoch_mjd leaves no doubt, where mjd may be the date of something else
+    return Meaning(role, name, sureness, order, qualifiers)
 
 
 def qualifiers_of_unit(role: str, unit: str) -> tuple[str, ...] | None:
     """The qualifiers for a unit that is given apart from its column's name, or None if it does not suit the role."""
     key = header_key(unit[:200])
-    if re.fullmatch(_NO_UNIT, key) or role in ("name", "status", *WORDS):
+    if re.fullmatch(_NO_UNIT, key) or role in ("name", "status"):
         return ()
     if role in DATES:
         words = key.replace("modified_julian", "mjd").replace("julian", "jd").split("_")
@@ -115,30 +147,8 @@ def qualifiers_of_unit(role: str, unit: str) -> tuple[str, ...] | None:
     return (named,) if named and named in _units_for(role) else None
 
 
-def by_role(headers: Sequence[str]) -> dict[str, list[tuple[Meaning, int]]]:
-    """For each role, the meaning and the index of every column that could have it, with the best first."""
-    found: dict[str, list[tuple[Meaning, int]]] = {}
-    for index, meaning in enumerate(map(meaning_of, headers)):
-        if meaning:
-            found.setdefault(meaning.role, []).append((meaning, index))
-    # "Omega" is whichever of the two angles has no other column; of two, the capital is the ascending node.
-    omegas = sorted(found.pop("omega", []), key=lambda pair: headers[pair[1]].strip()[:1].islower())
-    missing = [role for role in ("raan", "argp") if role not in found]
-    if len(missing) == len({headers[index].strip()[:1] for _, index in omegas}) == len(omegas):
-        found |= {role: [pair] for role, pair in zip(missing, omegas, strict=True)}
-    if "a" in found or "q" in found:
-        found.pop("p", None)
-    if "a" in found and all(headers[index].strip() == "Q" for _, index in found.get("q", [])):
-        found.pop("q", None)  # it may be the apoapsis
-    return {role: sorted(pairs, key=lambda pair: pair[0].rank) for role, pairs in found.items()}
-
-
 def usual_names(roles: Sequence[str]) -> str:
     """The usual names of columns that can stand in for each other."""
-    return " or ".join(ROLES[role].split()[0] for role in roles)
-
-
-def count_orbit_columns(headers: Sequence[str]) -> int:
-    """How many of the six numbers of an orbit these headers name."""
-    found = by_role(headers)
-    return max(sum(role in found for role in STATE), sum(any(r in found for r in group) for group in ELEMENTS))
+    return " or ".join(
+        "mean_anomaly" if role == "mean" else role for role in roles if role != "apoapsis" or len(roles) == 1
+    )

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from orbits_jax.astro.date_text import DateConvention
-from orbits_jax.astro.dates import J2000_MJD, iso_date, note_if_jd
+from orbits_jax.astro.dates import J2000_MJD, iso_date, note_if_jd, note_if_years
 from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import Column, is_text, matches, pa
 from orbits_jax.io.parsing.numbers import numbers
@@ -20,6 +20,8 @@ def note_doubtful_day_numbers(header: str, counts: np.ndarray, convention: DateC
     """Warn if the bare numbers in a column of dates look like another kind of day number than they are read as."""
     counts = counts[convention.is_count(counts) & (counts != 0) & np.isfinite(counts)]
     advice = "; if that is right, end the column's name with _mjd or _jd"
+    if note_if_years(f"the column {header!r}", counts):
+        return
     if not len(counts) or convention.first_jd == np.inf:
         note_if_jd(f"the column {header!r}", counts)
     elif convention.first_jd == -np.inf:

@@ -9,12 +9,20 @@ import numpy as np
 from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import Column, matches, pc
 from orbits_jax.io.errors import FileError
-from orbits_jax.io.parsing.delimited import Cells, Header, header_at, join_quoted_lines, unescape_formulas
+from orbits_jax.io.parsing.delimited import (
+    Cells,
+    Header,
+    header_at,
+    join_quoted_lines,
+    unescape_formulas,
+    with_dates_quoted,
+)
 from orbits_jax.io.parsing.text import Lines
-from orbits_jax.io.tables.column_names import MAX_COLUMNS, count_orbit_columns, qualifiers_of_unit
+from orbits_jax.io.tables.assignment import count_orbit_columns
+from orbits_jax.io.tables.column_names import MAX_COLUMNS, qualifiers_of_unit
 from orbits_jax.io.tables.dialects import Dialect
 from orbits_jax.io.tables.records import Records
-from orbits_jax.io.tables.table import Table
+from orbits_jax.io.tables.table import Renamed, Table
 
 HEADER_WITHIN = 200  # lines
 
@@ -23,15 +31,16 @@ _BLANK = r'^([\s,;|"\x1a-]*|[\s,;|:+=-]*[-=]{3}[\s,;|:+=-]*|\s*```\w*\s*)$'
 _TOTAL = r"(?i)^((grand |sub-? ?)?totals?|sum|average|summe|gesamt|totale|totaal)( *[:(].*)?$"
 
 
-def find_header(lines: Lines) -> Header | None:
+def find_header(lines: Lines, renamed: Renamed) -> Header | None:
     """The first line that names all six numbers of an orbit, or else the one that names most, if three or more."""
     best, best_score = None, 2
     for index, line in enumerate(lines.text[:HEADER_WITHIN].to_pylist()):
-        if len(re.findall(r"(?<![\d.])[A-Za-z]+", line)) < 3:
+        if len(re.findall(r"(?<![\d.])[^\W\d_]+", line)) < 3:
             continue
         for delimiter in (d for d in ",;\t| " if line.count(d) >= 2):
             header = header_at(lines, index, delimiter)
-            score = 6 if len(header.names) > MAX_COLUMNS and delimiter != " " else count_orbit_columns(header.names)
+            names = [renamed.get(name, name) for name in header.names]
+            score = 6 if len(names) > MAX_COLUMNS and delimiter != " " else count_orbit_columns(names)
             if score == 6 and not (delimiter == " " and re.search("[,;]", line)):
                 return header
             if best_score < score < 6:
@@ -80,15 +89,17 @@ def _note_if_sum(records: Records, roles: list[str]) -> None:
 
 
 def delimited_records(
-    header: Header, blocks: Iterable[Lines], dialect: Dialect | None = None, units: Sequence[str] = ()
+    header: Header, blocks: Iterable[Lines], renamed: Renamed, dialect: Dialect | None = None, units: Sequence[str] = ()
 ) -> Iterator[Records]:
     """Read the rows in `blocks`, which follow the header. `units` has one for each column, if the file gives them."""
-    table, width = Table(header.names, dialect), len(header.names)
+    table, width = Table(header.names, renamed, dialect), len(header.names)
     begun = False  # Rows of units can only come before the first orbit.
     if units:
         table.add_units(units)
-    first_number = table.indices["x" if "x" in table.indices else "e"]
+    first_number = table.first_number
     for rows in join_quoted_lines(blocks, header.delimiter):
+        if header.delimiter == " ":
+            rows = with_dates_quoted(rows, width, with_clock=table.has_one_epoch_column)
         cells = Cells(rows, header.delimiter)
         broken = (cells.counts < width) | cells.overflow(width)
         repeats_header = pc.equal(cells.column(first_number), header.names[first_number]).to_numpy(zero_copy_only=False)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from orbits_jax.astro.date_text import DateConvention
 from orbits_jax.io.tables.records import HELIOCENTRIC, Metadata
+from orbits_jax.io.tables.statements import SORCHA
 
 
 class Dialect(NamedTuple):
@@ -15,16 +16,18 @@ class Dialect(NamedTuple):
         renamed: The header that each of these columns is read as. An empty one makes the column ignored.
         dates: How a date is read if it does not say otherwise.
         extras: Further columns of plain numbers to read, each with the key that it gets in `Records.values`.
-        centers: The central body that each word in the column of centres stands for.
+        topics: What each of these columns states, as `statements.topic_of` would have it.
         mu_note: A note to give if a column holds the gravitational parameter.
+        is_trusted: Whether the publisher's own program has written the whole header, so that nothing is cross-checked.
     """
 
     metadata: Metadata = Metadata()
     renamed: Mapping[str, str] = {}
     dates: DateConvention = DateConvention()
     extras: Mapping[str, str] = {}
-    centers: Mapping[str, str] = {}
+    topics: Mapping[str, str] = {}
     mu_note: str = ""
+    is_trusted: bool = False
 
 
 # JPL's Small-Body Database. Its GM is that of the small body, and not of the Sun. Its dates are Julian Dates however
@@ -36,15 +39,16 @@ _AMBIGUOUS_GM = (
     "where it is the small body's own, remove it"
 )
 
-# Sorcha and the survey simulators before it, in au, days and the ecliptic. The column FORMAT is COM, KEP or CART for
-# a heliocentric orbit, and BCOM, BKEP or BCART for a barycentric one.
-_SORCHA_FORMATS = ("com", "kep", "cart")
+# Sorcha, layup and the survey simulators before them, in au and days. The column FORMAT gives the origin and frame.
 _SORCHA = Dialect(
-    HELIOCENTRIC._replace(center=None),
-    renamed={"format": "center", "objid": "name", "oid": "name", "t_0": "epoch_mjd"},
+    Metadata(units="au-day"),
+    renamed={"oid": "name", "t_0": "epoch_mjd"},
     dates=DateConvention(first_jd=1_000_000),
-    centers=dict.fromkeys(_SORCHA_FORMATS, "sun") | {f"b{form}": "ssb" for form in _SORCHA_FORMATS},
+    topics={"format": SORCHA},
 )
+
+# The table mpc_orbits of the Minor Planet Center and of the Rubin Observatory. Its TT is taken as TDB.
+_MPC_ORBITS = Dialect(HELIOCENTRIC, dates=DateConvention(first_jd=1_000_000))
 
 
 def dialect_of(keys: set[str]) -> Dialect:
@@ -53,6 +57,8 @@ def dialect_of(keys: set[str]) -> Dialect:
         if keys & _DATABASE_KEYS:
             return SMALL_BODY_DATABASE
         return Dialect(mu_note=_AMBIGUOUS_GM if "gm" in keys else "")
-    if "format" in keys and keys & {"objid", "oid", "epoch_mjd_tdb"}:
+    if "format" in keys and keys & {"objid", "oid", "provid", "epoch_mjd_tdb"}:
         return _SORCHA
+    if {"argperi", "peri_time"} <= keys and any(key.endswith("primary_provisional_designation") for key in keys):
+        return _MPC_ORBITS
     return Dialect()

@@ -1,10 +1,12 @@
 """What a reader returns: rows in the file's own units and elements, and what the file states about them."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from orbits_jax.io.arrow import Column
+from orbits_jax.io.tables.assignment import Candidate
 
 
 class Metadata(NamedTuple):
@@ -26,6 +28,8 @@ class Records(NamedTuple):
         metadata: What the file states about all the rows.
         column_units: Unit of each role that has its own. The others are in `metadata.units`, or in degrees.
         possible_epoch_column: If there is no epoch, the header of a column that seems to hold dates.
+        columns: The column of each role, in a table whose names could mislead. Its redundant elements are compared.
+        is_mu_fitted: Whether `mu` is that of a two-body problem, which need not be near the central body's own.
     """
 
     names: Column
@@ -34,6 +38,8 @@ class Records(NamedTuple):
     metadata: Metadata
     column_units: dict[str, str]
     possible_epoch_column: str = ""
+    columns: Mapping[str, Candidate] = {}
+    is_mu_fitted: bool = False
 
 
 # The convention of the catalogues of small bodies.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import jax
@@ -14,6 +15,7 @@ from orbits_jax.astro.arguments import UNITS, as_positive
 from orbits_jax.astro.date_objects import as_mjd
 from orbits_jax.bodies.body import Body
 from orbits_jax.bodies.conics import as_body
+from orbits_jax.bodies.systems import require_different_planets
 from orbits_jax.core.arguments import ArrayLike, require_count
 from orbits_jax.core.quantities import plain
 from orbits_jax.mission.problem import Problem
@@ -79,6 +81,8 @@ def _problem(
 ) -> Problem:
     if isinstance(bodies, str) or len(bodies) < 2:
         raise ValueError("`bodies` must list at least two bodies")
+    for pair in pairwise(bodies):
+        require_different_planets(*pair)
     sequence, legs = [as_body(body) for body in bodies], len(bodies) - 1
     free_launch, capture = plain("free_launch", free_launch, system=UNITS), plain("capture", capture, system=UNITS)
     if not isinstance(free_launch, jax.core.Tracer) and np.isnan(free_launch):

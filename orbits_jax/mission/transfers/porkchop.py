@@ -12,6 +12,7 @@ from orbits_jax.astro.date_objects import DateLike
 from orbits_jax.astro.units import DAY_S
 from orbits_jax.bodies.body import MU_SUN, Body
 from orbits_jax.bodies.conics import as_body
+from orbits_jax.bodies.systems import require_different_planets
 from orbits_jax.core.arguments import VECTOR, ArrayLike, row_function
 from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.core.vector import Vector
@@ -59,7 +60,8 @@ def porkchop(
         arrival is not after the departure.
 
     Raises:
-        ValueError: If a body is unknown, the dates have more than one axis, or a date is outside a body's ephemeris.
+        ValueError: If a body is unknown, the two stay with the same planet, as the Earth and the Moon do, the dates
+            have more than one axis, or a date is outside a body's ephemeris.
 
     Example:
         >>> from orbits_jax import mission
@@ -71,6 +73,7 @@ def porkchop(
         raise ValueError(
             f"`depart_mjd` and `arrive_mjd` must each have one axis, not {depart.shape} and {arrive.shape}"
         )
+    require_different_planets(origin, target)
     start, end = as_body(origin).state(depart[:, None]), as_body(target).state(arrive)
     v1, v2 = lambert(start.r, end.r, (arrive - depart[:, None]) * DAY_S, MU_SUN, **lambert_options)
     c3, arrival_speed = _c3_and_v_inf(v1, start.v, v2, end.v)
