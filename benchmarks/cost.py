@@ -100,6 +100,6 @@ def main():
     found = [apart(estimates, name) for name in CALLS]
     for device, table in zip(DEVICES, zip(*found, strict=True), strict=True):
         print(f"\nEstimates for an {device.name}. None is a measurement.")
-        heading("call", "rows", "ns per row", "limited by", "XLA (ns per row)", "XLA's launches", "its time over ours")
+        heading("call", "rows", "ns per row", "limited by", "XLA (ns per row)", "XLA's kernels", "its time over ours")
         for cells in table:
             row(*cells)

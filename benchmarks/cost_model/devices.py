@@ -7,6 +7,7 @@ import jax
 from jax.experimental import topologies
 
 LAUNCH_SECONDS = 5e-6  # the least that a kernel takes
+NODE_SECONDS = 1.5e-6  # and the least for one of XLA's, which it replays in CUDA graphs
 WAIT_SECONDS = 10e-6  # for the host to read the condition of a loop or a branch
 WARP = 32
 

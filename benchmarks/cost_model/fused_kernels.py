@@ -9,6 +9,7 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.cost_model.devices import LAUNCH_SECONDS, WARP
+from orbits_jax.kernels.gpu.thread import BLOCK_THREADS
 from tests.support.emulator import assembler, backend
 from tests.support.emulator.machine import Machine
 
@@ -82,11 +83,13 @@ def limits(launch, device, scale):
     registers, _, spilled_bytes = _resources(launch.text, device.architecture)
     instructions = launch.instructions * (1 + spilled_bytes / 8 / launch.text.count(";"))
     resident = min(device.resident_warps, REGISTERS // (WARP * registers))
-    each_multiprocessor = scale * instructions.sum() / device.multiprocessors
+    blocks = scale * len(instructions) * WARP / BLOCK_THREADS
+    warps = np.ceil(blocks / device.multiprocessors) * BLOCK_THREADS / WARP  # of the busiest multiprocessor
+    each_multiprocessor = warps * instructions.mean()
     longest_chain = max(each_multiprocessor / resident, instructions.max())
     return {
         "launch": LAUNCH_SECONDS,
-        "float64": scale * launch.float64.sum() * WARP / device.float64_a_second,
+        "float64": warps * launch.float64.mean() * WARP / device.float64_lanes / device.hertz,
         "issue": each_multiprocessor / SCHEDULERS / device.hertz,
         "latency": longest_chain * CYCLES_BETWEEN_INSTRUCTIONS / device.hertz,
         "memory": scale * launch.moved_bytes / device.bytes_a_second,

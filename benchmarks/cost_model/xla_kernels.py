@@ -4,7 +4,7 @@ import re
 from math import prod
 from typing import NamedTuple
 
-from benchmarks.cost_model.devices import LAUNCH_SECONDS, WAIT_SECONDS
+from benchmarks.cost_model.devices import NODE_SECONDS, WAIT_SECONDS
 from benchmarks.cost_model.fused_kernels import EXPANDED
 
 # The float64 instructions for each number of the result.
@@ -34,7 +34,7 @@ class Step(NamedTuple):
 
     def seconds(self, device):
         work = max(self.moved_bytes / device.bytes_a_second, self.float64 / device.float64_a_second)
-        return self.times * (WAIT_SECONDS if self.is_wait else max(LAUNCH_SECONDS, work))
+        return self.times * (WAIT_SECONDS if self.is_wait else max(NODE_SECONDS, work))
 
 
 def _parsed(body):

@@ -12,6 +12,7 @@ import numpy as np
 
 import orbits_jax as oj
 from orbits_jax import perturbed
+from orbits_jax.core.devices import is_on_a_cpu
 from orbits_jax.kernels import describe_path, forced_to_xla
 
 DESCRIPTION = """
@@ -36,9 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rows",
         type=int,
-        default=100_000,
         metavar="N",
-        help="the rows of a batch; the slower solvers take a hundredth of that (default: 100000)",
+        help="the rows of a batch; the slower solvers take a hundredth of that (default: 100000 on a CPU, and "
+        "ten times as many on a GPU)",
     )
 
 
@@ -61,6 +62,9 @@ def _cases(rows: int) -> list[Case]:
     def with_part_of_gravity_as_a_force(r: jax.Array, v: jax.Array, dt: jax.Array) -> jax.Array:
         return perturbed.propagate(r, v, dt, 0.999, lambda t, r, v: -0.001 * r / (r @ r) ** 1.5).r
 
+    def perturbed_x(r: jax.Array, v: jax.Array, dt: jax.Array) -> jax.Array:
+        return with_part_of_gravity_as_a_force(r, v, dt)[:, 0].sum()
+
     def distance_from_a_wider_circle(r: jax.Array, v: jax.Array) -> jax.Array:
         return oj.moid(r, v, [4.0, 0, 0], [0, 0.5, 0], 1.0).distance
 
@@ -70,6 +74,7 @@ def _cases(rows: int) -> list[Case]:
         Case("lambert", lambda r1, r2, tof: oj.lambert(r1, r2, tof, 1.0).v1, (r1, r2, t2 - t1), v1),
         Case("moid", distance_from_a_wider_circle, (r1[few], v1[few]), 3 - e[few]),
         Case("perturbed.propagate", with_part_of_gravity_as_a_force, tuple(x[few] for x in arcs), r2[few]),
+        Case("its gradient", jax.grad(perturbed_x, 2), tuple(x[few] for x in arcs), v2[few, 0]),
     ]
 
 
@@ -85,7 +90,8 @@ def _measured(case: Case) -> tuple[float, float]:
 
 
 def run(options: argparse.Namespace) -> int:
-    if options.rows < 1:
+    rows = (100_000 if is_on_a_cpu() else 1_000_000) if options.rows is None else options.rows
+    if rows < 1:
         raise ValueError("--rows must be 1 or more")
     device, versions = jax.devices()[0], ", ".join(f"{name} {metadata.version(name)}" for name in PACKAGES)
     print(f"orbits_jax {oj.__version__}, {versions}, Python {platform.python_version()} on {platform.platform()}")
@@ -96,7 +102,7 @@ def run(options: argparse.Namespace) -> int:
         f"{'call':20}{'rows':>10}{'error':>9}{'ns per row':>12}{'XLA error':>11}{'XLA ns per row':>16}{'speed-up':>10}"
     )
     wrong = []
-    for case in _cases(options.rows):
+    for case in _cases(rows):
         error, ns = _measured(case)
         with forced_to_xla():
             xla_error, xla_ns = _measured(case)

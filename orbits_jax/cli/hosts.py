@@ -11,6 +11,7 @@ import jax
 from orbits_jax import parallel
 from orbits_jax.core.notes import note
 from orbits_jax.core.version import VERSION
+from orbits_jax.kernels import describe_path
 
 # The options that the processes need not agree on. Their outputs are compared separately.
 _LOCAL_OPTIONS = ("coordinator", "num_processes", "process_id", "alone", "output", "plot", "run")
@@ -46,7 +47,8 @@ def join(options: argparse.Namespace, files: Sequence[str]) -> tuple[Any, ...]:
         return tuple(jax.devices())
     flags = {key: value for key, value in vars(options).items() if key not in (*_LOCAL_OPTIONS, *files)}
     inputs = [_content_hash(getattr(options, key)) for key in files]
-    task = {"input": inputs, "flags": flags, "version": VERSION}
+    task: dict[str, Any] = {"input": inputs, "flags": flags, "version": VERSION}
+    task["back end"] = describe_path().partition(" ")[0]  # a GPU's self-test may fail in one process alone
     output = options.output and Path(options.output).resolve()
     *task_counts, output_count, stdout_count = parallel.count_different(*map(str, (*task.values(), output, not output)))
     differing = [name for name, count in zip(task, task_counts, strict=True) if count > 1]

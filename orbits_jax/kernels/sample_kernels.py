@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from orbits_jax.kernels.decorator import kernel
+from orbits_jax.kernels.gpu import launch
 
 
 def _iteration(x: Array, y: Array, n: Array) -> list[Array]:
@@ -26,30 +27,44 @@ def _iteration(x: Array, y: Array, n: Array) -> list[Array]:
 
 
 def _tables(matrix: Array, x: Array, y: Array, n: Array) -> list[Array]:
-    """A shared table, a computed index, and arrays in scratch memory."""
+    """A shared table, a computed index, and arrays that on a GPU need a workspace."""
     hidden = jnp.tanh(matrix[:, :3] @ y + x)
-    return [(matrix @ hidden).at[n].add(x), matrix[n, 2 * n]]
+    return [(hidden @ matrix).at[n].add(x), matrix[n, 2 * n]]
 
 
-def _agree(name: str, fused: Callable[..., Any], plain: Callable[..., Any], device: Any, *arguments: Any) -> None:
-    got = jax.jit(fused)(*jax.device_put(arguments, device))
+def _chain(
+    iteration: Callable[..., Any], tables: Callable[..., Any], matrix: Array, x: Array, y: Array, n: Array
+) -> Any:
+    """Several launches of two kernels, which XLA replays on a GPU as one CUDA graph."""
+    results = []
+    for _ in range(3):
+        results += [*iteration(x, y, n), *tables(matrix, x, y, n)]
+        y = results[-2][0, :, :3] / 8
+    return results
+
+
+def _agree(fused: Callable[..., Any], plain: Callable[..., Any], device: Any, *arguments: Any) -> None:
+    fused = jax.jit(fused)
+    fused(*jax.device_put(jax.tree.map(np.zeros_like, arguments), device))  # the second call meets other buffers
+    got = fused(*jax.device_put(arguments, device))
     expected = jax.jit(plain)(*jax.device_put(arguments, jax.devices("cpu")[0]))
     for ours, theirs in zip(got, expected, strict=True):
         slack = 1e3 * np.finfo(theirs.dtype).eps if theirs.dtype.kind == "f" else 0
         if ours.shape != theirs.shape or not np.allclose(ours, theirs, slack, slack):
-            raise ArithmeticError(f"the kernel `{name}` disagrees with the CPU's answer")
+            raise ArithmeticError("a kernel disagrees with the CPU's answer")
 
 
 def compare(platform: str) -> None:
     """Raise unless the kernels on each kind of device of `platform` agree with XLA on the CPU."""
+    launch.MOST_WORKSPACE_BYTES = 2**21  # in this process alone, so that each GPU thread takes several rows
     for device in {device.device_kind: device for device in jax.local_devices(backend=platform)}.values():
         _compare_on(device)
 
 
 def _compare_on(device: Any) -> None:
     rng = np.random.default_rng(0)
-    x, y, n = rng.normal(size=(7, 1)), rng.normal(size=(1001, 3)), rng.integers(0, 9, (7, 1001), np.int32)
-    matrix = rng.normal(size=(64, 64)) / 8
+    x, y, n = rng.normal(size=(7, 1)), rng.normal(size=(301, 3)), rng.integers(0, 9, (7, 301), np.int32)
+    matrix = rng.normal(size=(160, 20)) / 8
 
     def on_grid(function: Callable[..., Any]) -> Callable[..., Any]:
         rows = jax.vmap(jax.vmap(function, (None, 0, 0)), (0, None, 0))
@@ -59,5 +74,5 @@ def _compare_on(device: Any) -> None:
     tables = kernel(matrix=None, x=0, y=1, n=0)(lambda matrix, x, y, n: (_tables(matrix, x, y, n), True))
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)  # XLA standing in for a kernel would prove nothing
-        _agree("iteration", iteration, on_grid(_iteration), device, x, y, n)
-        _agree("tables", tables, lambda w, *rows: on_grid(partial(_tables, w))(*rows), device, matrix, x, y, n)
+        plain = partial(_chain, on_grid(_iteration), lambda matrix, *rows: on_grid(partial(_tables, matrix))(*rows))
+        _agree(partial(_chain, iteration, tables), plain, device, matrix, x, y, n)

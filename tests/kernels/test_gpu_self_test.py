@@ -26,6 +26,7 @@ import json, os, sys, time
 os.environ.update(JAX_PLATFORMS="cpu", ORBITS_JAX_CACHE="")
 _, _, program, path, platform, passed = sys.argv
 assert platform == "cuda" and os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] == "false"
+assert os.environ["CUDA_VISIBLE_DEVICES"] == "7"
 sys.argv[1:], sys.path[:] = [path, "cpu", passed], json.loads(path)
 {fault}
 exec(program)
@@ -37,12 +38,13 @@ SPOILED = EMULATED + "sound = ptx.ptx_of; ptx.ptx_of = lambda text: sound(text).
 @pytest.fixture
 def self_test_with(monkeypatch, tmp_path):
     """A function that has the self-test's process run some code first, and then lowers two functions."""
-    device = SimpleNamespace(device_kind="A100", local_hardware_id=0, client=SimpleNamespace(platform_version="cuda"))
+    device = SimpleNamespace(device_kind="A100", local_hardware_id=1, client=SimpleNamespace(platform_version="cuda"))
     monkeypatch.setattr(trust, "jax", SimpleNamespace(local_devices=lambda backend: [device]))
     monkeypatch.setattr(fallback, "_told", WeakKeyDictionary())
     monkeypatch.setattr(gpu, "launcher_of", partial(gpu.launcher_of, launch=backend.launch))
     monkeypatch.setattr(lowering, "cpu_caller", lowering.gpu_caller)
     monkeypatch.setenv("ORBITS_JAX_CACHE", str(tmp_path))
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,7")
     python = sys.executable
 
     def lower(fault, choice=""):

@@ -149,8 +149,39 @@ def _load(code: Lanes, array: Stored, place: int, *, afresh: bool = False) -> Va
     return converted(code, value, array.dtype)
 
 
+def _load_neighbours(code: Lanes, array: Stored) -> dict[int, Value]:
+    """From a table in which each lane has its own window, the numbers that can be loaded two at a time, by place.
+
+    A load of two numbers for each lane, and two shuffles, take a quarter of the time of two gathers.
+    """
+    assert array.shift is not None
+    values: dict[int, Value] = {}
+    kept, width, shift = kept_as(array.dtype), code.width, array.shift
+    number, places = scalar_type(kept), {*array.places.ravel().tolist()}
+
+    def joined(lanes: range, place: int) -> str:
+        if len(lanes) == 1:
+            window = code.scalar(f"getelementptr {number}, ptr {array.pointer}, i32 {code.lane(shift, lanes[0])}")
+            pointer = code.scalar(f"getelementptr {number}, ptr {window}, i64 {place}")
+            return code.scalar(f"load <2 x {number}>, ptr {pointer}, align {kept.itemsize}")
+        halves = joined(lanes[: len(lanes) // 2], place), joined(lanes[len(lanes) // 2 :], place)
+        return code.shuffled(f"<{len(lanes)} x {number}>", *halves, range(2 * len(lanes)))
+
+    for place in sorted(places):
+        if place not in values and place + 1 in places:
+            even, odd = (joined(range(first, width, 2), place) for first in (0, 1))
+            for k in 0, 1:
+                order = [lane - lane % 2 + k + width * (lane % 2) for lane in range(width)]
+                name = code.shuffled(f"<{width} x {number}>", even, odd, order)
+                values[place + k] = converted(code, Value(name, kept, width), array.dtype)
+    return values
+
+
 def in_registers(code: Lanes, array: Tensor) -> np.ndarray:
-    return each(lambda place: _load(code, array, place), array.places) if isinstance(array, Stored) else array
+    if not isinstance(array, Stored):
+        return array
+    pairs = _load_neighbours(code, array) if array.shared and array.shift is not None and code.width > 1 else {}
+    return each(lambda place: pairs.get(place) or _load(code, array, place), array.places)
 
 
 def number_in(code: Lanes, scalar: Tensor) -> Value:

@@ -1,5 +1,6 @@
 """No kernel runs on a GPU until the self-test has passed on that kind of device, with this driver and this code."""
 
+import os
 from functools import cache
 from pathlib import Path
 
@@ -33,10 +34,16 @@ def _failure() -> str | None:
     )
     variables = {
         "JAX_PLATFORMS": "cuda,cpu",
-        "JAX_CUDA_VISIBLE_DEVICES": ",".join(str(device.local_hardware_id) for device in devices),
+        "CUDA_VISIBLE_DEVICES": _own_devices([device.local_hardware_id for device in devices]),
         "XLA_PYTHON_CLIENT_PREALLOCATE": "false",  # this process may already hold most of the memory
     }
     return self_test.failure("cuda", identity, variables)
+
+
+def _own_devices(indices: list[int]) -> str:
+    """CUDA's names for this process's devices, whose indices count among those that it can see."""
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    return ",".join(visible.split(",")[index] if visible else str(index) for index in indices)
 
 
 def _driver_version() -> str:

@@ -18,7 +18,7 @@ from orbits_jax.bodies.body import MU_SUN, Body
 from orbits_jax.bodies.catalogues import SmallBodies, as_small_bodies, two_body_state
 from orbits_jax.bodies.conics import as_body
 from orbits_jax.core.arguments import ArrayLike, require_count
-from orbits_jax.core.devices import rows_at_once
+from orbits_jax.core.devices import is_on_a_cpu, rows_at_once
 from orbits_jax.core.status import Status
 from orbits_jax.core.vector import Vector, select
 from orbits_jax.io.catalog import Catalog
@@ -29,7 +29,8 @@ from orbits_jax.twobody.lambert.transfers import lambert
 from orbits_jax.twobody.state import State
 
 MAX_CELLS = 5_000_000
-_SOLVES_AT_ONCE = 2**23
+# The Lambert problems of one launch, which takes a few tenths of a second. Between two, the user can interrupt.
+_SOLVES_ON_A_CPU, _SOLVES_ON_A_GPU = 2**23, 2**28
 _HEADINGS = "body", "delta-v (km/s)", "departure", "flight (days)", "C3 (km^2/s^2)", "arrival v-infinity (km/s)"
 
 
@@ -197,9 +198,10 @@ def survey(
     require_count("max_revs", max_revs, 0)
     bodies = as_small_bodies(bodies)
     cells = _cells(as_body(origin), depart_mjd, flight_days, max_revs)
-    chunk = rows_at_once(int(np.clip(_SOLVES_AT_ONCE // len(cells.days), 64, 2**16)))
+    solves = _SOLVES_ON_A_CPU if is_on_a_cpu() else _SOLVES_ON_A_GPU
+    chunk = min(max(solves // len(cells.days), 64), rows_at_once(2**16))
     # A row searches one part of the grid for one body, so that even a few bodies fill a GPU.
-    count = int(np.clip(rows_at_once(1) // max(len(bodies), 1), 1, len(cells.days)))
+    count = int(np.clip(rows_at_once(1) // np.clip(len(bodies), 1, chunk), 1, len(cells.days)))
     parts = jax.device_put(_in_parts(cells, count))
     found = np.empty((6, len(bodies)))
     with progress_bar("survey", progress) as show:
