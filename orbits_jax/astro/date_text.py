@@ -17,7 +17,7 @@ _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT",
 _MONTH_NAME = rf"(?P<month>{'|'.join(_MONTHS)})[A-Z]*\.?"
 _YEAR, _DAY, _FRACTION = r"(?P<year>-?\d{4})", r"(?P<day>\d\d?)(?:ST|ND|RD|TH)?", r"(?:\.\d+)?"
 _TIME_OF_DAY = (
-    r"(?:(?:T|:+|,? +)(?P<hour>\d\d?):?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d+)?))? *(?P<half>[AP]M)?"
+    r"(?:(?:T|:+|,? +)(?P<hour>\d\d?)[: ]?(?P<minute>\d\d)(?:[: ]?(?P<second>\d\d(?:[.,]\d+)?))? *(?P<half>[AP]M)?"
     r" *(?:(?:UTC|GMT)?(?P<east>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?"
 )
 _CALENDARS = [

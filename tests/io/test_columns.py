@@ -266,3 +266,79 @@ def test_an_npz_may_state_its_frame_once(tmp_path):
     columns = dict(zip(["x", "y", "z", "vx", "vy", "vz", "mjd"], np.full((7, 2), 6e4), strict=True))
     np.savez(tmp_path / "a.npz", **columns, ref_frame="ECLIPJ2000", origin=np.zeros(3))
     assert io.read(tmp_path / "a.npz", **EARTH).frame == "ecliptic"
+
+
+def test_altitudes_are_not_read_as_distances(read):
+    columns = COLUMNS | {"low": COLUMNS["q"] - 0.5, "high": COLUMNS["apoapsis"] - 0.5}
+    rest = f"epoch=epoch e=e {ANGLES} M=mean"
+    assert_read_rightly(read(table(f"periapsis=q apoapsis=apoapsis {rest}", columns), **SUN), STATES)
+    with pytest.raises(io.FileError, match="altitudes"):
+        read(table(f"periapsis=low apoapsis=high {rest}", columns), **SUN)
+    with pytest.warns(io.Note, match="'periapsis_au' is taken for something else"):
+        assert_read_rightly(read(table(f"a_au=a periapsis_au=low apoapsis_au=high {rest}", columns), **SUN), STATES)
+
+
+def test_a_small_m_that_is_as_large_as_an_angle(read):
+    rest = f"{SIZE} inc=i Omega=raan omega=argp m=other"
+    for place in "T=tp", "E=mean", "M0=mean", "l_deg=mean":
+        with pytest.raises(io.FileError, match="'m' may be the mean anomaly or a mass"):
+            read(table(f"{rest} {place}", COLUMNS), **SUN)
+    with pytest.warns(io.Note, match="not a mass"):
+        read(table(rest, COLUMNS), **SUN)
+
+
+def test_the_angle_that_is_missing_is_named(read):
+    with pytest.raises(io.FileError, match=r"no column for argp.*'pomega'"):
+        read(table(f"{SIZE} i=i Omega=raan pomega=varpi M=mean", COLUMNS), **SUN)
+
+
+def test_a_decimal_year_agrees_with_its_day_number(read):
+    columns = COLUMNS | {"year": np.full(3, 2023.7)}
+    assert_read_rightly(read(table(f"epoch=year mjd=epoch a=a e=e {ANGLES} M=mean", columns), **SUN), STATES)
+
+
+@pytest.mark.parametrize(
+    ("headers", "row", "frame"),
+    [
+        ("attractor,plane", "Earth,Planes.EARTH_EQUATOR", "equatorial"),
+        ("center,frame", "500@399,Ecliptic and mean equinox of J2000", "ecliptic"),
+        ("center,frame", "Earth (399),ICRF/J2000.0", "equatorial"),
+        ("origin,frame,time_scale", "399,ECI J2000,Barycentric Dynamical Time", "equatorial"),
+        ("center,frame", "geocentre,Mars equator of J2000", "mars equator of j2000"),
+        ("center,system,subsystem,plane,equinox_jd", "earth,GPS,TT,10,2451545.0", "unspecified"),
+    ],
+)
+def test_statements_as_other_programs_word_them(read, headers, row, frame):
+    catalog = read(state_table(headers, row), units="km-s")
+    assert (catalog.frame, catalog.mu) == (frame, 398_600.4418)
+    assert catalog.epoch_mjd[0] == pytest.approx(60_384 + 6.5 / 24, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (state_table("attractor", "Mars"), "centre is not earth"),
+        (state_table("origin", "301"), "centre is not earth"),
+        (state_table("origin", "Titan"), "titan"),
+        (state_table("origin", "Earth", "Bennu"), "'origin' says 'Earth', but also 'Bennu'"),
+        (state_table("system", "Earth", "Mars"), "if 'system' is about something else"),
+        (state_table("equinox_year", "1950"), "'equinox_year' says '1950'"),
+        (state_table("utc_offset", "2"), "'utc_offset' says '2'"),
+        (state_table("time_system", "UTC+2"), "'time_system' says"),
+        (state_table("sys", "TEME_OF_DATE"), "cannot be rotated"),
+        (state_table("plane", "invariable"), "cannot be rotated"),
+    ],
+)
+def test_a_statement_in_unusual_words_is_not_ignored(read, content, message):
+    with pytest.raises(io.FileError, match=message):
+        read(content, **EARTH, frame="equatorial")
+
+
+def test_a_failed_fit_of_layup_is_one_bad_row(read):
+    rows = "A,1,2,3,0,0.01,0,60000,CART\nB,nan,nan,nan,nan,nan,nan,nan,NONE"
+    assert read(f"provID,x,y,z,xdot,ydot,zdot,epochMJD_TDB,FORMAT\n{rows}").status.tolist() == [0, 1]
+
+
+def test_a_mass_does_not_stand_in_for_an_empty_anomaly(read):
+    with pytest.raises(io.FileError, match="'m' may be the mean anomaly or a mass"):
+        read(table(f"{SIZE} {ANGLES} m=mass f=empty", COLUMNS | {"empty": np.full(3, np.nan)}), **SUN)

@@ -74,6 +74,8 @@ def test_a_decimal_year_gets_a_note(call):
         ("time", "Mar 15, 2024 6:30 AM"),
         ("time", "A.D. 2024-Mar-15 06:30:00.0000"),
         ("time", "2024 03 15.270833333333"),
+        ("time", "2024 03 15 06 30 00.0"),
+        ("time", "MJD 60384.270833333333 TDB"),
         ("date time", "2024-03-15 06:30:00"),
         ("date time", "15 March 2024 06:30"),
     ],
@@ -142,3 +144,19 @@ def test_a_known_format_that_is_not_read_is_named(read, content, name):
 def test_a_report_of_gmat_is_read_once_its_columns_are_named(read):
     columns = dict(zip(GMAT.splitlines()[0].split(","), ["epoch_tai", "x", "y", "z", "vx", "vy", "vz"], strict=True))
     assert read(GMAT, **EARTH, columns=columns).epoch_mjd[0] == pytest.approx(52_275 + 32.184 / 86_400, abs=1e-8)
+
+
+def test_a_comment_that_lists_the_columns_is_not_the_header(read):
+    content = f"# Columns: x y z vx vy vz and mjd\nmjd x y z vx vy vz\n60000 {STATE}"
+    assert read(content, **EARTH).r.tolist() == [[7000, 0, 0]]
+
+
+def test_the_last_number_of_a_message_may_be_cut_or_only_short(read):
+    opm = f"CCSDS_OPM_VERS = 2.0\n{HEAD}EPOCH = 2024-01-01T00:00:00\nX = 7000\nY = 0\nZ = 0\n"
+    opm += "X_DOT = 0.125\nY_DOT = 7.500\nZ_DOT = 1.375"
+    assert read(opm).v.tolist() == [[0.125, 7.5, 1.375]]
+    with pytest.raises(io.FileError, match="cut short"):
+        read(opm[:-2])
+    assert read(OEM + "2024-01-01T00:03:00 7000 3 0 0.0 7.5 0").v[-1].tolist() == [0, 7.5, 0]
+    with pytest.warns(io.Note, match="cut short"):
+        read(OEM + "META_ST")

@@ -62,6 +62,15 @@ def entries(source: Source, kind: str) -> Iterator[Entry]:
         yield Entry(line, key, value)
 
 
+def is_last_number_cut(words: list[str]) -> bool:
+    """Whether the last number has fewer decimals than the two before it, or lacks their exponent.
+
+    Numbers with one or two decimals show no fixed format, and may have been typed.
+    """
+    first, second, last = (re.sub(r"[\d+-]", "0", word.partition(".")[2]) for word in words[-3:])
+    return len(first) > 2 and first == second != last and first.startswith(last)
+
+
 def epochs_of(texts: Column, metadata: dict[str, str]) -> np.ndarray:
     """In these messages a final Z only ends the date, and does not mean UTC."""
     return dates(pc.utf8_rtrim(texts, "Zz"), DateConvention(SCALES[metadata["TIME_SYSTEM"].lower()]))

@@ -52,6 +52,8 @@ def _states(source: Source) -> Iterator[tuple[dict[str, str], int, list[str]]]:
         elif key in ("CCSDS_OEM_VERS", "oem", "META_START", "segment"):
             comments = comments if key in ("META_START", "segment") else {}
             metadata, in_covariance, is_empty = {}, False, key == "META_START"
+        elif key and "META_START".startswith(key):
+            is_empty = True
         elif key in (*ccsds.METADATA_KEYS, "STOP_TIME"):
             if key == "OBJECT_NAME" and _ENCODED in comments:
                 value = "" if value == "%" else unquote(value)
@@ -76,12 +78,6 @@ def _ends_early(metadata: dict[str, str], epochs: np.ndarray) -> bool:
     return bool(np.fmax.reduce(epochs) < stop - 1 / DAY_S)
 
 
-def _is_last_number_cut(words: list[str]) -> bool:
-    """Whether the last number has fewer decimals than the two before it, or lacks their exponent."""
-    first, second, last = (re.sub(r"[\d+-]", "0", word.partition(".")[2]) for word in words[-3:])
-    return first == second != last and first.startswith(last)
-
-
 def _records(source: Source) -> Iterator[Records]:
     """A chunk is held back until the next, since the last row of a file may have lost the end of its last number."""
     held, is_suspect = None, False
@@ -92,7 +88,7 @@ def _records(source: Source) -> Iterator[Records]:
             held = ccsds.records(metadata, list(lines), list(states))
         if is_short := bool(held and _ends_early(metadata, held.values["epoch"])):
             note(f"the OEM may be cut short: a segment ends at line {lines[-1]}, before its STOP_TIME")
-        is_suspect = is_short or _is_last_number_cut(states[-1])
+        is_suspect = is_short or ccsds.is_last_number_cut(states[-1])
     if held and is_suspect and source.open_line == held.lines[-1]:
         note(f"line {held.lines[-1]} may be cut short within its last number, and is not read; if it is whole, end it")
         held.values["vz"] = np.append(held.values["vz"][:-1], np.nan)

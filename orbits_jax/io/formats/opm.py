@@ -19,7 +19,7 @@ def _record(message: dict[str, str], line: int) -> Records:
 
 def _records(source: Source) -> Iterator[Records]:
     message: dict[str, str] = {}
-    line = 1
+    line = last_line = 1
     for entry in ccsds.entries(source, "opm"):
         if entry.key in ("CCSDS_OPM_VERS", "opm") and message:
             yield _record(message, line)
@@ -28,10 +28,13 @@ def _records(source: Source) -> Iterator[Records]:
             raise FileError(f"line {entry.line} gives {entry.key} a second time")
         elif entry.key in _WANTED and entry.block != "covarianceMatrix":
             message[entry.key] = entry.value
+            last_line = entry.line if entry.key == "Z_DOT" else last_line
             if entry.key == "EPOCH":
                 line = entry.line
         elif entry.key == "MAN_EPOCH_IGNITION":
             note("the OPM plans manoeuvres, which are left out: only its state vector is read")
+    if source.open_line == last_line and ccsds.is_last_number_cut([message.get(key, "") for key in ccsds.STATE_KEYS]):
+        raise FileError(f"line {last_line} may be cut short within its number; if it is whole, add a line break")
     if message:
         yield _record(message, line)
 

@@ -23,8 +23,14 @@ _DAY = (
     rf"(?:A\.D\. +)?(?:\d{{4}}[-/]\w+[-/]\d\d?|\d{{4}}-\d{{3}}|\d\d?[-/.]\w+[-/.]\d{{4}}|\d\d? {_MONTH} \d{{4}}"
     rf"|{_MONTH} +\d\d?,? \d{{4}}|[12]\d{{3}} +(?:{_MONTH}|[01]?\d) +[0-3]?\d(?:\.\d+)?)"
 )
-_CLOCK, _SCALE = r" +\d\d?:\d\d(?::[\d.,]+)?(?:Z|[+-]\d\d:\d\d| [AP]M)?", r" +(?:UTC?|GMT|TDB|TT|TAI|GPS)"
-_SPACED_DATES = _DAY, _DAY + _CLOCK, rf"(?:{_DAY}(?:{_CLOCK})?|\d{{4}}-\S+T\S+){_SCALE}"
+_CLOCK, _SCALE = r" +\d\d?:\d\d(?::[\d.,]+)?(?:Z| ?[+-]\d\d:\d\d| [AP]M)?", r" +(?:UTC?|GMT|TDB|TT|TAI|GPS)"
+_SPACED_DATES = (
+    _DAY,
+    _DAY + _CLOCK,
+    rf"(?:{_DAY}(?:{_CLOCK})?|\d{{4}}-\S+T\S+){_SCALE}",
+    rf"{_DAY} +[0-2]\d [0-5]\d [0-6]\d(?:\.\d+)?",
+    rf"M?JD +[\d.]+(?:{_SCALE})?",
+)
 
 
 class Header(NamedTuple):

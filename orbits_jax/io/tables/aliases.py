@@ -2,6 +2,7 @@
 
 import re
 
+from orbits_jax.astro.centers import SYSTEMS
 from orbits_jax.astro.units import LENGTHS
 
 _SYNONYMS = {
@@ -11,10 +12,19 @@ _SYNONYMS = {
     "au-d": "au-day",
     "barycenter": "ssb",
 }
-_OF_J2000 = r"((mean|j2000)[-_ ])?{}([-_ ,/]+(of )?(j2000(\.0)?|icrf))?"
-_EQUATORIAL = r"icrf[-_ ]?\d?|[gi]cr[fs]|j2000|eme[-_ ]?j?2000|(earth)?mj2000eq|" + _OF_J2000.format("equator(ial)?")
-_ECLIPTIC = r"(earth)?mj2000ec|" + _OF_J2000.format("ecl(ip(tic)?)?")
-_CENTERS = {"solar system barycenter": "ssb", "earth moon barycenter": "earth barycenter", "luna": "moon"}
+# The name of a frame of J2000 is made of these words, in any order. Any other word makes it another frame.
+_ECLIPTIC = r"ecl(ip(tic)?)?|mj2000ec"
+_EQUATORIAL = r"equator(ial)?|mj2000eq|icrf[-_ ]?\d?|[bghi]cr[fs]|(eme[-_ ]?j?|j)2000(\.0)?"
+_NEUTRAL = r"mean|earth|equinox|and|of|planes?|frame|eci|iau76|2000(\.0)?|[\W_]"
+_CENTERS = {
+    "solar system barycenter": "ssb",
+    "earth moon barycenter": "earth barycenter",
+    "emb": "earth barycenter",
+    "luna": "moon",
+    "geocenter": "earth",
+    "heliocenter": "sun",
+}
+_NAIF_IDS = {"0": "ssb", "10": "sun", "301": "moon"} | {f"{k}99": name for k, name in enumerate(SYSTEMS, 1)}
 _UNIT_WORDS = {
     r"kilomet(er|re)s?": "km",
     r"met(er|re)s?": "m",
@@ -38,7 +48,9 @@ def frame_named(word: str) -> str:
     The ICRF and the mean equator of J2000 are 0.02 arcseconds apart, and count as one frame, as they do in SPICE.
     """
     word = normalized(word)
-    return "equatorial" if re.fullmatch(_EQUATORIAL, word) else "ecliptic" if re.fullmatch(_ECLIPTIC, word) else word
+    if re.sub(f"{_ECLIPTIC}|{_EQUATORIAL}|{_NEUTRAL}", "", word):
+        return word
+    return "ecliptic" if re.search(_ECLIPTIC, word) else "equatorial" if re.search(_EQUATORIAL, word) else word
 
 
 def is_rotating(frame: str) -> bool:
@@ -47,7 +59,11 @@ def is_rotating(frame: str) -> bool:
 
 
 def center_named(word: str) -> str:
-    word = " ".join(re.split(r"[\s_-]+", word.strip().lower().replace("barycentre", "barycenter")))
+    """The usual name of an origin, which may be written as Horizons has it: 399, 500@399 or Earth (399)."""
+    word = re.sub(r"^(500)?@", "", word.strip().lower().replace("centre", "center"))
+    if (number := re.fullmatch(r"(\d+)|[a-z ]+ \((\d+)\)", word)) and (name := _NAIF_IDS.get(number[1] or number[2])):
+        return name if number[1] or center_named(word.partition("(")[0]) == name else word
+    word = " ".join(re.split(r"[\s_-]+", word))
     return _CENTERS.get(word, normalized(word))
 
 

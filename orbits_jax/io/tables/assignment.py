@@ -4,7 +4,8 @@ A full name beats a short one, and letter case counts where it is the only diffe
 table is refused. What only the numbers can show is left to `redundancy.py`.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+import re
+from collections.abc import Collection, Sequence
 from itertools import permutations
 from math import inf
 from typing import Any, NamedTuple
@@ -21,7 +22,6 @@ from orbits_jax.io.tables.column_names import (
     SIZES,
     STATE,
     Meaning,
-    header_key,
     meaning_of,
     usual_names,
 )
@@ -45,7 +45,7 @@ _USUAL = 2  # a name that scores no more than this has its usual meaning
 # The letter that is written in this case. Beside it, the other is an area, an eccentric anomaly, a period or a mass.
 _SYMBOLS = {"a": "a", "e": "e", "i": "i", "q": "q", "p": "p", "f": "f", "t": "t", "m": "M"}
 # Places on the orbit that are not read. Beside one of them, a small m is a mass.
-_OTHER_ANOMALIES = {"l", "lambda", "mean_longitude", "theta", "true_longitude", "eccentric_anomaly", "u"}
+_OTHER_ANOMALIES = r"[ET]|(?i:l|lambda|(mean|true).longitude|theta|eccentric.anomaly|u|[mt]_?0)"
 
 
 class Candidate(NamedTuple):
@@ -132,7 +132,10 @@ def _settle_node_and_argument(found: Assignment, has_case: bool) -> None:
     totals = {(node, argp): scores[node][0] + scores[argp][1] for node, argp in permutations(eligible, 2)}
     least = min(totals.values(), default=inf)
     if least == inf:
-        return  # one of the two has no column
+        # One of the two has no column. A capital omega is the node, so the error has to name the other.
+        if [x.symbol for x in angles] == ["Omega"]:
+            found |= {"raan": angles, "argp": []}
+        return
     best = [pair for pair, total in totals.items() if total == least]
     node, argp = best[0]
     if either := {a for a, _ in best} & {b for _, b in best}:
@@ -159,9 +162,12 @@ def _settle_size(found: Assignment, has_case: bool) -> None:
     def is_weak(x: Candidate) -> bool:
         return x.meaning.role == "apoapsis" or (x.is_short and (x.symbol in ("Q", "P", "p") or _is_bare_peri(x)))
 
-    if any(not is_weak(x) for role in SIZES for x in found.get(role, [])):
-        for role in SIZES:
-            found[role] = [x for x in found.get(role, []) if not is_weak(x)]
+    if strong := [x for role in SIZES for x in found.get(role, []) if not is_weak(x)]:
+        # A "periapsis" may be an altitude. It gives way to another size, or else has to fit the apoapsis.
+        altitudes = [x for x in strong if x.is_short and x.meaning.name.startswith("peri")]
+        doubtful = altitudes + (found.get("apoapsis", [])[:1] if altitudes == strong else [])
+        sizes = [x for x in strong if x not in altitudes] + [x.meant(sureness=DOUBTFUL) for x in doubtful]
+        found |= {role: [x for x in sizes if x.meaning.role == role] for role in SIZES}
         return
     sizes = [x for role in SIZES for x in found.get(role, [])]
     if not sizes:
@@ -176,11 +182,13 @@ def _settle_size(found: Assignment, has_case: bool) -> None:
     note(f"the column {chosen.header!r} is read as {IN_WORDS['q']}, and not as {other}; `columns=` can say otherwise")
 
 
-def _settle_anomaly(found: Assignment, has_case: bool, unknown: Iterable[str]) -> None:
+def _settle_anomaly(found: Assignment, has_case: bool, names: Sequence[str]) -> None:
     masses = [x for x in found.get("mean", []) if x.is_short and x.symbol == "m" and not x.meaning.qualifiers]
     is_alone = len(masses) == sum(len(found.get(role, [])) for role in ANOMALIES) == 1
-    if is_alone and _OTHER_ANOMALIES.intersection(map(header_key, unknown)):
+    if is_alone and any(re.fullmatch(_OTHER_ANOMALIES, re.sub(r"(?i)[\W_]+(deg|rad)\w*\W*$", "", x)) for x in names):
         raise two_readings(masses[0].header, "mean", "a mass")
+    if is_alone and any(x.symbol == "Omega" for x in found.get("raan", [])):  # it has capitals, but no M
+        note(f"the column {masses[0].header!r} is read as {IN_WORDS['mean']}, not a mass; if that is right, name it M")
     epochs = found.get("epoch", [])
     if has_case and epochs and all(x.symbol == "T" and x.is_short for x in epochs):
         raise two_readings(epochs[0].header, "epoch", f"{IN_WORDS['tp']}, or the period")
@@ -199,7 +207,7 @@ def assigned(headers: Sequence[str], names: Sequence[str], given: Collection[int
     if no_state and count_orbit_columns(names) >= 5:
         _settle_node_and_argument(found, has_case)
         _settle_size(found, has_case)
-        _settle_anomaly(found, has_case, [name for name in names if not meaning_of(name)])
+        _settle_anomaly(found, has_case, names)
     no_elements = [usual_names(group) for group in ELEMENTS if not any(found.get(role) for role in group)]
     if no_state and no_elements:
         lacking = "; ".join(no_state if len(no_state) <= len(no_elements) else no_elements)

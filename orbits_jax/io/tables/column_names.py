@@ -37,7 +37,7 @@ ROLES = {
     "e": "ec ecc eccentricity | e",
     "i": "inc incl inclination | i in",
     "raan": "raan node ascending_node ascendingnode asc_node lan longitude_of_ascending_node long_asc_node "
-    "longitude_of_the_ascending_node ra_of_asc_node | om",
+    "longitude_of_the_ascending_node ra_of_asc_node long_node big_omega bigomega capom | om",
     "argp": f"argp aop argperi {_ARGUMENTS} | w omega \u03c9 | peri ap",
     "mean": "mean_anomaly meananomaly mean_anom ma | m",
     "nu": "nu true_anomaly trueanomaly true_anom ta \u03bd | f",

@@ -20,7 +20,7 @@ def note_doubtful_day_numbers(header: str, counts: np.ndarray, convention: DateC
     """Warn if the bare numbers in a column of dates look like another kind of day number than they are read as."""
     counts = counts[convention.is_count(counts) & (counts != 0) & np.isfinite(counts)]
     advice = "; if that is right, end the column's name with _mjd or _jd"
-    if note_if_years(f"the column {header!r}", counts):
+    if convention.first_jd != -np.inf and note_if_years(f"the column {header!r}", counts):
         return
     if not len(counts) or convention.first_jd == np.inf:
         note_if_jd(f"the column {header!r}", counts)

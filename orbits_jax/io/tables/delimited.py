@@ -32,9 +32,13 @@ _TOTAL = r"(?i)^((grand |sub-? ?)?totals?|sum|average|summe|gesamt|totale|totaal
 
 
 def find_header(lines: Lines, renamed: Renamed) -> Header | None:
-    """The first line that names all six numbers of an orbit, or else the one that names most, if three or more."""
+    """The first line that names all six numbers of an orbit, or else the one that names most, if three or more.
+
+    A comment is the header only if no such line follows it.
+    """
     best, best_score = None, 2
     for index, line in enumerate(lines.text[:HEADER_WITHIN].to_pylist()):
+        is_comment = line.lstrip().startswith(("#", "%", "//"))
         if len(re.findall(r"(?<![\d.])[^\W\d_]+", line)) < 3:
             continue
         for delimiter in (d for d in ",;\t| " if line.count(d) >= 2):
@@ -42,9 +46,13 @@ def find_header(lines: Lines, renamed: Renamed) -> Header | None:
             names = [renamed.get(name, name) for name in header.names]
             score = 6 if len(names) > MAX_COLUMNS and delimiter != " " else count_orbit_columns(names)
             if score == 6 and not (delimiter == " " and re.search("[,;]", line)):
-                return header
+                if not is_comment:
+                    return header
+                best, best_score = best if best_score == 6 else header, 6
             if best_score < score < 6:
                 best, best_score = header, score
+        if best_score == 6 and not is_comment and re.search(r"\d\.\d", line):  # the rows have begun
+            break
     return best
 
 

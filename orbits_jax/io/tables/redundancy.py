@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orbits_jax.astro.dates import J2000_MJD
 from orbits_jax.core.notes import note
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.tables.assignment import Candidate, advice, two_readings
-from orbits_jax.io.tables.column_names import ANOMALIES, DATES, DOUBTFUL, FULL, IN_WORDS
+from orbits_jax.io.tables.column_names import ANOMALIES, DATES, DOUBTFUL, FULL, IN_WORDS, SIZES
 
 Values = dict[str, np.ndarray]
 
@@ -41,12 +42,17 @@ class _Comparison(NamedTuple):
             note(f"{self}, but they disagree, first at line {lines[self.mismatch > 1][0]}")
 
     def error(self) -> FileError:
+        if self.second.meaning.role == "apoapsis":
+            cure = "if they are altitudes, add the body's radius; or else leave one out with `columns=`"
+            return FileError(f"{self}, but they do not fit the eccentricity: {cure}")
         return FileError(f"{self}, but they disagree: {advice(self.first.header, self.first.meaning.role)}")
 
 
 @np.errstate(all="ignore")
 def check_rivals(first: Candidate, second: Candidate, a: np.ndarray, b: np.ndarray, lines: np.ndarray) -> None:
-    """Two columns whose names are equally sure of one role. Dates may be rounded to the day."""
+    """Two columns whose names are equally sure of one role. Dates may be rounded to the day, or be decimal years."""
+    if first.meaning.role in DATES:
+        b = np.where(abs(2000 + (a - J2000_MJD) / 365.25 - b) < 0.1, a, b)
     limit = 1.0 if first.meaning.role in DATES else 1e-3 * np.maximum(abs(a), abs(b)) + 1e-300
     comparison = _Comparison(first, second, np.where(np.isnan(a) & ~np.isnan(b), np.inf, abs(a - b) / limit))
     if comparison.fails_in_most_rows():
@@ -57,15 +63,17 @@ def check_rivals(first: Candidate, second: Candidate, a: np.ndarray, b: np.ndarr
 def _size_mismatch(values: Values, first: str, second: str) -> np.ndarray:
     """Compare the periapsis distances that two roles give. Near the parabola, a(1 - e) has few digits."""
     e = values["e"]
-    factors = {"a": 1 - e, "q": np.ones_like(e), "p": 1 / (1 + e)}
+    factors: Values = {"a": 1 - e, "q": np.ones_like(e), "p": 1 / (1 + e)}
+    factors["apoapsis"] = np.where(e < 0.99, (1 - e) / (1 + e), np.nan)
     q, other = values[first] * factors[first], values[second] * factors[second]
-    return abs(q - other) / (RELATIVE_LIMIT * abs(other) + ECCENTRICITY_LIMIT * abs(values[first]))
+    size = np.abs(values[second if second == "apoapsis" else first])
+    return abs(q - other) / (RELATIVE_LIMIT * abs(other) + ECCENTRICITY_LIMIT * size)
 
 
 def _anomaly_mismatch(mean_anomalies: Values, e: np.ndarray, first: str, second: str) -> np.ndarray:
     a, b = mean_anomalies[first], mean_anomalies[second]
     difference = np.where(e < 1, (a - b + np.pi) % (2 * np.pi) - np.pi, a - b)
-    limit = ANGLE_LIMIT + RELATIVE_LIMIT * abs(mean_anomalies["tp"] if "tp" in (first, second) else 0)
+    limit = ANGLE_LIMIT + RELATIVE_LIMIT * (abs(mean_anomalies["tp"]) if "tp" in (first, second) else 0)
     # Near the parabola, a rounded e or true anomaly moves the mean anomaly far.
     return abs(difference) / (limit * (1 + 0.3 / abs(1 - e)) * np.where(e < 1, 1, 1 + abs(a)))
 
@@ -88,7 +96,7 @@ class Redundancy:
         return {role: x for role, x in values.items() if role not in self._left_out}
 
     def check_sizes(self, values: Values, columns: Mapping[str, Candidate], lines: np.ndarray) -> None:
-        for first, second in self._pairs(("a", "q", "p"), columns):
+        for first, second in self._pairs(SIZES, columns):
             self._settle(_Comparison(columns[first], columns[second], _size_mismatch(values, first, second)), lines)
 
     def check_anomalies(
@@ -134,5 +142,6 @@ def check_lone_names(raw: Values, columns: Mapping[str, Candidate]) -> None:
             mismatch = abs(raw["argp"] / distance - 1) / 2e-3
             if np.any(mismatch <= 1) and not np.any(mismatch > 1):
                 raise two_readings(argp.header, "argp", f"{IN_WORDS[role]}, which its numbers fit")
-    if columns.keys() & ANOMALIES == {"mean"} and _may_be_masses(columns["mean"], raw["mean"], e):
+    filled = [role for role in ANOMALIES if role in columns and not np.isnan(raw[role]).all()]
+    if filled == ["mean"] and _may_be_masses(columns["mean"], raw["mean"], e):
         raise two_readings(columns["mean"].header, "mean", "a mass, which its numbers suggest")

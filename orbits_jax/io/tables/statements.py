@@ -22,25 +22,34 @@ Facts = dict[str, str]  # some of "scale", "frame", "axes", "center" and "units"
 
 # What a column states, by its name without the spaces.
 _TOPICS = {
-    "scale": r"(time|epoch|date)(scale|system|sys|standard|zone)|tz",
+    "scale": r"(time|epoch|date)(scale|system|sys|standard|zone)|tz|utcoffset",
     "frame": r"(ref|reference|coord|coordinate)?frame(name)?|(ref|reference|coords?|coordinate)(plane|sys|system)",
-    "equinox": r"equinox|(ref)?frameepoch",
-    "center": r"cent(er|re)(name|body)?|central(body|object)",
+    "equinox": r"(epochof|ref)?equinox(m?jd|year|epoch|date)?|(ref)?frameepoch",
+    "center": r"cent(er|re)(name|body|ofmotion)?|central(body|object)|attractor|originbody",
     "units": "units",
 }
 _VAGUE = (
-    r"frame|plane($|_)|equinox|origin|cent(er|re|ral|ric)|^(primary|parent)(_body)?$|scale|sys|coord|crs|axes|"
-    r"(^|_)ref(erence)?(_body)?$|^format$|time_?(ref|type)"
+    r"frame|plane($|_)|equinox|origin|cent(er|re|ral|ric)|^(primary|parent)(_body)?$|scale|(?<!sub)sys|coord|crs|axes|"
+    r"(^|_)ref(erence)?(_body)?$|^format$|time_?(ref|type)|relative_to"
 )
 ANY, SORCHA = "any", "sorcha"
 MOST_WORDS = 100  # that are looked at in one column of a chunk
 
 _CENTRIC = {"helio": "sun", "geo": "earth", "bary": "ssb", "seleno": "moon", "luni": "moon", "areo": "mars"}
-_OTHER_FRAMES = r"teme|[tm]o[de]|cir[fs]|b19\d\d|fk4|m50|of.date|galactic|rtn|ric|lvlh"
+_OTHER_FRAMES = r"teme|[tm]o[de]|cir[fs]|b19\d\d|fk4|m50|of.date|galactic|invariable|laplace|rtn|ric|lvlh"
+_OTHER_ORIGINS = r"pluto|ceres|vesta|phobos|deimos|io|europa|ganymede|callisto|enceladus|titan|triton|charon"
+_NOTHING = r"|none|null|nan|n/?a|-+"
+_SCALES_IN_FULL = {
+    "barycentric dynamical time": "tdb",
+    "terrestrial time": "tt",
+    "international atomic time": "tai",
+    "coordinated universal time": "utc",
+}
 # Sorcha and layup: cometary, Keplerian or Cartesian; barycentric with a B, and equatorial with _EQ.
-_SORCHA_FORMAT = r"(b?)(?:com|kep|cart)(_?eq)?"
+_SORCHA_FORMAT = r"(b?)(?:com|kep|cart?)(_?eq)?"
+_J2000 = r"j?2000(\.0*)?(-01-01.*)?|icr[fs]|eme2000|2451545(\.0*)?|51544\.50*"
 # These name axes, to which a reference plane may be added, as in Horizons' "ICRF" and "ecliptic".
-_AXES = r"icr[fs]|j2000"
+_AXES = r"icr[fs]|(icrf/)?j2000(\.0)?"
 
 
 def topic_of(key: str) -> str | None:
@@ -56,16 +65,30 @@ def _of_frame(word: str) -> Facts:
     return {"axes" if re.fullmatch(_AXES, word) else "frame": frame_named(word)}
 
 
+def _scale_named(word: str) -> str | None:
+    """A time scale may follow the form of the date, as in "JD TDB", or precede a remark, as in "UTC(USNO)"."""
+    word = re.sub(r"^m?jd[ _]?| ?\([a-z ]+\)$", "", re.sub(r"^m?jd ?\((\w+)\)$", r"\1", word))
+    return SCALES.get(word) or _SCALES_IN_FULL.get(word)
+
+
+def _is_beside_the_point(header: str, word: str) -> bool:
+    """Whether a word that is understood means something else under this vague name: GPS is also a set of satellites."""
+    if word == "gps":
+        return not re.search(r"(?i)time|epoch|date|scale", header)
+    return word.isdigit() and not re.search(r"(?i)origin|cent(er|re).?(id|code)", header)
+
+
 def _of_any_word(word: str) -> Facts:
-    if word in SCALES:
-        return {"scale": SCALES[word]}
-    if center_named(word) in ORIGINS:
-        return {"center": center_named(word)}
-    if re.fullmatch(_SORCHA_FORMAT, word) and word not in ("com", "kep", "cart"):
+    if scale := _scale_named(word):
+        return {"scale": scale}
+    if (center := center_named(word)) in ORIGINS or re.fullmatch(_OTHER_ORIGINS, center):
+        return {"center": center}
+    if re.fullmatch(_SORCHA_FORMAT, word) and word not in ("com", "kep", "car", "cart"):
         return _facts(SORCHA, word) or {}
     facts = _of_frame(word)
     frame = facts.get("frame")
-    is_known = frame in (None, *FRAMES) or is_rotating(word) or re.search(rf"\b({_OTHER_FRAMES})\b", word)
+    is_other = is_rotating(word) or re.search(rf"\b({_OTHER_FRAMES})\b", word.replace("_", " "))
+    is_known = frame in (None, *FRAMES) or is_other
     return facts if is_known or "center" in facts else {}
 
 
@@ -73,9 +96,10 @@ def _facts(topic: str, text: str) -> Facts | None:
     """What one cell states, or None if that cannot be obeyed."""
     word = text.strip().lower()
     if topic == "scale":
-        return {"scale": SCALES.get(word, "utc")} if word in (*SCALES, "z", "+00:00", "0") else None
+        scale = "utc" if word in ("z", "+00:00", "0") else _scale_named(word)
+        return {"scale": scale} if scale else None
     if topic == "equinox":
-        return {} if re.fullmatch(r"j?2000(\.0*)?(-01-01.*)?|icr[fs]|eme2000|2451545(\.0*)?", word) else None
+        return {} if re.fullmatch(_J2000, word) else None
     if topic == SORCHA:
         found = re.fullmatch(_SORCHA_FORMAT, word)
         return found and {"center": "ssb" if found[1] else "sun", "frame": "equatorial" if found[2] else "ecliptic"}
@@ -104,7 +128,7 @@ class Statements:
     def __init__(self, headers: Sequence[str], topics: dict[int, str], metadata: Metadata, is_native: bool) -> None:
         self.headers, self.topics, self.metadata, self.is_native = headers, topics, metadata, is_native
         self.vague = [index for index, topic in topics.items() if topic == ANY]
-        self._stating: set[int] = set()  # the columns that have stated something
+        self._stating: dict[int, str] = {}  # the first word with which each column has stated something
 
     def read(
         self, cells: Callable[[int], Column], lines: np.ndarray, broken: np.ndarray | bool
@@ -116,12 +140,15 @@ class Statements:
                 continue
             column = pc.dictionary_encode(pc.if_else(np.broadcast_to(broken, len(lines)), "", _text(cells(index))))
             words, codes = column.dictionary[:MOST_WORDS].to_pylist(), column.indices.to_numpy()
-            own = [(self._facts(index, word), codes == code) for code, word in enumerate(words) if word]
-            stated += [(index, facts, rows) for facts, rows in own if facts]
-            if any(facts for facts, _ in own):
-                self._stating.add(index)
+            filled = {code: word for code, word in enumerate(words) if not re.fullmatch(_NOTHING, word.strip().lower())}
+            own = {code: facts for code, word in filled.items() if (facts := self._facts(index, word))}
+            stated += [(index, facts, codes == code) for code, facts in own.items()]
+            if own:
+                self._stating.setdefault(index, words[min(own)])
             if index in self._stating:
-                is_complete &= np.any([np.zeros(len(lines), bool), *(rows for facts, rows in own if facts)], axis=0)
+                if unknown := [word for code, word in filled.items() if code not in own]:
+                    raise self._refusal(index, f"{self._stating[index][:40]!r}, but also {unknown[0][:40]!r}")
+                is_complete &= np.isin(codes, list(own))
         return is_complete, self._obey(stated, lines)
 
     def read_mu(self, mu: np.ndarray, lines: np.ndarray) -> np.ndarray:
@@ -135,12 +162,18 @@ class Statements:
         topic, header = self.topics[index], self.headers[index]
         if self.is_native and topic == "frame":  # it reads back as it was written
             return {"frame": normalized(text)}
+        if topic == ANY and _is_beside_the_point(header, text.strip().lower()):
+            return {}
         if (facts := _facts(topic, text)) is None:
-            raise FileError(
-                f"the column {header!r} says {text[:40]!r}, and only {_READABLE[topic]} can be read; if it is about "
-                f"something else, leave it out with `columns=`, as in {header}="
-            )
+            raise self._refusal(index, f"{text[:40]!r}, and only {_READABLE[topic]} can be read")
         return facts
+
+    def _refusal(self, index: int, what: str) -> FileError:
+        return FileError(f"the column {self.headers[index]!r} says {what}{self._way_out(index)}")
+
+    def _way_out(self, index: int) -> str:
+        header = self.headers[index]
+        return f"; if {header!r} is about something else, leave it out with `columns=`, as in {header}="
 
     def _obey(self, stated: list[tuple[int, Facts, np.ndarray]], lines: np.ndarray) -> dict[str, np.ndarray]:
         scales: dict[str, np.ndarray] = {}
@@ -152,14 +185,14 @@ class Statements:
                 if key == "scale":
                     scales[value] = scales.get(value, False) | rows
                 elif key != "axes" or is_own_frame or not has_plane:
-                    self._state(key.replace("axes", "frame"), value, lines[rows][0])
+                    self._state(key.replace("axes", "frame"), value, lines[rows][0], self._way_out(index))
         if scales and np.any(twice := np.sum([*scales.values()], axis=0) > 1):
             raise FileError(f"line {lines[twice][0]} states two time scales")
         return scales
 
-    def _state(self, key: str, value: Any, line: int) -> None:
+    def _state(self, key: str, value: Any, line: int, hint: str = "") -> None:
         if (known := getattr(self.metadata, key)) not in (None, value):
-            raise FileError(f"line {line} has {key} {value}, after {known}: a file can have only one; split it")
+            raise FileError(f"line {line} has {key} {value}, after {known}: a file can have only one; split it{hint}")
         self.metadata = self.metadata._replace(**{key: value})
 
 
