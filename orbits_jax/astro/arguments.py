@@ -19,7 +19,7 @@ UNITS = "km3 / s2"  # A quantity whose unit is made of km and s is accepted with
 def require_64_bits() -> None:
     if not has_64_bits():
         raise RuntimeError(
-            "orbits_jax.mission needs JAX's 64-bit mode, since a float32 date resolves only minutes: call "
+            "This needs JAX's 64-bit mode, since a float32 date resolves only minutes: call "
             'jax.config.update("jax_enable_x64", True) first, or set JAX_ENABLE_X64=1'
         )
 

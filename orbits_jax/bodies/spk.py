@@ -1,59 +1,24 @@
-"""Bodies from NAIF's SPK kernels. jplephem lists the segments of a file, and JAX evaluates them."""
+"""Bodies from NAIF's SPK kernels."""
 
 from __future__ import annotations
 
-import os
-import struct
 from collections.abc import Sequence
-from contextlib import ExitStack
-from typing import IO, Any, cast
+from typing import Any
 
 from orbits_jax.astro.arguments import require_64_bits
 from orbits_jax.astro.centers import CENTERS, SYSTEMS
 from orbits_jax.bodies.body import Body, MovingBody, physical_constants
 from orbits_jax.bodies.planets import PLANETS
 from orbits_jax.bodies.spk_chains import SUN, chain_from_sun, naif, naif_name
+from orbits_jax.bodies.spk_files import Path, as_paths, opened_segments
 from orbits_jax.bodies.systems import planet_of_spk_body
 from orbits_jax.core.arguments import ArrayLike
-from orbits_jax.core.extras import optional
-
-spk = optional("jplephem.spk", "mission")
-
-Path = str | os.PathLike[str]
 
 # By NAIF ID: the gravitational parameter in km^3/s^2, the radius in km, and the least flyby radius in radii. Planet k
 # has the ID 100 k + 99, and its barycentre has k. The radii of the Sun, the Moon and Pluto are the IAU's.
 _CONSTANTS = {naif_id: planet[2:] for k, planet in enumerate(PLANETS.values(), 1) for naif_id in (k, 100 * k + 99)}
 _CONSTANTS |= {SUN: (CENTERS["sun"], 695_700.0, 1.1), 301: (CENTERS["moon"], 1737.4, 1.1)}
 _CONSTANTS |= {9: (SYSTEMS["pluto"], 1188.3, 1.1), 999: (869.6, 1188.3, 1.1)}
-# Files that are mistaken for SPK kernels, by their first bytes.
-_OTHER_KINDS = {
-    b"DAF/PCK": "a binary PCK (.bpc), which holds a body's orientation",
-    b"DAF/CK": "a CK (.bc), which holds a spacecraft's attitude",
-    b"DAS/": "a DSK or an EK, which holds shapes or events",
-    b"KPL/": "a text kernel",
-    b"DAFETF": "in NAIF's transfer format, which NAIF's tobin converts",
-    b"{": "JSON; if it is from Horizons, decode its `spk` from base64",
-    b"\x1f\x8b": "gzipped",
-}
-
-
-def _read_segments(file: IO[bytes]) -> list[Any]:
-    """The segments of an open file, as jplephem describes them."""
-    header = file.read(16)
-    if not header.startswith((b"DAF/SPK", b"NAIF/DAF")):
-        kind = next((kind for magic, kind in _OTHER_KINDS.items() if header.startswith(magic)), None)
-        raise ValueError(f"it is not an SPK kernel, but {kind}" if kind else "it is not an SPK kernel")
-    # The summary of an SPK segment has 2 doubles and 6 integers. The two counts may be in either byte order.
-    if sorted(header[8:]) != [0] * 6 + [2, 6]:
-        raise ValueError("it is not an SPK kernel, but one of another kind, such as a binary PCK (.bpc)")
-    daf = spk.DAF(file)
-    seen = set()  # the records are a linked list, and jplephem would follow a loop in it for ever
-    for number, count, _ in daf.summary_records():
-        if number in seen or not 0 <= count <= daf.summaries_per_record:
-            raise ValueError("its list of segments is damaged")
-        seen.add(number)
-    return spk.SPK(daf).segments
 
 
 def _naif_id(target: str | int, available: Sequence[int]) -> int:
@@ -113,21 +78,9 @@ def spk_body(
         402449 km
     """
     require_64_bits()
-    paths = list(path) if isinstance(path, list | tuple) else [cast(Path, path)]
-    with ExitStack() as files:
-        try:
-            segments = []
-            for culprit in paths:  # the file that a message names, until all of them have been opened
-                segments += _read_segments(files.enter_context(open(culprit, "rb")))
-            culprit = ", ".join(map(str, paths))
-            naif_id = _naif_id(target, list(dict.fromkeys(segment.target for segment in segments)))
-            first_mjd, last_mjd, chain = chain_from_sun(segments, naif_id)
-        except ValueError as error:
-            raise ValueError(f"{culprit}: {error}") from None
-        except (TypeError, IndexError, OverflowError, struct.error, OSError) as error:
-            if getattr(error, "filename", None):
-                raise
-            raise ValueError(f"{culprit}: it is damaged or cut short ({error})") from None
+    with opened_segments(as_paths(path)) as segments:
+        naif_id = _naif_id(target, list(dict.fromkeys(segment.target for segment in segments)))
+        first_mjd, last_mjd, chain = chain_from_sun(segments, naif_id)
     default_mu, default_radius, safe_radii = _CONSTANTS.get(naif_id, (0.0, 0.0, 1))
     body_mu = default_mu if mu is None else mu
     body_radius: Any = default_radius if radius is None else radius

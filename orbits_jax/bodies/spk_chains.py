@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.polynomial import chebyshev
 
 from orbits_jax.astro.units import DAY_S
 from orbits_jax.bodies.spk_segments import Series, mjd_at, recorded_span, series_of
@@ -196,3 +197,30 @@ def chain_from_sun(segments: list[Any], naif_id: int) -> tuple[float, float, Cha
             runs.append((alike[0].first_mjd, alike[-1].last_mjd, term))
         links.append(_link(runs, read_series))
     return spans[0].first_mjd, spans[-1].last_mjd, Chain(tuple(links))
+
+
+class SampledChain:
+    """A body's heliocentric positions in NumPy, for which only the records that are needed are read from open files."""
+
+    def __init__(self, segments: list[Any], naif_id: int) -> None:
+        self._spans = [_Span(-np.inf, np.inf, [])] if naif_id == SUN else _spans(segments, naif_id)
+        self.first_mjd, self.last_mjd = self._spans[0].first_mjd, self._spans[-1].last_mjd
+
+    def positions(self, mjd: np.ndarray, days: np.ndarray) -> np.ndarray:
+        """At the dates `mjd + days`, `(..., 3)`, in km and the ecliptic frame of J2000. They are NaN in a gap."""
+        mjd, days = np.broadcast_arrays(mjd, days)
+        dates, positions = mjd + days, np.full((*mjd.shape, 3), np.nan)
+        for first, last, terms in self._spans:
+            if not (within := (dates >= first) & (dates <= last)).any():
+                continue
+            positions[within], own = 0, dates[within]
+            for term in terms:
+                if not isinstance(term, tuple):
+                    positions[within] += term
+                    continue
+                series = series_of(term[0], (own.min(), own.max()))
+                index = np.maximum(np.searchsorted(series.starts, own, "right") - 1, 0)
+                x = (mjd[within] - series.middles[index] + days[within]) / series.halves[index]
+                polynomials = chebyshev.chebvander(x, series.coefficients.shape[1] - 1)
+                positions[within] += term[1] * np.einsum("nk,nkx->nx", polynomials, series.coefficients[index, :, :3])
+        return positions

@@ -195,14 +195,23 @@ def recorded_span(segment: Any) -> tuple[float, float]:
     return max(first, times[0]), min(last, times[-1])
 
 
-def series_of(segment: Any) -> Series:
-    """The series of one of jplephem's segments, rotated to the ecliptic frame of J2000."""
+def _records_between(data: np.ndarray, first_mjd: float, last_mjd: float) -> np.ndarray:
+    """The data of a segment of type 2 or 3, with only the records that these dates need."""
+    start, length, size, count = data[-4:]
+    places = ((np.array([first_mjd, last_mjd]) - J2000_MJD) * DAY_S - start) / length + [-1, 2]
+    begin, end = np.clip(places, [0, 1], [count - 1, count]).astype(int)
+    return np.r_[data[begin * int(size) : end * int(size)], start + begin * length, length, size, end - begin]
+
+
+def series_of(segment: Any, span: tuple[float, float] | None = None) -> Series:
+    """The series of one of jplephem's segments, in the ecliptic frame of J2000, over at least a `span` of MJDs."""
     if segment.data_type not in _READERS or segment.frame not in _ROTATIONS:
         raise ValueError(
             f"the segment of body {segment.target} is of type {segment.data_type} in frame {segment.frame}; only the "
             f"types {', '.join(map(str, _READERS))} in J2000 or ECLIPJ2000 can be read"
         )
-    data = np.asarray(_data_of(segment), float)
+    data = _data_of(segment)
+    data = np.asarray(_records_between(data, *span) if span and segment.data_type in (2, 3) else data, float)
     with np.errstate(all="ignore"):
         series = _READERS[segment.data_type](data, segment)
         if not len(series.starts) or not np.all(np.diff(series.starts) >= 0):

@@ -124,7 +124,7 @@ def _working_precision(arrays: dict[str, Array]) -> Any:
     return np.float64 if any(a.dtype == np.float64 for a in floats) else np.float32
 
 
-def _check_shapes(arrays: dict[str, Array], kinds: dict[str, Kind]) -> None:
+def check_shapes(arrays: dict[str, Array], kinds: dict[str, Kind]) -> None:
     """Raise `ValueError` unless every row has the shape of its kind and the batch axes broadcast."""
     batch: tuple[int, ...] = ()
     for name, array in (item for item in arrays.items() if kinds[item[0]].rows):
@@ -171,7 +171,7 @@ def batch_function(**kinds: Kind) -> Callable[[Callable[P, T]], Callable[P, T]]:
             given = signature.bind(*args, **kwargs).arguments
             arrays = {k: jnp.asarray(x) for k, x in given.items() if k in kinds and x is not None}
             dtype = _working_precision({k: x for k, x in arrays.items() if kinds[k].real})
-            _check_shapes(arrays, kinds)
+            check_shapes(arrays, kinds)
             return function(**given | {k: x.astype(dtype) if kinds[k].real else x for k, x in arrays.items()})
 
         static = [name for name in names if name not in kinds]

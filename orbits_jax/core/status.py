@@ -26,6 +26,7 @@ class Status(IntEnum):
         NO_SOLUTION: The arguments are valid, but the problem has no solution.
         NOT_CONVERGED: The solver reached its iteration limit or the limits of floating point, or a numerically
             integrated trajectory hit the central body.
+        IMPACT: Under `solar.propagate`, the body hit the Sun, a planet, the Moon or a large asteroid.
 
     Example:
         >>> status = oj.propagate_status([1, 0, 0], [0, 1, 0], 1.0, [1.0, -1.0])
@@ -39,6 +40,7 @@ class Status(IntEnum):
     BAD_INPUT = 1
     NO_SOLUTION = 2
     NOT_CONVERGED = 3
+    IMPACT = 4
 
     @classmethod
     def _missing_(cls, value: object) -> Status | None:
@@ -50,6 +52,7 @@ _CAUSES = {
     Status.BAD_INPUT: "an argument is not finite, or is outside its domain",
     Status.NO_SOLUTION: "the problem has no solution",
     Status.NOT_CONVERGED: "the solver ran out of steps or of floating-point range, or the trajectory hit the planet",
+    Status.IMPACT: "the body hit the Sun, a planet, the Moon or a large asteroid",
 }
 
 

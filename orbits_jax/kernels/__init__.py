@@ -3,10 +3,12 @@
 from orbits_jax.kernels.adjoints import with_adjoint
 from orbits_jax.kernels.decorator import Solution, kernel, solver
 from orbits_jax.kernels.disk_cache import folder as cache_folder
+from orbits_jax.kernels.jacobians import by_jacobian
 from orbits_jax.kernels.lowering import default_platform, describe_path, forced_to_xla
 
 __all__ = [
     "Solution",
+    "by_jacobian",
     "cache_folder",
     "default_platform",
     "describe_path",

@@ -53,15 +53,16 @@ def _all_equations(jaxpr: Any) -> Iterator[Any]:
 
 
 def _is_crowded(jaxpr: Any) -> bool:
-    """Whether a loop hands on far more numbers than there are registers, so that a second register only adds spills.
+    """Whether a second register for each number would only add spills, or push the arrays out of the first cache.
 
-    Large matrix products outweigh that: they gain from each number that is loaded once for two registers.
+    That is so if a loop hands on far more numbers than there are registers, or fills a large array. Large matrix products
+    outweigh it: they gain from each number that is loaded once for two registers.
     """
     equations = [*_all_equations(jaxpr)]
-    bodies = (body for x in equations if x.primitive.name in ("scan", "while") for body in inner_jaxprs(x))
-    return any(sum(x.size for x in body.out_avals) > 64 for body in bodies) and not any(
-        map(is_large_product, equations)
-    )
+    loops = [x for x in equations if x.primitive.name in ("scan", "while")]
+    spills = any(sum(x.size for x in body.out_avals) > 64 for loop in loops for body in inner_jaxprs(loop))
+    fills_the_cache = any(x.aval.size > 400 for loop in loops for x in loop.outvars)
+    return (spills or fills_the_cache) and not any(map(is_large_product, equations))
 
 
 def kernel_text(program: Program, wanted: Indices, tables: Sequence[bool], machine: Machine) -> str:
