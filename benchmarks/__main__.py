@@ -15,6 +15,7 @@ SUITES = (
     "survey",
     "transfers",
     "encounters",
+    "solar",
 )
 
 if __name__ == "__main__":

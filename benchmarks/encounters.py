@@ -47,7 +47,7 @@ def main():
         apart(make_catalog, path := Path(folder, "MPCORB.DAT"), ROWS)
         row(
             f"{ROWS:,} orbits, ten years",
-            *apart(command, "approaches", path, "--from", "2026-01-01", "--to", "2036-01-01"),
+            *apart(command, "approaches", path, "--two-body", "--from", "2026-01-01", "--to", "2036-01-01"),
         )
 
     heading(

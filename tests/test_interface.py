@@ -21,6 +21,7 @@ MODULES = [
     ".parallel",
     ".io",
     ".perturbed",
+    ".solar",
     ".mission",
     ".mission.problems",
     ".plot",

@@ -9,14 +9,18 @@ import jax
 import numpy as np
 
 import orbits_jax as oj
+from orbits_jax import solar
 from orbits_jax.astro.centers import mu_of
-from orbits_jax.astro.dates import iso_date
+from orbits_jax.astro.dates import as_datetime, iso_date
+from orbits_jax.astro.units import AU_KM, DAY_S
+from orbits_jax.core.extras import MissingExtra
 from orbits_jax.kernels import describe_path
 
 DESCRIPTION = """
 It propagates asteroids, comets and an interstellar object on two-body orbits to 2030. It then propagates a million
 clones of Halley's comet, takes the gradient of their distances from the Sun by automatic differentiation, and prints
-the back end in use, the time to compile and the time to run. It needs no files.
+the back end in use, the time to compile and the time to run. If the ephemeris DE440 is installed, it ends with
+the flyby of Apophis in 2029 beside JPL's figures. It needs no files of yours.
 """
 EXAMPLES = [""]
 
@@ -33,6 +37,15 @@ BODIES = {
     "Hale-Bopp": ("Minor Planet Center", 0.911359, 0.994936, 88.9864, 283.3688, 130.5984, 50536.6884),
     "1I/'Oumuamua": ("JPL Horizons", 0.255912, 1.201134, 122.7417, 24.5969, 241.8105, 58005.5073),
 }
+# JPL's solution 220 for Apophis: the heliocentric state in the ICRF, in au and au/day, and its MJD. Then the MJD, the
+# distance in km and the speed in km/s of its flyby in JPL's own trajectory.
+APOPHIS = (
+    [-0.07852649191939391, -0.7687685900181619, -0.28764009968304655],
+    [0.019875102494515497, 0.0010540820244284554, 0.0008924270333966904],
+    61_000.0,
+)
+APOPHIS_NONGRAV = solar.NonGravitational(a1=5e-13, a2=-2.901766637153165e-14)
+JPL_FLYBY = 62_239.907092, 38_011.45, 7.422539
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +61,20 @@ def _timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float, f
         result = jax.block_until_ready(compiled(*arguments))
         marks.append(time.perf_counter())
     return result, marks[0] - start, float(np.diff(marks).min())
+
+
+def _flyby_of_apophis() -> None:
+    try:
+        system = solar.SolarSystem()
+    except MissingExtra as reason:
+        print(f"\nThe flyby of Apophis in 2029 is left out. {reason}")
+        return
+    found = solar.close_approaches(*APOPHIS, "2029-01-01", "2030-01-01", system, nongrav=APOPHIS_NONGRAV)
+    print(f"\nApophis passes the Earth, from its state in 2025, under the gravity of {len(system.bodies)} bodies\n")
+    print(f"{'':14}{'date (TDB)':20}{'distance (km)':>15}{'speed (km/s)':>14}")
+    ours = found.mjd[0], found.distance[0] * AU_KM, found.speed[0] * AU_KM / DAY_S
+    for source, (mjd, distance, speed) in ("orbits_jax", ours), ("JPL", JPL_FLYBY):
+        print(f"{source:14}{as_datetime(mjd)!s:20}{distance:15,.1f}{speed:14.5f}")
 
 
 def run(options: argparse.Namespace) -> int:
@@ -84,4 +111,5 @@ def run(options: argparse.Namespace) -> int:
     spread = np.linalg.norm(states.r, axis=1).std()
     predicted = np.linalg.norm(gradients, axis=1).mean() * one_m_s
     print(f"\nStandard deviation of the final distance: {spread:.4f} au, and {predicted:.4f} au from the gradient.")
+    _flyby_of_apophis()
     return 0

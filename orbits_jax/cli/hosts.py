@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _content_hash(path: str | None) -> str:
     """Files are compared by content, since one file may have a different path on each host, and the reverse."""
     if not (path and Path(path).is_file()):
-        return ""
+        return path if path == "none" else ""
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

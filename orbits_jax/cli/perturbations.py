@@ -2,10 +2,18 @@
 
 import argparse
 
+import numpy as np
+
+from orbits_jax.astro.centers import center_of_mu
+from orbits_jax.astro.units import DAY_S
+from orbits_jax.cli import solar_system
+from orbits_jax.core.notes import note
 from orbits_jax.io import Catalog
 from orbits_jax.perturbed import EARTH
 from orbits_jax.perturbed.forces.environment import ForceModel, Requirement, UnmetRequirement, force_model
+from orbits_jax.solar import SolarSystem
 
+LONG_MOVE_DAYS = 30
 _MESSAGES = {
     Requirement.ABOUT_THE_EARTH: "--zonal has only the Earth's harmonics, and these states are about another centre",
     Requirement.EQUATORIAL_FRAME: (
@@ -21,6 +29,13 @@ _MESSAGES = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("perturbations (by default there are none, and the motion is two-body)")
+    group.add_argument(
+        "--nbody",
+        action="store_true",
+        help="use JPL's force model for asteroids and comets: the planets, the Moon, Pluto, 16 large asteroids, "
+        "relativity, oblateness, and the file's non-gravitational terms; the planets are DE440's, or those of --spk",
+    )
+    solar_system.add_asteroids(group)
     degrees = range(2, len(EARTH.j) + 2)
     group.add_argument(
         "--zonal",
@@ -46,14 +61,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def check(options: argparse.Namespace) -> None:
     """Refuse flags that are wrong whatever the file holds."""
+    if options.nbody and (options.zonal is not None or options.bodies is not None):
+        raise ValueError("--nbody has all its own forces: leave out --zonal and --bodies")
+    if options.asteroids is not None and not options.nbody:
+        raise ValueError("--asteroids goes with --nbody")
     if options.spk == "" or (options.bodies is not None and options.spk is None):
         raise ValueError("third bodies need --spk KERNEL, a file that has their positions")
 
 
-def force_model_for(catalog: Catalog, options: argparse.Namespace) -> ForceModel | None:
+def is_two_body(options: argparse.Namespace) -> bool:
+    return options.zonal is None and options.spk is None and not options.nbody
+
+
+def note_what_is_left_out(catalog: Catalog, seconds: np.ndarray, options: argparse.Namespace) -> None:
+    """Warn if bodies that orbit the Sun go far without the full force model."""
+    is_long = np.any(abs(seconds) > LONG_MOVE_DAYS * DAY_S)
+    if options.nbody or not is_long or center_of_mu(catalog.mu, catalog.units) not in ("sun", "ssb"):
+        return
+    if is_two_body(options):
+        note(
+            "two-body motion leaves out the planets, which move a main-belt asteroid by about 50,000 km in a year and "
+            "2 million km in ten; --nbody has JPL's force model"
+        )
+    else:
+        has_terms = any(np.nan_to_num(catalog.parameters.get(name, 0)).any() for name in ("a1", "a2", "a3"))
+        terms = ", the file's A1 to A3" if has_terms else ""
+        note(f"--spk leaves out relativity, the large asteroids{terms} and impacts; --nbody has them, and is faster")
+
+
+def force_model_for(catalog: Catalog, options: argparse.Namespace) -> ForceModel | SolarSystem | None:
     """The force model that the flags ask for, in the catalogue's units and frame, or None for two-body motion."""
-    if options.zonal is None and options.spk is None:
+    if is_two_body(options):
         return None
+    if options.nbody:
+        return solar_system.system_of(options.spk, options.asteroids)
     names = None if options.bodies is None else [name.strip().lower() for name in options.bodies.split(",")]
     try:
         return force_model(

@@ -9,8 +9,8 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from orbits_jax import io, plot
-from orbits_jax.cli import hosts, perturbations
+from orbits_jax import io, plot, solar
+from orbits_jax.cli import hosts, perturbations, solar_system
 from orbits_jax.cli.bad_rows import BadRows
 from orbits_jax.cli.options import (
     ABOUT_DATES,
@@ -31,13 +31,14 @@ tqdm = optional("tqdm", "files")
 
 DESCRIPTION = f"""
 It writes the final position and velocity of each body, or an ephemeris with --step. The motion is two-body unless
---zonal or --spk adds perturbations. A row that fails is NaN in the output and is reported on standard error, and the
+--nbody, --zonal or --spk adds perturbations. A row that fails is NaN in the output and is reported on standard error, and the
 exit code is then 1.
 
 {ABOUT_DATES.strip()} {ABOUT_DURATIONS}
 """
 EXAMPLES = [
     "MPCORB.DAT --to 2030-01-01 -o asteroids.parquet --plot",
+    "MPCORB.DAT --to 2035-01-01 --nbody -o asteroids.parquet",
     "leo.csv --by 1d --step 10min --center earth --units km-s --frame equatorial --zonal 4",
 ]
 
@@ -135,10 +136,10 @@ def run(options: argparse.Namespace) -> int:
     picture = options.plot if options.plot != "" else str(Path(options.output or "orbits").with_suffix(".png"))
     if picture:
         check_picture(picture)
-    if options.zonal is None and options.spk is None:  # reading and writing then take nearly all the time
+    if perturbations.is_two_body(options):  # reading and writing then take nearly all the time
         leave_gpus_alone()
     read = reader(options)
-    devices = hosts.join(options, files=("file", "spk"))
+    devices = hosts.join(options, files=("file", "spk", "asteroids"))
     total_rows = schedule.step and _count_rows(read(), schedule)  # without --step, progress is that of the reading
     is_writer = devices[0] in jax.local_devices()
     sample = _OutputSample(options.file, is_plotted=bool(picture))
@@ -154,6 +155,9 @@ def run(options: argparse.Namespace) -> int:
         def results() -> Iterator[io.Catalog]:
             for catalog in read(progress=None if total_rows else advance):
                 forces = perturbations.force_model_for(catalog, options)
+                perturbations.note_what_is_left_out(catalog, schedule.spans(catalog), options)
+                if isinstance(forces, solar.SolarSystem):
+                    catalog = solar_system.within_ephemeris(catalog, forces)
                 for chunk in propagated(catalog, schedule, forces, devices):
                     yield sample.record(bad_rows.record(chunk)) if is_writer else chunk
                     if total_rows:

@@ -1,25 +1,17 @@
 """The output times of each body of a catalogue, and the propagation to those times."""
 
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-from jax import Array
 
-from orbits_jax import parallel, perturbed
 from orbits_jax.astro.units import DAY_S, unit_in_km_s
+from orbits_jax.cli import propagators
 from orbits_jax.core.status import Status
 from orbits_jax.io import Catalog
-from orbits_jax.io.padding import in_fixed_sizes
 from orbits_jax.io.schema import CHUNK_ROWS
 from orbits_jax.perturbed.forces.environment import ForceModel
-from orbits_jax.twobody.kepler.propagation import propagate
-
-# Takes the body of each output row (indices or a slice) and its time since that body's epoch, and gives r and v.
-Propagator = Callable[[Any, np.ndarray], tuple[np.ndarray, np.ndarray]]
-_EPHEMERIS_AXES = (0, 0, 0, 0, None, None)
+from orbits_jax.solar import SolarSystem
 
 
 class Schedule(NamedTuple):
@@ -50,69 +42,19 @@ class Schedule(NamedTuple):
         return np.where(catalog.status == Status.OK, steps + 1, 1)
 
 
-@cache
-def _on_devices(function: Callable[..., Any], in_axes: tuple[int | None, ...], devices: tuple[Any, ...]) -> Any:
-    """`function` over all the devices. The processes have agreed on their file, so `jit` skips comparing each chunk."""
-    return jax.jit(parallel.batched(function, in_axes=in_axes, devices=devices))
-
-
-def _two_body_propagator(catalog: Catalog, devices: tuple[Any, ...]) -> Propagator:
-    kepler = _on_devices(propagate, (0, 0, 0, None), devices) if len(devices) > 1 else propagate
-
-    def states_at(body: np.ndarray, dt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return in_fixed_sizes(lambda r, v, t: kepler(r, v, t, catalog.mu), catalog.r[body], catalog.v[body], dt)
-
-    return states_at
-
-
-@partial(jax.vmap, in_axes=_EPHEMERIS_AXES)
-def _ephemeris(
-    r: Array, v: Array, times: Array, epoch_mjd: Array, mu: Array, forces: ForceModel
-) -> perturbed.Trajectory:
-    return perturbed.ephemeris(r, v, times, mu, forces.acceleration_from(epoch_mjd))
-
-
-def _perturbed_propagator(catalog: Catalog, forces: ForceModel, devices: tuple[Any, ...]) -> Propagator:
-    """Each body is integrated once through its times. If its rows span two chunks, it resumes from its last state."""
-    r, v = catalog.r.copy(), catalog.v.copy()
-    elapsed = np.zeros(len(catalog.r))  # from each body's epoch to its state in r and v
-    integrate = _on_devices(_ephemeris, _EPHEMERIS_AXES, devices)
-
-    def states_at(body: np.ndarray, dt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        states = np.empty((2, len(dt), 3))
-        body = np.arange(len(r))[body]
-        bodies, first_rows, counts = np.unique(body, return_index=True, return_counts=True)
-        # Each body's times are padded to a power of 4, and each group of bodies to a power of 2, by repetition.
-        # That leaves few shapes to compile, and wastes little work.
-        widths = 4 ** np.ceil(np.log2(counts) / 2).astype(int)
-        for width in np.unique(widths):
-            group = np.flatnonzero(widths == width)
-            group = np.resize(group, 2 ** (len(group) - 1).bit_length())
-            rows = first_rows[group, None] + np.minimum(np.arange(width), counts[group, None] - 1)
-            chosen = bodies[group]
-            times = dt[rows] - elapsed[chosen, None]
-            start_mjd = catalog.epoch_mjd[chosen] + elapsed[chosen] / forces.day
-            states[:, rows] = integrate(r[chosen], v[chosen], times, start_mjd, catalog.mu, forces)[:2]
-        last_body = body[-1]
-        r[last_body], v[last_body] = states[:, -1]
-        elapsed[last_body] = dt[-1]
-        return states[0], states[1]
-
-    return states_at
-
-
 def propagated(
-    catalog: Catalog, schedule: Schedule, forces: ForceModel | None, devices: tuple[Any, ...]
+    catalog: Catalog, schedule: Schedule, forces: ForceModel | SolarSystem | None, devices: tuple[Any, ...]
 ) -> Iterator[Catalog]:
     """The catalogue at its output times, body after body, in chunks of bounded size. With no forces it is two-body."""
     spans = schedule.spans(catalog)
     counts = schedule.counts(catalog).astype(np.int64)
+    dates = np.array([catalog.epoch_mjd, catalog.epoch_mjd + spans / DAY_S])[:, catalog.status == Status.OK]
     if forces is None:
-        states_at = _two_body_propagator(catalog, devices)
+        states_at = propagators.two_body(catalog, devices)
+    elif isinstance(forces, SolarSystem):
+        states_at = propagators.full_model(catalog, dates, forces, devices)
     else:
-        dates = np.array([catalog.epoch_mjd, catalog.epoch_mjd + spans / DAY_S])
-        forces.check_dates(dates[:, catalog.status == Status.OK])
-        states_at = _perturbed_propagator(catalog, forces, devices)
+        states_at = propagators.with_perturbations(catalog, dates, forces, devices)
     ends = np.cumsum(counts)  # one past each body's last output row
     time_unit = unit_in_km_s(catalog.units, 0, 1)
     for start in range(0, ends[-1], CHUNK_ROWS):
@@ -124,7 +66,6 @@ def propagated(
         epoch = catalog.epoch_mjd[body] + seconds / DAY_S
         if schedule.to_mjd is not None:
             epoch[is_last] = schedule.to_mjd
-        r, v = states_at(body, seconds / time_unit)
-        status = catalog.status[body].copy()
-        status[(status == Status.OK) & ~np.isfinite(r[:, 0])] = Status.NOT_CONVERGED
+        r, v, outcome = states_at(body, seconds / time_unit)
+        status = np.where(catalog.status[body] == Status.OK, outcome, catalog.status[body]).astype(np.int32)
         yield catalog.rows(body)._replace(epoch_mjd=epoch, r=r, v=v, status=status)

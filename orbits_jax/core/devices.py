@@ -1,10 +1,11 @@
 """Which device work belongs on, and how much of it fills that device."""
 
-from collections.abc import Callable
-from functools import wraps
-from typing import ParamSpec, TypeVar
+from collections.abc import Callable, Sequence
+from functools import partial, wraps
+from typing import Any, ParamSpec, TypeVar
 
 import jax
+import numpy as np
 
 from orbits_jax import kernels
 
@@ -14,6 +15,7 @@ T = TypeVar("T")
 
 # An H100 holds 270,336 threads at once, and an A100 221,184. A launch of fewer rows leaves some of them idle.
 ACCELERATOR_ROWS = 2**18
+_CPU_ROWS, _FEWEST_ROWS = 4096, 16
 
 
 def is_on_a_cpu() -> bool:
@@ -23,6 +25,23 @@ def is_on_a_cpu() -> bool:
 def rows_at_once(on_a_cpu: int) -> int:
     """The rows of a batch that fills the default device."""
     return on_a_cpu if is_on_a_cpu() else ACCELERATOR_ROWS
+
+
+def in_batches(function: Callable[..., Any], rows: Sequence[Any], *shared: Any) -> Any:
+    """`function(*rows, *shared)` as NumPy arrays, for pytrees of NumPy arrays with any number of rows.
+
+    It is called on batches of two sizes only, so that little is compiled. The rows of NaN that pad them cost a solver
+    nothing. All batches are launched before the first result is awaited.
+    """
+    count = len(jax.tree.leaves(rows)[0])
+    size = _FEWEST_ROWS if count <= _FEWEST_ROWS else rows_at_once(_CPU_ROWS)
+
+    def batch(first: int, x: np.ndarray) -> np.ndarray:
+        part, padding = x[first : first + size], np.nan if x.dtype.kind == "f" else 0
+        return np.concatenate([part, np.full((size - len(part), *x.shape[1:]), padding, x.dtype)])
+
+    parts = [function(*jax.tree.map(partial(batch, k), rows), *shared) for k in range(0, count or 1, size)]
+    return jax.tree.map(lambda *x: np.concatenate(x)[:count], *parts)
 
 
 def on_the_cpu(function: Callable[P, T]) -> Callable[P, T]:

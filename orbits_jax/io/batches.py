@@ -8,6 +8,7 @@ import numpy as np
 
 from orbits_jax.astro.date_objects import as_mjd
 from orbits_jax.astro.units import UNITS
+from orbits_jax.core.notes import note
 from orbits_jax.core.quantities import plain
 from orbits_jax.io.arrow import Batch, pa, pc
 from orbits_jax.io.errors import FileError
@@ -17,7 +18,7 @@ MAX_NAME_BYTES = 4096
 
 
 def batch_of(catalog: CatalogFields) -> Batch:
-    """Check a catalogue, which a user may have built, and return it as a batch with the columns of `COLUMNS`."""
+    """Check a catalogue, which a user may have built, and return it as a batch with `COLUMNS` and its parameters."""
     if catalog.units not in UNITS or not 0 < plain("mu", catalog.mu) < np.inf or not catalog.frame:
         raise FileError(f"a catalogue needs a frame, a mu above zero, and units among {', '.join(UNITS)}")
     rows = len(catalog.names)
@@ -34,7 +35,18 @@ def batch_of(catalog: CatalogFields) -> Batch:
     epoch = np.broadcast_to(epoch, rows)
     status = np.broadcast_to(np.asarray(catalog.status, np.int32), rows)
     shared = (pa.repeat(x, rows) for x in (float(catalog.mu), catalog.units, catalog.frame))
-    return pa.record_batch([names, *map(pa.array, (epoch, *r.T, *v.T, status)), *shared], names=COLUMNS)
+    parameters = getattr(catalog, "parameters", {})
+    columns = [names, *map(pa.array, (epoch, *r.T, *v.T, status)), *shared, *map(pa.array, parameters.values())]
+    return pa.record_batch(columns, names=[*COLUMNS, *parameters])
+
+
+def with_columns_of(first: Batch, batch: Batch) -> Batch:
+    """A file has the columns of its first chunk. A parameter that a later one lacks is NaN."""
+    own, wanted = batch.schema.names, first.schema.names
+    if lost := [name for name in own if name not in wanted and not np.isnan(batch[name]).all()]:
+        note(f"the first chunk has no parameter {lost[0]}, so it is not written: give it one with `with_parameters`")
+    columns = [batch[name] if name in own else pa.repeat(np.nan, len(batch)) for name in wanted]
+    return pa.record_batch(columns, names=wanted)
 
 
 def write_in_background(batches: Iterable[Batch], write: Callable[[Batch], Any]) -> None:

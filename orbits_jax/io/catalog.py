@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from io import BytesIO
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from orbits_jax.astro.date_objects import DateLike
 from orbits_jax.core.arguments import ArrayLike
+from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import pa
 from orbits_jax.io.batches import batch_of
 from orbits_jax.io.conversion import convert_chunks
@@ -18,7 +20,9 @@ from orbits_jax.io.formats.registry import read_records
 from orbits_jax.io.options import checked_columns, checked_options
 from orbits_jax.io.parsing.source import Source
 from orbits_jax.io.parsing.typed_columns import arrow_columns
-from orbits_jax.io.schema import PER_ROW, CatalogFields
+from orbits_jax.io.schema import PARAMETERS, PER_ROW, CatalogFields
+from orbits_jax.io.tables.parameters import COEFFICIENTS
+from orbits_jax.solar.forces import NonGravitational
 
 __all__ = ["Catalog", "FileError", "joined"]
 
@@ -27,6 +31,7 @@ class Catalog(CatalogFields):
     """State vectors about one central body, as a named tuple of NumPy arrays with a row for each state.
 
     A row that could not be read keeps its position and its name. Its `r` and `v` are NaN, and its `status` is not `OK`.
+    Magnitudes and non-gravitational terms are in `parameters`, and also in `h`, `g` and `nongrav`.
 
     Attributes:
         names: Name of each body, as strings, shape `(n,)`.
@@ -51,7 +56,75 @@ class Catalog(CatalogFields):
         ['ISS'] [62502.] (1, 3) 398600.4418
     """
 
-    __slots__ = ()
+    @property
+    def parameters(self) -> Mapping[str, np.ndarray]:
+        """What the file says of the bodies beside their orbits: an array `(n,)` for each name, with NaN where unknown.
+
+        The names are JPL's. `h` and `g` are an asteroid's absolute magnitude and slope parameter, and `m1` and `k1` a
+        comet's. `a1` to `nk` are the fields of `solar.NonGravitational`, in au and days whatever the catalogue's units.
+        `dt` is the delay of a comet's outgassing, in days, and `amrat` the area-to-mass ratio, in m^2/kg.
+
+        These are not fields of the tuple, but `rows`, `to_arrow`, `write` and pickling keep them.
+        """
+        return MappingProxyType(vars(self).get("_parameters", {}))
+
+    @property
+    def h(self) -> np.ndarray:
+        """The absolute magnitude H of each body, shape `(n,)`, or NaN where it is unknown."""
+        return self.parameters.get("h", np.full(len(self.names), np.nan))
+
+    @property
+    def g(self) -> np.ndarray:
+        """The slope parameter G of each body, shape `(n,)`, or NaN where it is unknown."""
+        return self.parameters.get("g", np.full(len(self.names), np.nan))
+
+    @property
+    def nongrav(self) -> NonGravitational | None:
+        """The non-gravitational terms for `solar.propagate`, or None if no body has any.
+
+        A `Note` warns of the terms that the force model lacks: `dt` and `amrat`.
+        """
+        known = {name: np.nan_to_num(x) for name, x in self.parameters.items()}
+        for name in (name for name in ("dt", "amrat") if np.any(known.get(name))):
+            note(f"the non-gravitational term {name.upper()} is not applied, as to {self.names[known[name] != 0][0]!r}")
+        if not any(np.any(known.get(name)) for name in COEFFICIENTS):
+            return None
+        unknown, usual = np.full(len(self.names), np.nan), NonGravitational._field_defaults
+        return NonGravitational(*(np.nan_to_num(self.parameters.get(x, unknown), nan=usual[x]) for x in usual))
+
+    def with_parameters(self, **parameters: ArrayLike) -> Catalog:
+        """Add or replace some of the `parameters`.
+
+        Args:
+            **parameters: For any of those names, a number or an array of shape `(n,)`.
+
+        Returns:
+            A catalogue with the same fields, and with those parameters beside its others.
+
+        Raises:
+            ValueError: If a name is unknown, or an array has another shape.
+
+        Example:
+            >>> from orbits_jax import io
+            >>> columns = {"a": [2.8], "e": [0.1], "i": [10], "raan": [80], "argp": [73], "nu": [0], "H": [3.3]}
+            >>> catalog = io.Catalog.from_arrow(columns, center="sun", units="au-day", epoch_mjd=60000)
+            >>> catalog = catalog.with_parameters(a2=-3e-14)
+            >>> print(catalog.h, catalog.nongrav.a2)
+            [3.3] [-3.e-14]
+        """
+        if unknown := parameters.keys() - PARAMETERS:
+            raise ValueError(f"the parameters are {', '.join(PARAMETERS)}, not {min(unknown)}")
+        given = {**self.parameters, **parameters}
+        catalog, count = type(self)(*self), len(self.names)
+        if given:
+            arrays = {name: np.asarray(given[name], float) for name in PARAMETERS if name in given}
+            vars(catalog)["_parameters"] = {name: np.broadcast_to(x, count) for name, x in arrays.items()}
+        return catalog
+
+    def _replace(self, **fields: Any) -> Catalog:
+        """The parameters stay, unless the names change, and so perhaps the order or the number of the rows."""
+        catalog = super()._replace(**fields)
+        return catalog if "names" in fields else catalog.with_parameters(**self.parameters)
 
     def rows(self, chosen: ArrayLike | slice) -> Catalog:
         """Select some of the rows.
@@ -73,15 +146,18 @@ class Catalog(CatalogFields):
             >>> print(catalog.rows(catalog.status == oj.Status.OK).names)
             ['good']
         """
+        rows: Any = chosen
         columns = {field: getattr(self, field) for field in PER_ROW}
-        return self._replace(**{field: x[chosen] for field, x in columns.items() if x is not None})
+        catalog = self._replace(**{field: x[rows] for field, x in columns.items() if x is not None})
+        return catalog.with_parameters(**{name: x[rows] for name, x in self.parameters.items()})
 
     def to_arrow(self) -> Any:
         """Convert the catalogue to an Arrow table, which pandas and polars can take.
 
         Returns:
             A `pyarrow.Table` with the columns of a written file: `name`, `epoch_mjd`, `x`, `y`, `z`, `vx`, `vy`, `vz`,
-            `status`, `mu`, `units` and `frame`. Call its `to_pandas`, or pass it to `polars.from_arrow`.
+            `status`, `mu`, `units` and `frame`, and then any `parameters`. Call its `to_pandas`, or pass it to
+            `polars.from_arrow`.
 
         Raises:
             FileError: If `r` or `v` has the wrong shape, a name is longer than 4,096 bytes, or `mu`, `units` or
@@ -120,11 +196,15 @@ class Catalog(CatalogFields):
         return _read_table(table, **options)
 
 
-def joined(chunks: Iterable[CatalogFields]) -> Catalog:
+def joined(chunks: Iterable[Catalog]) -> Catalog:
     """One catalogue with the rows of all the chunks, which share their `mu`, `units` and `frame`."""
     parts = list(chunks)
     columns: dict[str, Any] = {field: np.concatenate([getattr(part, field) for part in parts]) for field in PER_ROW}
-    return Catalog(*parts[0])._replace(**columns)
+    parameters = {
+        name: np.concatenate([part.parameters.get(name, np.full(len(part.names), np.nan)) for part in parts])
+        for name in {name for part in parts for name in part.parameters}
+    }
+    return parts[0]._replace(**columns).with_parameters(**parameters)
 
 
 def _read_table(
@@ -139,4 +219,5 @@ def _read_table(
 ) -> Catalog:
     options, epoch = checked_options(center, mu, units, frame, epoch_mjd)
     source = Source(BytesIO(), checked_columns(columns), table=arrow_columns(pa.table(table)))
-    return joined(convert_chunks(read_records(source), options, epoch))
+    chunks = convert_chunks(read_records(source), options, epoch)
+    return joined(Catalog(*fields).with_parameters(**parameters) for fields, parameters in chunks)

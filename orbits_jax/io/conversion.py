@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from orbits_jax.astro.centers import CENTERS
+from orbits_jax.astro.centers import CENTERS, center_of_mu
 from orbits_jax.astro.frames import FRAMES, UNSPECIFIED, rotated
 from orbits_jax.astro.units import per_day, unit_in_km_s
 from orbits_jax.core.devices import on_the_cpu
@@ -14,16 +14,19 @@ from orbits_jax.core.status import Status
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.options import resolve_units_and_mu
 from orbits_jax.io.padding import in_fixed_sizes
-from orbits_jax.io.schema import CatalogFields
+from orbits_jax.io.schema import PARAMETERS, CatalogFields, Parameters
 from orbits_jax.io.tables.aliases import is_rotating
 from orbits_jax.io.tables.column_names import ANGLES, ELEMENTS, SIZES, STATE, usual_names
+from orbits_jax.io.tables.parameters import parameters_of
 from orbits_jax.io.tables.records import Metadata, Records
 from orbits_jax.io.tables.redundancy import Redundancy, check_lone_names
 from orbits_jax.twobody.anomalies import true_to_mean
 from orbits_jax.twobody.elements import from_cometary
 
 
-def convert_chunks(chunks: Iterable[Records], options: Metadata, epoch_mjd: float | None) -> Iterator[CatalogFields]:
+def convert_chunks(
+    chunks: Iterable[Records], options: Metadata, epoch_mjd: float | None
+) -> Iterator[tuple[CatalogFields, Parameters]]:
     """Convert each chunk, and check that all have the same central body, units and frame."""
     first: dict[str, Any] = {}
     redundancy = Redundancy()
@@ -36,9 +39,17 @@ def convert_chunks(chunks: Iterable[Records], options: Metadata, epoch_mjd: floa
                 raise FileError(
                     f"line {records.lines[0]} has {key} {value}, after {first[key]}: a file can have only one; split it"
                 )
-        yield catalog
+        if "status" in records.values:  # it reads back as it was written
+            yield catalog, {name: records.values[name] for name in PARAMETERS if name in records.values}
+        else:
+            yield catalog, parameters_of(records.values, records.names) if _is_about_the_sun(catalog) else {}
     if not first:
         raise FileError("it has no rows")
+
+
+def _is_about_the_sun(catalog: CatalogFields) -> bool:
+    """Beside a satellite's orbit, a column such as H or A1 means something else."""
+    return center_of_mu(catalog.mu, catalog.units) in ("sun", "ssb")
 
 
 @np.errstate(all="ignore")
@@ -77,7 +88,7 @@ def _in_units(records: Records, file_units: str, units: str) -> dict[str, np.nda
         factor = unit_in_km_s(column_units.get(role, file_units), 1, time_power) / unit_in_km_s(units, 1, time_power)
         values[role] = values[role] * factor
     unlabelled = [values[role] for role in ANGLES if role in values and role not in column_units]
-    if unlabelled and records.metadata.frame is None and 0 < np.fmax.reduce(np.abs(unlabelled), axis=None) <= 2 * np.pi:
+    if unlabelled and records.columns and 0 < np.fmax.reduce(np.abs(unlabelled), axis=None) <= 2 * np.pi:
         note("angles are read as degrees; if they are radians, end their columns' names with _rad")
     for role in values.keys() & ANGLES:
         if column_units.get(role) != "rad":
@@ -152,7 +163,7 @@ def _faults(values: dict[str, np.ndarray], epoch: np.ndarray) -> np.ndarray:
     groups = [[role for role in group if role in values] for group in needs]
     absent = [~np.isfinite([values[role] for role in group]).any(axis=0) for group in groups]
     causes = [
-        "the row has no numbers, or too many or too few cells",
+        "the row has no numbers, has too many or too few cells, or lacks the frame, centre or mu that others state",
         "its epoch is missing or is no date",
         *(f"{usual_names(group)} is missing or is no number" for group in groups),
         "its position is zero" if "x" in values else "its elements describe no conic",

@@ -13,6 +13,7 @@ from orbits_jax.core.quantities import plain
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.tables.aliases import normalized
 from orbits_jax.io.tables.column_names import SIZES, STATE, header_key, meaning_of
+from orbits_jax.io.tables.parameters import KEYS
 from orbits_jax.io.tables.records import Metadata, Records
 from orbits_jax.io.tables.statements import topic_of
 
@@ -46,7 +47,7 @@ def checked_columns(columns: Mapping[str, str | None] | None) -> dict[str, str]:
         raise FileError(f"`columns=` must be a dictionary from a header to its meaning, not {columns!r}")
     renamed = {str(header): str(name or "") for header, name in (columns or {}).items()}
     for header, name in renamed.items():
-        if name and not meaning_of(name) and not topic_of(header_key(name)):
+        if name and not (meaning_of(name) or topic_of(header_key(name)) or header_key(name) in KEYS):
             raise FileError(
                 f"`columns=` reads {header!r} as {name!r}, which is not the name of a column, such as x, vx, a, q, "
                 "apoapsis, e, i, raan, argp, mean_anomaly, nu, tp, epoch or name; an empty one leaves it out"

@@ -149,8 +149,8 @@ def read_chunks(
 
     try:
         with open(path, "rb") as file, closing(_prefetched(_records_and_positions(file, renamed, encoding))) as chunks:
-            for fields in convert_chunks(with_progress(chunks), options, epoch):
-                yield Catalog(*fields)
+            for fields, parameters in convert_chunks(with_progress(chunks), options, epoch):
+                yield Catalog(*fields).with_parameters(**parameters)
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
 

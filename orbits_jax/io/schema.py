@@ -6,9 +6,13 @@ import numpy as np
 
 # The columns of every table that `write` makes.
 COLUMNS = ("name", "epoch_mjd", "x", "y", "z", "vx", "vy", "vz", "status", "mu", "units", "frame")
+# The optional columns that may follow those: a catalogue's `parameters`.
+PARAMETERS = ("h", "g", "m1", "k1", "a1", "a2", "a3", "aln", "r0", "nm", "nn", "nk", "dt", "amrat")
 # The fields of a catalogue that have an entry for each row.
 PER_ROW = ("names", "epoch_mjd", "r", "v", "status", "lines", "faults")
 CHUNK_ROWS = 65_536
+
+Parameters = dict[str, np.ndarray]
 
 
 class CatalogFields(NamedTuple):

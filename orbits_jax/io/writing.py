@@ -11,7 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import IO
 
-from orbits_jax.io.batches import batch_of
+from orbits_jax.io.batches import batch_of, with_columns_of
 from orbits_jax.io.catalog import Catalog
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.formats.registry import WRITERS
@@ -42,7 +42,7 @@ def write_to(stream: IO[bytes], ending: str, chunks: Iterable[Catalog], center: 
     first = next(batches, None)
     if first is None:
         raise FileError("there are no rows to write")
-    WRITERS[ending](stream, first, chain([first], batches), center)
+    WRITERS[ending](stream, first, chain([first], (with_columns_of(first, batch) for batch in batches)), center)
 
 
 def write(path: str | os.PathLike[str], catalog: Catalog | Iterable[Catalog], *, center: str | None = None) -> None:
@@ -51,8 +51,8 @@ def write(path: str | os.PathLike[str], catalog: Catalog | Iterable[Catalog], *,
     The write is atomic: the file appears whole or not at all, and an earlier file survives a failure.
 
     CSV, Parquet and npz have the columns `name`, `epoch_mjd`, `x`, `y`, `z`, `vx`, `vy`, `vz`, `status`, `mu`, `units`
-    and `frame`, and `read` restores those exactly with no keyword. An OEM is in km, km/s, TDB and the equatorial frame
-    of J2000. It leaves out rows that failed, with a `Note` warning.
+    and `frame`, and then any of the catalogue's `parameters`. `read` restores those exactly with no keyword. An OEM is in
+    km, km/s, TDB and the equatorial frame of J2000. It has no parameters, and leaves out rows that failed, with a `Note`.
 
     Args:
         path: The file to write. Its extension chooses the format: `.csv`, `.parquet`, `.npz` or `.oem`.

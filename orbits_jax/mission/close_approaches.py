@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -19,7 +18,7 @@ from orbits_jax.bodies.body import MU_SUN, Body, Ephemeris, ephemeris_of, state_
 from orbits_jax.bodies.catalogues import SmallBodies, as_small_bodies, two_body_state
 from orbits_jax.bodies.conics import as_body
 from orbits_jax.core.arguments import ArrayLike
-from orbits_jax.core.devices import rows_at_once
+from orbits_jax.core.devices import in_batches
 from orbits_jax.core.minima import Minimum, Sample, march
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
@@ -32,7 +31,6 @@ from orbits_jax.twobody.encounters.moid import moid
 from orbits_jax.twobody.events import propagate_by_angle
 from orbits_jax.twobody.state import State
 
-_CPU_BATCH_SIZE = 4096
 _EPHEMERIS_SAMPLES = 2**14
 _MAX_STEPS = 5_000_000
 _LONGEST_STEP = 2 * DAY_S  # short enough to resolve the Earth's monthly motion about the Earth-Moon barycentre
@@ -133,18 +131,6 @@ def _next_approach(
     return (t, jnp.sqrt(squared_distance), Vector.of(velocities[0] - velocities[1]).norm()), ~jnp.isnan(t)
 
 
-def _in_batches(function: Callable[..., Any], *columns: np.ndarray) -> np.ndarray:
-    """Its three results, `(3, n)`. Batches of one size compile once, and the NaN rows that pad them cost nothing."""
-
-    count, size = len(columns[0]), rows_at_once(_CPU_BATCH_SIZE)
-
-    def padded(x: np.ndarray) -> np.ndarray:
-        return np.concatenate([x, np.full((size - len(x), *x.shape[1:]), np.nan)])
-
-    parts = [function(*(padded(x[k : k + size]) for x in columns)) for k in range(0, count, size)]
-    return np.hstack([np.zeros((3, 0)), *map(np.array, parts)])[:, :count]
-
-
 def approaches(
     body: Body | str, bodies: SmallBodies | Catalog, first_mjd: DateLike, last_mjd: DateLike, within: ArrayLike
 ) -> Approaches:
@@ -192,7 +178,7 @@ def approaches(
     if limit < 10:
         note(f"the limit is a distance of {limit:g} km, not au")
     screening = _screening(body, float(first), float(last), limit)
-    moids = _in_batches(lambda r, v: moid(r, v, *screening.conic, MU_SUN), bodies.r, bodies.v)[0]
+    moids = in_batches(moid, (bodies.r, bodies.v), *screening.conic, MU_SUN).distance
     ruled_out = moids > screening.within + screening.margin
 
     # Each pass finds the next approach of every body that had one in the pass before.
@@ -202,7 +188,7 @@ def approaches(
     while len(rows):
         some = bodies[rows]
         columns = some.r, some.v, some.epoch_mjd, after
-        t, distance, speed = _in_batches(lambda *batch: _next_approach(*batch, screening), *columns)
+        t, distance, speed = in_batches(_next_approach, columns, screening)
         body_status[rows[np.isnan(t)]] = Status.NOT_CONVERGED
         has_approach = np.isfinite(t)
         found.append(np.array([rows, t / DAY_S, distance, speed])[:, has_approach])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -10,15 +10,13 @@ import numpy as np
 
 from orbits_jax.astro.date_objects import DateLike, as_mjd
 from orbits_jax.core.arguments import SCALAR, ArrayLike, real_array
-from orbits_jax.core.devices import rows_at_once
+from orbits_jax.core.devices import in_batches
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.solar.arguments import UNITS, as_rows
 from orbits_jax.solar.encounter_search import Watch, located, next_bracket, starting_point
 from orbits_jax.solar.forces import NonGravitational
 from orbits_jax.solar.system import SolarSystem, ephemeris_for
-
-_CPU_ROWS, _FEWEST_ROWS = 4096, 64
 
 
 class CloseApproaches(NamedTuple):
@@ -69,19 +67,6 @@ def _taken(tree: Any, chosen: Any) -> Any:
     return jax.tree.map(lambda x: x[chosen], tree)
 
 
-def _in_batches(function: Callable[..., Any], rows: Sequence[Any], shared: Any) -> Any:
-    """`function(*rows, shared)` in batches of two sizes, so that little is compiled. The NaN that pads them is free."""
-    count, most = len(jax.tree.leaves(rows)[0]), rows_at_once(_CPU_ROWS)
-    size = _FEWEST_ROWS if count <= _FEWEST_ROWS else most
-
-    def batch(x: np.ndarray, first: int) -> np.ndarray:
-        part = x[first : first + size]
-        return np.concatenate([part, np.full((size - len(part), *x.shape[1:]), np.nan if x.dtype == float else 0, x.dtype)])
-
-    parts = [function(*jax.tree.map(lambda x, k=k: batch(x, k), rows), shared) for k in range(0, count or 1, size)]
-    return jax.tree.map(lambda *x: np.concatenate(x)[:count], *parts)
-
-
 def _search(rows: np.ndarray, start: tuple[Any, ...], span: tuple[float, float], watch: Watch) -> Iterator[_Events]:
     """The events of these rows, in one direction of time. Each pass takes every row to its next bracket.
 
@@ -90,12 +75,12 @@ def _search(rows: np.ndarray, start: tuple[Any, ...], span: tuple[float, float],
     direction, watched = np.sign(span[1] - span[0]), np.asarray(watch.bodies)
     while len(rows):
         limits = (np.full(len(rows), mjd) for mjd in span)
-        (before, after, has_minimum, *_), status, hit = _in_batches(next_bracket, (*start, *limits), watch)
+        (before, after, has_minimum, *_), status, hit = in_batches(next_bracket, (*start, *limits), watch)
         (of_minima, bodies), of_impacts = np.nonzero(has_minimum), np.flatnonzero(status == Status.IMPACT)
         chosen, body = np.r_[of_minima, of_impacts], np.r_[watched[bodies], hit[of_impacts]]
         is_impact = np.arange(len(chosen)) >= len(of_minima)
         steps = *_taken((*before, *start[3:], after.mjd - before.mjd), chosen), body, is_impact
-        mjd, r, v = _in_batches(located, steps, watch.ephemeris)
+        mjd, r, v = in_batches(located, steps, watch.ephemeris)
 
         ends = np.full(len(rows), np.inf)
         ends[of_impacts] = direction * mjd[is_impact]
@@ -167,7 +152,7 @@ def close_approaches(
         >>> nongrav, system = solar.NonGravitational(5e-13, -2.9018e-14), solar.SolarSystem(asteroids=[])
         >>> found = solar.close_approaches(r, v, 61000, "2026-01-01", "2030-01-01", system, nongrav=nongrav)
         >>> print(f"MJD {found.mjd[0]:.3f}, {found.distance[0] * 149_597_870.7:,.0f} km")
-        RESULT
+        MJD 62239.907, 38,011 km
     """
     given = as_rows(r, v, nongrav, epoch_mjd=epoch_mjd)
     first, last = as_mjd("first_mjd", first_mjd), as_mjd("last_mjd", last_mjd)
@@ -185,7 +170,7 @@ def close_approaches(
     shape = np.broadcast_shapes(*(x.shape[:-1] for x in vectors), *(x.shape for x in given.values()))
     terms = {name: np.broadcast_to(x, shape).ravel() for name, x in given.items()}
     states, epochs = [np.broadcast_to(x, (*shape, 3)).reshape(-1, 3) for x in vectors], terms.pop("epoch_mjd")
-    point, itself = _in_batches(starting_point, (*states, terms, (epochs,)), ephemeris)
+    point, itself = in_batches(starting_point, (*states, terms, (epochs,)), ephemeris)
     parts = [_Events.of_failures(np.flatnonzero(np.isnan(point.mjd)), Status.BAD_INPUT)]
     for span, is_wanted in ((first, last), point.mjd < last), ((last, first), point.mjd > first):
         start = _taken((*point, itself, terms), is_wanted)

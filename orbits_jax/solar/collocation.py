@@ -15,6 +15,7 @@ from jax.custom_derivatives import SymbolicZero
 from numpy.polynomial import legendre
 
 from orbits_jax.core.vector import Vector
+from orbits_jax.kernels.program import picked, replaced
 from orbits_jax.solar.forces import SUN_MU, Model, Surroundings, perturbation, solar_gravity, surroundings
 
 NODE_COUNT = 8
@@ -89,13 +90,12 @@ def _limit(model: Model) -> Array:
 
 def _along(function: Any, primals: Any, tangents: Any) -> Any:
     """The change of `function(primals)`. The leaves whose tangents are known to be zero cost nothing."""
-    (leaves, tree), changes = jax.tree.flatten(primals), jax.tree.leaves(tangents)
-    moving = [k for k, change in enumerate(changes) if not isinstance(change, SymbolicZero)]
+    leaves, changes = jax.tree.leaves(primals), jax.tree.leaves(tangents)
+    moving = tuple(k for k, change in enumerate(changes) if not isinstance(change, SymbolicZero))
 
-    def partly(free: dict[int, Array]) -> Any:
-        return function(tree.unflatten([free.get(k, x) for k, x in enumerate(leaves)]))
-
-    return jax.jvp(partly, [{k: leaves[k] for k in moving}], [{k: changes[k] for k in moving}])[1]
+    return jax.jvp(
+        lambda x: function(replaced(primals, moving, x)), [picked(leaves, moving)], [picked(changes, moving)]
+    )[1]
 
 
 def _solved_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
@@ -130,7 +130,7 @@ _solved.defjvp(_solved_jvp, symbolic_zeros=True)
 def step(model: Model, mjd: Array, r: Array, v: Array, h: Array) -> tuple[Array, Array, Array]:
     """The barycentric position and velocity `h` days later, and whether the step can be trusted."""
     per_day = h / (h * h + 1e-12)  # a step may have no length
-    around = surroundings(model.ephemeris, mjd, NODES * h, r, lambda x: _DERIVATIVE @ (x - x[0]) * per_day)
+    around = surroundings(model.ephemeris, mjd, h * NODES, r, lambda x: per_day * (_DERIVATIVE @ (x - x[0])))
     accelerations, error = _solved(Start(r, v, h), model, around)
     is_smooth = abs(_SERIES[-1] @ accelerations).max() <= MOST_TAIL * abs(accelerations).max()
     later_r = r + h * (v + h * ((WEIGHTS * (1 - NODES)) @ accelerations))

@@ -1,10 +1,9 @@
 """One row's search for its next close approach: steps that cannot pass over a minimum of the distance, and its root."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from orbits_jax.core.roots import Trial, find_root
@@ -33,15 +32,15 @@ from orbits_jax.solar.trajectory import (
 FINEST_DAYS = 0.125
 MOON_ACCELERATION = 1.6e-4  # au/day^2, the most that the Earth gives it
 MARGIN = 2.0  # by which the accelerations may grow within a step
-ROOT_DAYS = 1e-9
+ROOT_DAYS = 2e-9
 
 
 class Watch(NamedTuple):
     """What all the rows share."""
 
     ephemeris: Ephemeris
-    bodies: Array  # their indices
-    within: Array
+    bodies: Any  # their indices
+    within: Any
 
 
 class Bracket(NamedTuple):
@@ -93,7 +92,14 @@ def _safe_days(model: Model, watch: Watch, relative: Relative) -> tuple[Array, A
 @jax.jit
 @kernel(mjd=0, r=1, v=1, itself=0, terms=0, first_mjd=0, last_mjd=0, watch=None)
 def next_bracket(
-    mjd: Array, r: Array, v: Array, itself: Array, terms: dict[str, Array], first_mjd: Array, last_mjd: Array, watch: Watch
+    mjd: Array,
+    r: Array,
+    v: Array,
+    itself: Array,
+    terms: dict[str, Array],
+    first_mjd: Array,
+    last_mjd: Array,
+    watch: Watch,
 ) -> tuple[Found, bool]:
     """Integrate toward `last_mjd`, until a step after `first_mjd` holds a minimum that may be in range, or an impact."""
     model, start = model_of(watch.ephemeris, itself, terms), Point(mjd, r, v)
@@ -111,11 +117,13 @@ def next_bracket(
         longest = jnp.where(is_another, jnp.maximum(jnp.maximum(clear, steady), FINEST_DAYS), jnp.inf).min()
         return bracket, jnp.minimum(days, longest), has_minimum.any()
 
-    nowhere = np.zeros(len(watch.bodies), bool)
-    first = Bracket(start, start, nowhere, nowhere, np.zeros(len(watch.bodies)))
+    nowhere = jnp.zeros(len(watch.bodies), bool)
+    first = Bracket(start, start, nowhere, nowhere, jnp.zeros(len(watch.bodies)))
     end, status, bracket = integrate(model, start, last_mjd, ~jnp.isnan(mjd), watcher, first)
     hit = is_inside(model, relative_to_bodies(watch.ephemeris, end)).argmax().astype(jnp.int32)
-    return Found(bracket._replace(has_minimum=bracket.has_minimum & (status != Status.NOT_CONVERGED)), status, hit), True
+    return Found(
+        bracket._replace(has_minimum=bracket.has_minimum & (status != Status.NOT_CONVERGED)), status, hit
+    ), True
 
 
 @jax.jit
@@ -145,7 +153,10 @@ def located(
         to_surface = (distance - radius) * distance / abs(outward) * jnp.sign(days)
         to_minimum = -outward / jnp.maximum(velocity.squared() - mu / distance, velocity.squared() / 10)
         move = jnp.where(is_impact, to_surface, to_minimum)
-        return Trial(move / days, (abs(move) < ROOT_DAYS) | (days == 0), (date, relative_r, relative_v))
+        # Between slow bodies the rate of r.v is mostly r.a, which the move above leaves out.
+        is_stationary = abs(outward) < ROOT_DAYS * (velocity.squared() + distance * MOON_ACCELERATION)
+        is_done = jnp.where(is_impact, abs(distance - radius) < ROOT_DAYS * velocity.norm(), is_stationary)
+        return Trial(move / days, is_done | (days == 0), (date, relative_r, relative_v))
 
     one = jnp.float64(1)
     return find_root(evaluate, 1.5 * one, one, 2 * one, ~jnp.isnan(mjd)), True

@@ -31,10 +31,11 @@ class Group(NamedTuple):
     terms: int
 
 
-# The Sun to Mars keep within a few metres of JPL's series, and the Sun and the Earth within centimetres.
-INNER = Group(slice(JUPITER), 4, 2, 8)
+# The Sun to Mars keep within a metre of JPL's series, and the Sun and the Earth within centimetres.
+INNER = Group(slice(JUPITER), 4, 2, 10)
 # The intervals of the slower bodies overlap, so that any step lies in one, whose coefficients are then loaded only once.
-OUTER = Group(slice(JUPITER, None), PAGE_DAYS, (PAGE_DAYS + LONGEST_STEP_DAYS) // 2, 10)
+# They keep within some tens of metres.
+OUTER = Group(slice(JUPITER, None), PAGE_DAYS, (PAGE_DAYS + LONGEST_STEP_DAYS) // 2, 12)
 
 
 class Ephemeris(NamedTuple):

@@ -111,7 +111,9 @@ def _field(r: Vector, *groups: tuple[Array, Array]) -> Field:
     return total
 
 
-def surroundings(ephemeris: Ephemeris, mjd: Array, days: Array, r: Array, rates: Callable[[Array], Array]) -> Surroundings:
+def surroundings(
+    ephemeris: Ephemeris, mjd: Array, days: Array, r: Array, rates: Callable[[Array], Array]
+) -> Surroundings:
     """At the dates of one step that starts at `r`. `rates` differentiates anything that is known at those dates."""
     inner_r, outer_r = lax.map(partial(ephemeris.inner_positions, mjd), days), ephemeris.outer_positions(mjd, days)
     inner_mu = ephemeris.mu[INNER.bodies][1:]
@@ -171,7 +173,8 @@ def _oblateness(apart: Vector, pole: Vector, body: int, harmonics: tuple[float, 
     """Zonal harmonics from J2 on, by the recurrence for the derivatives of Legendre's polynomials."""
     inverse = 1 / apart.norm()
     sine, ratio = apart.dot(pole) * inverse, MAJOR_BODIES[body].radius * inverse
-    before, slope, power, outward, southward = jnp.float64(1), 3 * sine, ratio, 0.0, 0.0
+    before, slope, power = jnp.float64(1), 3 * sine, ratio
+    outward = southward = jnp.float64(0)
     for n, j in enumerate(harmonics, 2):
         before, slope, power = slope, ((2 * n + 1) / n) * sine * slope - ((n + 1) / n) * before, power * ratio
         outward, southward = outward + j * power * slope, southward + j * power * before

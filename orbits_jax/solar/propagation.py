@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
 from orbits_jax.astro.date_objects import DateLike
@@ -46,7 +45,7 @@ _on_rows = by_jacobian(_propagate, vectors=("r", "v"))
 def propagated(rows: dict[str, Any], ephemeris: Ephemeris) -> Propagated:
     """`propagate`, for the result of `as_rows`."""
     state, status = _on_rows(rows, ephemeris)
-    return Propagated(*jnp.split(state, 2, axis=-1), status)
+    return Propagated(state[..., :3], state[..., 3:], status)
 
 
 def propagate(
@@ -90,7 +89,7 @@ def propagate(
         >>> system = solar.SolarSystem(asteroids=[])
         >>> later = solar.propagate([2.5, 0, 0], [0, 0.01, 0.004], "2025-01-01", "2035-01-01", system)
         >>> print(later.r.round(4), oj.Status(later.status).name)
-        RESULT
+        [-1.8762 -1.4106 -0.564 ] OK
     """
     rows = as_rows(r, v, nongrav, epoch_mjd=epoch_mjd, mjd=mjd)
     return propagated(rows, ephemeris_for(system, rows["epoch_mjd"], rows["mjd"]))

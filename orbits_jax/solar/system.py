@@ -34,6 +34,10 @@ _WITHOUT_ASTEROIDS = (
 )
 
 
+class LacksBodies(ValueError):
+    """The kernels are sound, but hold no planetary ephemeris."""
+
+
 def _installed_asteroids() -> list[Path]:
     if find_spec(_ASTEROID_PACKAGE) is None:
         note(_WITHOUT_ASTEROIDS)
@@ -93,8 +97,9 @@ class SolarSystem:
         self._paths, self._tolerance = [*of_asteroids, *of_planets], float(tolerance)
         with opened_segments(self._paths) as segments:
             targets = {segment.target for segment in segments}
-            if lacking := [body.name for body in MAJOR_BODIES if body.naif_id not in targets]:
-                raise ValueError(f"it lacks {', '.join(lacking)}: give a planetary ephemeris, such as de440s.bsp")
+        if lacking := [body.name for body in MAJOR_BODIES if body.naif_id not in targets]:
+            raise LacksBodies(f"the kernel lacks {', '.join(lacking)}: give a planetary ephemeris, such as de440s.bsp")
+        with opened_segments(self._paths) as segments:
             present = [body for body in LARGE_ASTEROIDS if body.naif_id in targets and of_asteroids]
             self._perturbers = (*MAJOR_BODIES, *present)
             chains = [SampledChain(segments, x) for x in (_BARYCENTER, *(x.naif_id for x in self._perturbers[1:]))]
@@ -150,7 +155,7 @@ def ephemeris_for(system: SolarSystem, *dates: Any) -> Ephemeris:
     require_64_bits()
     first, last = np.inf, -np.inf
     for mjd in dates:
-        known = np.array([system.first_mjd, system.last_mjd] if isinstance(mjd, jax.core.Tracer) else mjd)
+        known = np.array([system.first_mjd, system.last_mjd] if isinstance(mjd, jax.core.Tracer) else mjd, float)
         known = known[np.isfinite(known)]
         if len(outside := known[(known < system.first_mjd) | (known > system.last_mjd)]):
             raise ValueError(

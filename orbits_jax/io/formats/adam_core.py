@@ -3,6 +3,7 @@
 The frame and the time scale are in the schema's metadata.
 """
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,13 +19,16 @@ from orbits_jax.io.tables.records import Metadata, Records
 from orbits_jax.io.tables.table import Table
 
 _RENAMED = {"object_id": "name", "orbit_id": "id", "origin_code": "center", "time_days": "epoch_mjd", "tp": "tp_mjd"}
+_PARAMETERS = "physical_parameters", "non_gravitational_parameters"
+_READ = "coordinates", "object_id", "orbit_id", *_PARAMETERS
 
 
 def _flattened(table: Any, prefix: str) -> dict[str, Column]:
     for _ in range(2):
         table = table.flatten()
     return {
-        name.removeprefix(prefix): x.combine_chunks() for name, x in zip(table.column_names, table.columns, strict=True)
+        re.sub(rf"^({'|'.join(_PARAMETERS)})\.", "", name.removeprefix(prefix)): x.combine_chunks()
+        for name, x in zip(table.column_names, table.columns, strict=True)
     }
 
 
@@ -42,7 +46,7 @@ def read(source: Source) -> Iterator[Records] | None:
         raise FileError(f"its frame, {frame!r}, cannot be rotated: save it in the ecliptic or the equatorial frame")
     headers = list(empty)
     table = Table(headers, source.renamed, Dialect(Metadata(None, None, "au-day", frame), _RENAMED))
-    wanted = [name for name in columns.schema.names if not prefix or name in ("coordinates", "object_id", "orbit_id")]
+    wanted = [name for name in columns.schema.names if not prefix or name in _READ]
 
     def chunk(batch: Any) -> dict[int, Column]:
         flat = _flattened(pa.Table.from_batches([batch]), prefix)

@@ -18,6 +18,7 @@ from orbits_jax.io.tables.records import Records
 
 def _fields(fields: Fields) -> tuple[Column, dict[str, np.ndarray]]:
     values = fields.values(mean=(116, 125), argp=(127, 136), raan=(138, 147), i=(148, 157), e=(159, 168), a=(169, 181))
+    values |= {"h": numbers(fields.word(43, 47)), "g": numbers(fields.word(49, 53))}
     names = pc.utf8_trim_whitespace(fields.word(1, 25))
     return names, values | {"epoch": yyyymmdd_mjd(numbers(fields.word(107, 114)))}
 

@@ -1,7 +1,7 @@
 """JPL Horizons tables of vectors or elements, as text or CSV, bare or in the API's JSON. A file may hold several."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from orbits_jax.astro.units import DAY_S, per_day, unit_in_km_s
 from orbits_jax.io.arrow import matches, pa, pc, replaced
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.parsing.delimited import header_at
+from orbits_jax.io.parsing.numbers import numbers
 from orbits_jax.io.parsing.source import Source
 from orbits_jax.io.parsing.text import Lines, line_blocks
+from orbits_jax.io.schema import PARAMETERS
 from orbits_jax.io.tables.column_names import ANGLES, header_key
 from orbits_jax.io.tables.delimited import delimited_records, find_header
 from orbits_jax.io.tables.dialects import Dialect
@@ -24,6 +26,7 @@ MAX_BYTES = 2**28  # Horizons itself stops at 90,024 epochs, a tenth of this
 _NAIF = {0: "ssb", 10: "sun", 301: "moon"} | {100 * k + 99: name for k, name in enumerate(SYSTEMS, 1)}
 _NAIF |= {k: name if k < 3 else f"{name} barycenter" for k, name in enumerate(SYSTEMS, 1)}
 _START, _CENTER = r"(?im)^[^\w\n]*\$\$SOE\W*$", r"(?im)^[^\w\n]*Center body name *:"
+_DATED = r"(?im)^\W*JD(TDB|TT|UT|CT)\b"
 _RESPONSE = r"API SOURCE: .*Horizons|JPL/(HORIZONS|DASTCOM)|No ephemeris for target|Multiple major-bodies match"
 _ERRORS = (
     r"(?im)^.*(no ephemeris|no match|multiple major-bodies match|matching small-bodies|error|cannot|unknown|"
@@ -120,10 +123,16 @@ def _periapsis_mjd(values: dict[str, np.ndarray], units: str | None) -> np.ndarr
     return choices[0 if is_jd else 2 if units == "km-s" else 1]
 
 
-def _table(above: Lines, body: Lines) -> Iterator[Records]:
+def _parameters(header: str) -> dict[str, float]:
+    """The magnitudes and the non-gravitational terms of a small body. One that is not known is given as n.a."""
+    pairs = re.findall(rf"(?i)(?<![\w-])({'|'.join(PARAMETERS)})= *(-?\d*\.\d*(?:E[+-]?\d+)?)", header)
+    return {name.lower(): float(numbers(pa.array([text]))[0]) for name, text in pairs}
+
+
+def _table(above: Lines, body: Lines, parameters: Mapping[str, float]) -> Iterator[Records]:
     """Read one table, from the header `above` its $$SOE and the `body` between $$SOE and $$EOE."""
     header, text = above.bytes().decode(), above.text
-    dated = np.flatnonzero(matches(text, r"(?i)^\W*JD(TDB|TT|UT|CT)\b"))
+    dated = np.flatnonzero(matches(text, _DATED))
     if not len(dated):
         kind = "an observer table" if re.search(r"Date_+\(|Date_+JD", header) else "no table of vectors or elements"
         raise FileError(f"it is {kind} of Horizons; ask for EPHEM_TYPE=VECTORS or ELEMENTS, with Julian dates")
@@ -144,6 +153,7 @@ def _table(above: Lines, body: Lines) -> Iterator[Records]:
         values["epoch"] = values["epoch"] + values.get("delta_t", 0) / DAY_S * is_ut
         if "tp" in values:
             values["tp"] = _periapsis_mjd(values, metadata.units)
+        values |= {name: np.full(len(records.lines), x) for name, x in parameters.items()}
         targets = pa.repeat(_header_value(header, "Target body name"), len(records.lines))
         yield records._replace(names=targets, column_units=dict.fromkeys(ANGLES, "deg"))
 
@@ -169,13 +179,20 @@ def _records(blocks: Iterable[Lines]) -> Iterator[Records]:
         raise _error_in_response(lines.data[-20_000:].decode(errors="replace"))
     if len(starts) != len(ends) or np.any(ends < starts) or np.any(starts[1:] < ends[:-1]):
         raise FileError("the Horizons table is cut short: its rows must lie between $$SOE and $$EOE")
-    for previous, start, end in zip([0, *ends[:-1].tolist()], starts.tolist(), ends.tolist(), strict=True):
-        yield from _table(lines.part(previous, start), lines.part(start + 1, end))
+    headers = [*map(lines.part, [0, *ends[:-1].tolist()], starts.tolist())]
+    parameters = [_parameters(header.bytes().decode()) for header in headers]
+    unknown = {name: np.nan for own in parameters for name in own}
+    for header, own, start, end in zip(headers, parameters, starts.tolist(), ends.tolist(), strict=True):
+        yield from _table(header, lines.part(start + 1, end), unknown | own)
 
 
 def read(source: Source) -> Iterator[Records] | None:
     if source.is_lines:
-        has_table = re.search(_START, source.opening) or re.search(_CENTER, source.uncommented)
+        has_table = (
+            (re.search(_START, source.opening) and re.search(_DATED, source.opening))
+            or re.search(_START, source.uncommented)
+            or re.search(_CENTER, source.uncommented)
+        )
         is_error = re.search(_RESPONSE, source.uncommented[:2000])
         found = has_table or (is_error and not find_header(source.head, source.renamed))
         return _records(source.lines()) if found else None

@@ -21,6 +21,11 @@ def comet_mjd(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarra
     return calendar_mjd(year, month, day + is_day_zero, julian=True) - is_day_zero
 
 
+def magnitude_law(absolute: np.ndarray, slope: np.ndarray) -> dict[str, np.ndarray]:
+    """The MPC's H and G of a comet are not an asteroid's: its magnitude grows as 2.5 G log(r), which is JPL's K1."""
+    return {"m1": absolute, "k1": 2.5 * slope}
+
+
 def _fields(fields: Fields) -> tuple[Column, dict[str, np.ndarray]]:
     values = fields.values(q=(31, 39, 33), e=(42, 49, 43), argp=(52, 59, 55), raan=(62, 69, 65), i=(72, 79, 75))
 
@@ -29,6 +34,7 @@ def _fields(fields: Fields) -> tuple[Column, dict[str, np.ndarray]]:
 
     tp = date((14, 18), (20, 21), (23, 29))
     epoch = date((81, 85), (86, 87), (88, 89))
+    values |= magnitude_law(numbers(fields.word(92, 95)), numbers(fields.word(97, 100)))
     names = fields.word(103, 158)
     return pc.if_else(pc.equal(names, ""), fields.word(1, 12), names), values | {"tp": tp, "epoch": epoch}
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from orbits_jax.astro.dates import MJD_ZERO
-from orbits_jax.io.formats.mpc_comets import comet_mjd
+from orbits_jax.io.formats.mpc_comets import comet_mjd, magnitude_law
 from orbits_jax.io.parsing.json_stream import Items, column_of, item_batches
 from orbits_jax.io.parsing.numbers import numbers
 from orbits_jax.io.parsing.source import Source
@@ -26,6 +26,8 @@ def _minor_planets(items: list[dict[str, Any]]) -> tuple[list[Any], dict[str, np
     return names, {
         "a": _numbers(items, "a"),
         "mean": _numbers(items, "M"),
+        "h": _numbers(items, "H"),
+        "g": _numbers(items, "G"),
         "epoch": _numbers(items, "Epoch") - MJD_ZERO,
     }
 
@@ -36,7 +38,9 @@ def _comets(items: list[dict[str, Any]]) -> tuple[list[Any], dict[str, np.ndarra
 
     values = {"tp": date("{}_of_perihelion", "Year Month Day"), "epoch": date("Epoch_{}", "year month day")}
     names = [str(x.get("Designation_and_name") or x.get("Provisional_packed_desig") or "") for x in items]
-    return names, values | {"q": _numbers(items, "Perihelion_dist")}
+    return names, values | {"q": _numbers(items, "Perihelion_dist")} | magnitude_law(
+        _numbers(items, "H"), _numbers(items, "G")
+    )
 
 
 def _records(document: Items, parser: _Parser) -> Iterator[Records]:

@@ -11,6 +11,7 @@ from orbits_jax.io.tables.json_rows import keyed_rows
 from orbits_jax.io.tables.records import Metadata, Records
 
 _DIALECT = Dialect(Metadata("sun", None, "au-day"))
+_TERMS = "a1", "a2", "a3", "dt", "srp"
 _NAMES = "permid", "iau_name", "unpacked_primary_provisional_designation", "orbfit_name"
 
 
@@ -34,13 +35,20 @@ def _row(orbit: dict[str, Any], kind: str) -> dict[str, Any]:
     epoch, system, designations = (_section(orbit, f"{name}_data") for name in ("epoch", "system", "designation"))
     number, name, *provisional = (designations.get(key) for key in _NAMES)
     words = number and f"({number})", name or next(filter(None, provisional), None)
-    return row | {
-        "name": " ".join(map(str, filter(None, words))),
-        "epoch": epoch.get("epoch"),
-        "time_system": epoch.get("timesystem", "TT"),
-        "ref_plane": system.get("refsys", "ecliptic"),
-        "ref_frame": system.get("refframe"),
-    }
+    absent = dict.fromkeys(name for name in _TERMS if name not in map(str.lower, row))  # all chunks have the same keys
+    return (
+        row
+        | absent
+        | {
+            "H": _section(orbit, "magnitude_data").get("H"),
+            "G": _section(orbit, "magnitude_data").get("G"),
+            "name": " ".join(map(str, filter(None, words))),
+            "epoch": epoch.get("epoch"),
+            "time_system": epoch.get("timesystem", "TT"),
+            "ref_plane": system.get("refsys", "ecliptic"),
+            "ref_frame": system.get("refframe"),
+        }
+    )
 
 
 def _records(batches: Iterable[list[Any]]) -> Iterator[Records]:

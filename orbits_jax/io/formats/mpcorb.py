@@ -73,6 +73,7 @@ def _fields(fields: Fields) -> tuple[Column, dict[str, np.ndarray]]:
     values = fields.values(
         mean=(27, 35, 30), argp=(38, 46, 41), raan=(49, 57, 52), i=(60, 68, 63), e=(71, 79, 72), a=(93, 103, 96)
     )
+    values |= fields.values(h=(9, 13, 11)) | fields.values(g=(15, 19, 17))  # either may be blank
     names = fields.word(167, 194)
     unnamed = pc.equal(names, "")
     if pc.any(unnamed).as_py():

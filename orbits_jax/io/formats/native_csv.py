@@ -29,5 +29,5 @@ def write(stream: IO[bytes], first: Batch, batches: Iterable[Batch], center: str
         csv.write_csv(batch, sink, csv.WriteOptions(include_header=False))
         stream.write(sink.getvalue())
 
-    stream.write(",".join(COLUMNS).encode() + b"\n")
+    stream.write(",".join(first.schema.names).encode() + b"\n")
     write_in_background(batches, write_one)

@@ -11,7 +11,7 @@ import numpy as np
 from orbits_jax.io.arrow import Batch, Column, pa, pc
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.parsing.source import Source
-from orbits_jax.io.schema import CHUNK_ROWS, COLUMNS
+from orbits_jax.io.schema import CHUNK_ROWS
 from orbits_jax.io.tables import columnar
 from orbits_jax.io.tables.records import Records
 from orbits_jax.io.tables.table import Renamed, Table
@@ -73,7 +73,7 @@ def write(stream: IO[bytes], first: Batch, batches: Iterable[Batch], center: str
                 widths = {
                     name: max(width, pc.max(pc.utf8_length(batch[name])).as_py()) for name, width in widths.items()
                 }
-        for name in COLUMNS:
+        for name in first.schema.names:
             dtype = np.dtype(f"U{widths[name]}" if name in widths else "i4" if name == "status" else "f8")
             spool.seek(0)
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbits_jax.astro.date_text import DateConvention
+from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import matches, pa
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.parsing.dates import dates
@@ -25,7 +26,7 @@ _ROLES = {
     "CAR": "x y z vx vy vz",
 }
 _FRAMES = {"ECLM J2000": "ecliptic", "EQUM J2000": "equatorial"}
-_OTHER_LINES = ("MAG", "LSP", "NGR", "COV", "NOR", "COR", "RMS", "EIG", "WEA", "END_OF_HEADER")
+_OTHER_LINES = ("LSP", "COV", "NOR", "COR", "RMS", "EIG", "WEA", "END_OF_HEADER")
 _SETTING, _ONE_LINE = re.compile(r"\s*(\w+)\s*=\s*([^!]*)"), re.compile(r"\s*('.*?'|\S+)\s+(\d+\.\d*\s.*)")
 
 
@@ -36,6 +37,8 @@ class _Body(NamedTuple):
     kind: str
     date: str = ""
     values: tuple[str, ...] = ()
+    magnitudes: tuple[str, ...] = ()  # H and G
+    forces: tuple[str, ...] = ()  # the area-to-mass ratio, and the Yarkovsky parameter
 
 
 def _bodies(lines: Iterable[tuple[int, str]]) -> Iterator[_Body]:
@@ -52,6 +55,10 @@ def _bodies(lines: Iterable[tuple[int, str]]) -> Iterator[_Body]:
                 yield from [body] if body else []
                 body = _Body(number, "", settings["REFSYS"], key)
             body = body._replace(kind=key, values=tuple(words[1:]))
+        elif key == "MAG":
+            body = body and body._replace(magnitudes=tuple(words[1:]))
+        elif key == "NGR":
+            body = body and body._replace(forces=tuple(words[1:]))
         elif key in ("MJD", "JD", "CAL") and len(words) > 1:
             # TT is taken as TDB, as in the other catalogues.
             date = re.sub(r"^CAL| (TDT|TT|ET)$", "", " ".join(words).upper())
@@ -62,6 +69,7 @@ def _bodies(lines: Iterable[tuple[int, str]]) -> Iterator[_Body]:
             if row := _ONE_LINE.match(line):
                 date, *values = row[2].split()
                 body = _Body(number, row[1].strip("' "), body.frame, settings["ELEM"], f"MJD {date}", tuple(values[:6]))
+                body = body._replace(magnitudes=tuple(values[6:8]), forces=("?",) * (values[8:9] not in ([], ["0"])))
     yield from [body] if body else []
 
 
@@ -84,7 +92,7 @@ def _from_equinoctial(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def _chunk(bodies: list[_Body]) -> Records:
-    lines, names, (frame, *_), (kind, *_), epochs, rows = zip(*bodies, strict=True)
+    lines, names, (frame, *_), (kind, *_), epochs, rows, magnitudes, forces = zip(*bodies, strict=True)
     if frame not in _FRAMES:
         raise FileError(f"its frame, {frame!r}, cannot be rotated: only {' and '.join(_FRAMES)} can")
     if kind not in _ROLES:
@@ -93,6 +101,11 @@ def _chunk(bodies: list[_Body]) -> Records:
     values = {role: numbers(pa.array(x)) for role, x in zip(_ROLES[kind].split(), columns, strict=True)}
     with np.errstate(all="ignore"):
         values = _from_equinoctial(values) if kind == "EQU" else values
+    if any(len(terms) not in (0, 2) for terms in forces):
+        note("some bodies have non-gravitational terms that the file does not list, or of a model that is not read")
+    for keys, pairs in (("h", "g"), magnitudes), (("srp", "yarkovsky"), forces):
+        cells = zip(*(pair if len(pair) == 2 else ("", "") for pair in pairs), strict=True)
+        values |= {key: numbers(pa.array(x)) for key, x in zip(keys, cells, strict=True)}
     values["epoch"] = dates(pa.array(epochs), DateConvention())
     return Records(pa.array(names), np.array(lines), values, HELIOCENTRIC._replace(frame=_FRAMES[frame]), {})
 

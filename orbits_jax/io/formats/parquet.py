@@ -7,6 +7,7 @@ from orbits_jax.io.arrow import Batch, pa, parquet
 from orbits_jax.io.batches import write_in_background
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.parsing.source import Source
+from orbits_jax.io.schema import COLUMNS
 from orbits_jax.io.tables import columnar
 from orbits_jax.io.tables.astropy_header import joined_times, load_header, units_in_header
 from orbits_jax.io.tables.records import Records
@@ -38,7 +39,7 @@ def read(source: Source) -> Iterator[Records] | None:
 
 def write(stream: IO[bytes], first: Batch, batches: Iterable[Batch], center: str | None) -> None:
     # The digits of a state do not compress.
-    repeated = ["status", "mu", "units", "frame", "epoch_mjd"]
+    repeated = ["status", "mu", "units", "frame", "epoch_mjd", *first.schema.names[len(COLUMNS) :]]
     options = {"use_dictionary": repeated, "compression": {"name": "snappy"}, "write_statistics": repeated}
     with parquet.ParquetWriter(stream, first.schema, **options) as writer:
         write_in_background(batches, writer.write_batch)

@@ -24,7 +24,8 @@ class Records(NamedTuple):
     Attributes:
         names: Name of each body.
         lines: Line of the file that each row came from, counting from 1.
-        values: A column of floats for each role of `column_names.ROLES` that the file has. Dates are MJD in TDB.
+        values: A column of floats for each role of `column_names.ROLES` and each of `parameters.KEYS` that the file
+            has. Dates are MJD in TDB.
         metadata: What the file states about all the rows.
         column_units: Unit of each role that has its own. The others are in `metadata.units`, or in degrees.
         possible_epoch_column: If there is no epoch, the header of a column that seems to hold dates.

@@ -13,10 +13,12 @@ from orbits_jax.io.arrow import Column, is_text, matches, pa, pc
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.parsing.dates import dates
 from orbits_jax.io.parsing.numbers import decimal_mark, numbers
+from orbits_jax.io.schema import PARAMETERS
 from orbits_jax.io.tables.assignment import Candidate, assigned
 from orbits_jax.io.tables.column_names import DATES, MAX_COLUMNS, header_key, meaning_of, qualifiers_of_unit
 from orbits_jax.io.tables.date_warnings import may_hold_dates, note_doubtful_day_numbers
 from orbits_jax.io.tables.dialects import Dialect, dialect_of
+from orbits_jax.io.tables.parameters import parameter_columns
 from orbits_jax.io.tables.records import Records
 from orbits_jax.io.tables.redundancy import check_rivals
 from orbits_jax.io.tables.statements import Statements, topic_of
@@ -68,16 +70,24 @@ class Table:
         self.qualifiers = {role: first.meaning.qualifiers for role, (first, *_) in found.items()}
         self._rivals = [(first, x) for first, *rest in found.values() for x in rest if _is_rival(first, x)]
         self._extras = {self.dialect.extras[key]: k for k, key in enumerate(keys) if key in self.dialect.extras}
+        written = {key: index for index, key in others.items() if key in PARAMETERS}
+        self._parameters = written if self.is_native else parameter_columns(dict(enumerate(names)), others)
         subjects = {index: self.dialect.topics.get(key) or topic_of(key) for index, key in others.items()}
         topics = {index: topic for index, topic in subjects.items() if topic}
         self._statements = Statements(headers, topics, self.dialect.metadata, self.is_native)
         self.unrecognised = [] if "epoch" in found else [index for index in others if index not in topics]
         alternatives = [*found.get("name", []), *found.get("epoch", []), *(x for _, x in self._rivals)]
         self.wanted = sorted(
-            {*self.indices.values(), *(x.place for x in alternatives), *self._extras.values(), *topics}
+            {
+                *self.indices.values(),
+                *(x.place for x in alternatives),
+                *self._extras.values(),
+                *self._parameters.values(),
+                *topics,
+            }
         )
         self.has_one_epoch_column = len(found.get("epoch", [])) < 2
-        self.optional = {*self.unrecognised, *self._statements.vague}
+        self.optional = {*self.unrecognised, *self._statements.vague, *self._parameters.values()}
         self.decimal_mark = ""
         self._possible_epoch_column: str | None = None
 
@@ -106,6 +116,7 @@ class Table:
         is_complete, scales = self._statements.read(cells, lines, broken)
         values = {role: self._numbers(cells(k)) for role, k in numeric.items() if role not in DATES}
         values |= {role: self._dates(role, cells, scales, broken) for role in numeric.keys() & DATES}
+        values |= {key: self._numbers(cells(k)) for key, k in self._parameters.items() if cells(k) is not None}
         values = {role: np.where(broken, np.nan, x) for role, x in values.items()}
         self._check_rivals(values, cells, lines, broken)
         if {"epoch", "tp"} <= values.keys() and is_text(epochs := cells(self.indices["epoch"])):

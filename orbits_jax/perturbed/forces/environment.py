@@ -102,17 +102,18 @@ def _third_body_names(center: str, requested: Sequence[str] | None) -> tuple[str
             names.add(name)
         else:
             raise UnmetRequirement(Requirement.KNOWN_THIRD_BODY, name)
+    if "earth" in names and center != "moon":  # near the Earth, its barycentre with the Moon is no stand-in for the two
+        names.add("moon")
     return tuple(sorted(names))
 
 
 @cache
 def _load_bodies(spk_path: str, center: str, names: tuple[str, ...]) -> tuple[Body, list[tuple[float, Body]]]:
     """The central body, and each third body with its gravitational parameter in km^3/s^2."""
-    moon_is_separate = "moon" in (center, *names)
     third_bodies = []
     for name in names:
-        # A planet stands for the barycentre and the mass of its system, unless that would count the Moon twice.
-        if name in SYSTEMS and not (name == "earth" and moon_is_separate):
+        # A planet stands for the barycentre and the mass of its system, but the Moon is a body of its own.
+        if name in SYSTEMS and name != "earth":
             barycenter_id = list(SYSTEMS).index(name) + 1
             third_bodies.append((SYSTEMS[name], spk_body(spk_path, barycenter_id)))
         else:
@@ -138,7 +139,8 @@ def force_model(
         degree: Highest degree of the Earth's zonal harmonics, from 2 to 6, or None to leave them out.
         spk_path: An SPK kernel that has the central body and the third bodies, or None to leave third bodies out.
         body_names: The third bodies, in lower case: "sun", "moon", a planet, "pluto", or "planets" for the eight
-            planets except the central one. The default is the planets about the Sun, the Sun and the Moon about the
+            planets except the central one. The Earth brings the Moon with it.
+            The default is the planets about the Sun, the Sun and the Moon about the
             Earth, the Earth and the Sun about the Moon, and the Sun about any other planet.
 
     Raises:
