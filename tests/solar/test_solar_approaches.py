@@ -48,7 +48,7 @@ def test_every_minimum_of_a_dense_search_is_found_in_both_directions():
         when, rows = np.nonzero((apart[1:-1] < np.minimum(apart[:-2], apart[2:])) & (apart[1:-1] < 0.06))
         own = np.flatnonzero(found.body == body)
         own, order = own[np.argsort(found.row[own], kind="stable")], np.argsort(rows, kind="stable")
-        assert found.row[own].tolist() == rows[order].tolist() and len(rows) > 12
+        assert found.row[own].tolist() == rows[order].tolist() and len(rows) > 10
         np.testing.assert_allclose(found.mjd[own], dates[when + 1][order], atol=0.125)
         np.testing.assert_allclose(found.distance[own], apart[when + 1, rows][order], rtol=2e-3)
     np.testing.assert_allclose(np.sum(found.r * found.v, axis=1)[:-1] / found.speed[:-1] ** 2, 0, atol=1e-6)

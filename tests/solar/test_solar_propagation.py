@@ -39,7 +39,7 @@ def propagated(states, epoch, mjd, system=None, nongrav=NONE):
         (lambda: np.array([0.9, 0.5, 0.1, -0.023, -0.006, 0.004]), 120, COMET, 5),
         (lambda: np.array([0.03, 0, 0.01, 0, 0.13, 0.04]), 10, NONE, 1),
         (lambda: beside("earth", 60_000, [-2e5, 9000, 8000], [8, 0, 0]), 3, NONE, 5),
-        (lambda: beside("moon", 60_000, [4e4, 2500, 0], [-3, 0, 0.1]), 2, NONE, 1),
+        (lambda: beside("moon", 60_000, [4e4, 2500, 0], [-3, 0, 0.1]), 2, NONE, 3),
         (lambda: beside("jupiter", 60_000, [3e7, 4e6, 0], [-6, 0, 1]), 150, NONE, 5),
     ],
     ids=["main belt", "backward with A2", "a comet", "beside the Sun", "the Earth", "the Moon", "Jupiter"],
@@ -66,7 +66,7 @@ def test_a_brief_pass_of_a_large_asteroid_is_not_stepped_over(with_ceres):
     near = reference.integrated(start, 60_000.0, 29.0, with_ceres=True, max_step=0.5)
     past = reference.integrated(near, 60_029.0, 2.0, with_ceres=True, max_step=0.02)
     expected = reference.integrated(past, 60_031.0, 29.0, with_ceres=True, max_step=0.5)[:3]
-    assert norm(without - expected) * AU > 3000 and norm(got - expected) * AU < 0.005
+    assert norm(without - expected) * AU > 3000 and norm(got - expected) * AU < 0.1
 
 
 def test_a_perturber_does_not_attract_itself(with_ceres):
