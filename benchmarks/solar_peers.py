@@ -53,7 +53,7 @@ class Assist:
 
 
 def local_kete(folder, first_mjd, last_mjd):
-    """Import kete. It downloads each kernel that its cache lacks, so the cache is filled first, from DE440 and SB441."""
+    """Import kete. It downloads each kernel that its cache lacks, so that is filled first, from DE440 and SB441."""
     import spiceypy as spice
 
     planets, asteroids = _kernels()

@@ -31,8 +31,8 @@ tqdm = optional("tqdm", "files")
 
 DESCRIPTION = f"""
 It writes the final position and velocity of each body, or an ephemeris with --step. The motion is two-body unless
---nbody, --zonal or --spk adds perturbations. A row that fails is NaN in the output and is reported on standard error, and the
-exit code is then 1.
+--nbody, --zonal or --spk adds perturbations. A row that fails is NaN in the output and is reported on standard error,
+and the exit code is then 1.
 
 {ABOUT_DATES.strip()} {ABOUT_DURATIONS}
 """

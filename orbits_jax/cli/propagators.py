@@ -21,7 +21,7 @@ from orbits_jax.twobody.kepler.propagation import propagate
 
 # Takes the body of each output row (indices or a slice) and its time since that body's epoch. Gives r, v and a status.
 Propagator = Callable[[Any, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
-# Takes some bodies' indices, positions, velocities and MJDs, and times from then `(bodies, times)`. Gives the same three.
+# Takes some bodies' indices, positions, velocities, MJDs and times from then `(bodies, times)`. Gives the same.
 _Integrator = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray], Any]
 _EPHEMERIS_AXES = (0, 0, 0, 0, None, None)
 

@@ -51,8 +51,9 @@ def write(path: str | os.PathLike[str], catalog: Catalog | Iterable[Catalog], *,
     The write is atomic: the file appears whole or not at all, and an earlier file survives a failure.
 
     CSV, Parquet and npz have the columns `name`, `epoch_mjd`, `x`, `y`, `z`, `vx`, `vy`, `vz`, `status`, `mu`, `units`
-    and `frame`, and then any of the catalogue's `parameters`. `read` restores those exactly with no keyword. An OEM is in
-    km, km/s, TDB and the equatorial frame of J2000. It has no parameters, and leaves out rows that failed, with a `Note`.
+    and `frame`, and then any of the catalogue's `parameters`. `read` restores those exactly with no keyword. An OEM is
+    in km, km/s, TDB and the equatorial frame of J2000. It has no parameters, and leaves out rows that failed, with a
+    `Note`.
 
     Args:
         path: The file to write. Its extension chooses the format: `.csv`, `.parquet`, `.npz` or `.oem`.

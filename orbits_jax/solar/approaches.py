@@ -25,7 +25,8 @@ class CloseApproaches(NamedTuple):
     After them comes one entry for each small body that could not be propagated, with NaN for its numbers.
 
     Attributes:
-        row: Index of the small body among the given states, shape `(n,)`. With several batch axes, it is the flat index.
+        row: Index of the small body among the given states, shape `(n,)`. With several batch axes, it is the flat
+            index.
         body: Name of the body that is approached, shape `(n,)`.
         mjd: Date of the least distance, or of the impact, as an MJD (TDB), shape `(n,)`.
         distance: Distance between the two centres at that date, in au, shape `(n,)`.
@@ -70,7 +71,8 @@ def _taken(tree: Any, chosen: Any) -> Any:
 def _search(rows: np.ndarray, start: tuple[Any, ...], span: tuple[float, float], watch: Watch) -> Iterator[_Events]:
     """The events of these rows, in one direction of time. Each pass takes every row to its next bracket.
 
-    `start` has their dates, barycentric positions and velocities, which perturbers they are, and non-gravitational terms.
+    `start` has their dates, barycentric positions and velocities, which perturbers they are, and non-gravitational
+    terms.
     """
     direction, watched = np.sign(span[1] - span[0]), np.asarray(watch.bodies)
     while len(rows):

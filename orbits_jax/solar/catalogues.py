@@ -63,8 +63,8 @@ def axes_of(mu: float, units: str, frame: str) -> Axes:
     """The origin is known by its gravitational parameter. The model lacks the moons of the giant planets."""
     if (center := center_of_mu(mu, units)) not in _ORIGINS:
         raise ValueError(
-            "the full force model needs states about the Sun, the solar system's barycentre, the Moon or a planet as far "
-            "as Mars, and their mu fits none of those"
+            "the full force model needs states about the Sun, the solar system's barycentre, the Moon or a planet "
+            "as far as Mars, and their mu fits none of those"
         )
     if frame not in FRAMES:
         raise ValueError(f"the full force model needs the ecliptic or the equatorial frame, not {frame}: give `frame=`")

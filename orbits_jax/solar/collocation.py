@@ -28,7 +28,7 @@ MOST_TAIL = 1e-3
 
 _POINTS, _POINT_WEIGHTS = legendre.leggauss(NODE_COUNT)  # on (-1, 1)
 NODES, WEIGHTS = (_POINTS + 1) / 2, _POINT_WEIGHTS / 2
-# These matrices take values at the nodes to their Legendre series, and to its integrals and its derivative at the nodes.
+# These matrices take values at the nodes to their Legendre series, and to its integrals and derivative there.
 _SERIES = legendre.legvander(_POINTS, NODE_COUNT - 1).T * _POINT_WEIGHTS * (np.arange(NODE_COUNT) + 0.5)[:, None]
 _ONCE, _TWICE = (legendre.legval(_POINTS, legendre.legint(_SERIES, k, lbnd=-1, scl=0.5)).T for k in (1, 2))
 _DERIVATIVE = legendre.legval(_POINTS, legendre.legder(_SERIES, scl=2)).T

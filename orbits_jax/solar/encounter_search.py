@@ -64,7 +64,7 @@ class Found(NamedTuple):
 def starting_point(
     r: Array, v: Array, terms: dict[str, Array], dates: tuple[Array, ...], ephemeris: Ephemeris
 ) -> tuple[tuple[Point, Array], Array]:
-    """The barycentric point, which is NaN for a bad row, and which perturber the row is. The first date is its epoch."""
+    """The barycentric point, NaN for a bad row, and which perturber the row is. The first date is its epoch."""
     point = barycentric(ephemeris, dates[0], r, v)
     itself = which_perturber(ephemeris, point)
     return (point, itself), is_valid(model_of(ephemeris, itself, terms), r, v, *dates)
@@ -101,7 +101,7 @@ def next_bracket(
     last_mjd: Array,
     watch: Watch,
 ) -> tuple[Found, bool]:
-    """Integrate toward `last_mjd`, until a step after `first_mjd` holds a minimum that may be in range, or an impact."""
+    """Integrate toward `last_mjd`, until a step after `first_mjd` holds an impact, or a minimum within reach."""
     model, start = model_of(watch.ephemeris, itself, terms), Point(mjd, r, v)
     is_another = (watch.bodies != itself) | (itself == 0)
     direction = jnp.sign(last_mjd - first_mjd)

@@ -33,8 +33,8 @@ class Group(NamedTuple):
 
 # The Sun to Mars keep within a metre of JPL's series, and the Sun and the Earth within centimetres.
 INNER = Group(slice(JUPITER), 4, 2, 10)
-# The intervals of the slower bodies overlap, so that any step lies in one, whose coefficients are then loaded only once.
-# They keep within some tens of metres.
+# The intervals of the slower bodies overlap, so that any step lies in one, whose coefficients are then loaded only
+# once. They keep within some tens of metres.
 OUTER = Group(slice(JUPITER, None), PAGE_DAYS, (PAGE_DAYS + LONGEST_STEP_DAYS) // 2, 12)
 
 
@@ -49,7 +49,8 @@ class Ephemeris(NamedTuple):
         radius: The radius of each body.
         tolerance: The error that is allowed in one step, relative to the velocity.
 
-    A date is given as an MJD and some days more. Their sum would resolve only a microsecond, or 3 cm of the Earth's path.
+    A date is given as an MJD and some days more. Their sum would resolve only a microsecond, or 3 cm of the Earth's
+    path.
     """
 
     start_mjd: Any
@@ -97,7 +98,7 @@ class Ephemeris(NamedTuple):
 
 
 def _summed(coefficients: Array, polynomials: Array) -> Array:
-    """The series `(bodies, 3, terms)` at each date, a component at a time, so that its coefficients fit in registers."""
+    """The series `(bodies, 3, terms)` at each date. The coefficients of one component fit in registers."""
     values = lax.map(lambda series: series @ polynomials, coefficients.reshape(-1, len(polynomials)))
     return values.T.reshape(*polynomials.shape[1:], -1, 3)
 

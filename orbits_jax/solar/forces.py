@@ -25,11 +25,12 @@ _SUN_POLE = np.cos(_SUN_DEC) * np.cos(_SUN_RA), np.cos(_SUN_DEC) * np.sin(_SUN_R
 class NonGravitational(NamedTuple):
     """The non-gravitational acceleration of Marsden, Sekanina and Yeomans (1973), in JPL's names and units.
 
-    The acceleration is `g(r) (a1 R + a2 T + a3 N)`, where R, T and N are the radial, transverse and normal directions of
-    the heliocentric orbit, and `g(r) = aln (r / r0)^-nm (1 + (r / r0)^nn)^-nk` at the distance r from the Sun.
+    The acceleration is `g(r) (a1 R + a2 T + a3 N)`, where R, T and N are the radial, transverse and normal directions
+    of the heliocentric orbit, and `g(r) = aln (r / r0)^-nm (1 + (r / r0)^nn)^-nk` at the distance r from the Sun.
 
-    The defaults give `g = (1 au / r)^2`, which JPL uses for asteroids: `a2` is then the Yarkovsky effect, and `a1` solar
-    radiation pressure. A comet that sublimates water ice has `aln=0.1112620426, r0=2.808, nm=2.15, nn=5.093, nk=4.6142`.
+    The defaults give `g = (1 au / r)^2`, which JPL uses for asteroids: `a2` is then the Yarkovsky effect, and `a1`
+    solar radiation pressure. A comet that sublimates water ice has `aln=0.1112620426, r0=2.808, nm=2.15, nn=5.093,
+    nk=4.6142`.
 
     Each field is a number, or an array that broadcasts with the rows.
 
@@ -62,8 +63,8 @@ class NonGravitational(NamedTuple):
 class Surroundings(NamedTuple):
     """All that the forces need to know of one date, or of several along a first axis.
 
-    The relativistic sources are the Sun, Jupiter, Saturn, and whichever of the inner planets and the Moon pulls hardest.
-    The terms of the other planets move an orbit by a few metres in ten years.
+    The relativistic sources are the Sun, Jupiter, Saturn, and whichever of the inner planets and the Moon pulls
+    hardest. The terms of the other planets move an orbit by a few metres in ten years.
     """
 
     inner_r: Array  # the Sun to Mars

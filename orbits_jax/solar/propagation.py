@@ -59,9 +59,9 @@ def propagate(
 ) -> Propagated:
     """Propagate asteroids or comets under JPL's force model, forward or backward.
 
-    The forces are the gravity of the Sun, the planets, the Moon, Pluto and the 16 large asteroids, the relativistic
-    terms of the Sun and the Earth, the Sun's J2, the Earth's J2 to J4, and any non-gravitational acceleration. A row
-    that is Pluto or one of the large asteroids, to within 0.3% in position and 1% in velocity, does not attract itself.
+    The forces are the gravity of the Sun, the planets, the Moon, Pluto and the 16 large asteroids, relativity, the
+    Sun's J2, the Earth's J2 to J4, and any non-gravitational acceleration. A row that is Pluto or one of the large
+    asteroids, to within 0.3% in position and 1% in velocity, does not attract itself.
 
     Each row has its own epoch, date and steps. The result has derivatives of any order with respect to the state, both
     dates and the non-gravitational terms.
@@ -80,8 +80,8 @@ def propagate(
         has `BAD_INPUT`, and one that needs over two million steps, or meets a gap in a kernel, has `NOT_CONVERGED`.
 
     Raises:
-        ValueError: If the shapes do not broadcast, or a date is outside the ephemeris. A date that JAX is tracing cannot
-            be checked, and its row then has the status `BAD_INPUT`.
+        ValueError: If the shapes do not broadcast, or a date is outside the ephemeris. A date that JAX is tracing
+            cannot be checked, and its row then has the status `BAD_INPUT`.
         RuntimeError: If JAX is not in 64-bit mode.
 
     Example:

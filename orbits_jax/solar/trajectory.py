@@ -18,7 +18,7 @@ from orbits_jax.solar.step_size import longest_step
 
 MOST_STEPS = 2_000_000
 LEAST_SHARE = 1e-4  # of the longest step, to which refused steps may shrink
-# A row is Pluto or a large asteroid itself if its position and velocity differ from that body's by less than these shares.
+# A row is Pluto or a large asteroid itself if its position and velocity are within these shares of that body's.
 SAME_POSITION, SAME_VELOCITY = 0.003, 0.01
 RUNNING = -1  # a status
 

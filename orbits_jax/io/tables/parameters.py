@@ -50,9 +50,7 @@ def parameters_of(values: Mapping[str, np.ndarray], names: Column) -> dict[str, 
     found = {name: values[name] for name in PARAMETERS if name in values}
     for name in found.keys() & COEFFICIENTS:
         if (is_too_large := abs(found[name]) > _MOST_ACCELERATION).any():
-            note(
-                f"some values of {name.upper()} are too large for au/day^2, so their unit is unknown, and they are left out"
-            )
+            note(f"some values of {name.upper()} are too large to be in au/day^2, and are left out")
             found[name] = np.where(is_too_large, np.nan, found[name])
     for key in values.keys() & _SYNONYMS:
         name, factor = _SYNONYMS[key]

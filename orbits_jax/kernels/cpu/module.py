@@ -55,8 +55,8 @@ def _all_equations(jaxpr: Any) -> Iterator[Any]:
 def _is_crowded(jaxpr: Any) -> bool:
     """Whether a second register for each number would only add spills, or push the arrays out of the first cache.
 
-    That is so if a loop hands on far more numbers than there are registers, or fills a large array. Large matrix products
-    outweigh it: they gain from each number that is loaded once for two registers.
+    That is so if a loop hands on far more numbers than there are registers, or fills a large array. Large matrix
+    products outweigh it: they gain from each number that is loaded once for two registers.
     """
     equations = [*_all_equations(jaxpr)]
     loops = [x for x in equations if x.primitive.name in ("scan", "while")]
