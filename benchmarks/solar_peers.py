@@ -39,12 +39,10 @@ class Assist:
         simulation.ri_ias15.adaptive_mode, simulation.ri_ias15.min_dt = 1, 1e-3
         if self.is_reference:
             extras.gr_eih_sources, simulation.ri_ias15.epsilon = 11, 1e-11
-        path, particle = [], simulation.particles[0]
+        path = []
         for mjd in dates:
-            extras.integrate_or_interpolate(mjd - J2000_MJD) if len(dates) > 1 else simulation.integrate(
-                mjd - J2000_MJD
-            )
-            path.append(particle.xyz)
+            (extras.integrate_or_interpolate if len(dates) > 1 else simulation.integrate)(mjd - J2000_MJD)
+            path.append(simulation.particles[0].xyz)  # interpolation swaps the array of particles
         extras.detach(simulation)
         return np.array(path)
 

@@ -39,6 +39,13 @@ def _tdb_minus_tt(mjd: np.ndarray) -> np.ndarray:
     return np.interp(mjd, days, erfa.dtdb(MJD_ZERO, days, 0.0, 0.0, 0.0, 0.0))
 
 
+def tdb_minus_utc(days: np.ndarray) -> np.ndarray:
+    """In seconds, at the start of each of many consecutive days, to a few microseconds and with no note."""
+    weeks = np.arange(days[0], days[-1] + 7, 7)
+    with warnings.catch_warnings(action="ignore"):
+        return _tt_minus_utc(days, 0 * days) + np.interp(days, weeks, erfa.dtdb(MJD_ZERO, weeks, 0.0, 0.0, 0.0, 0.0))
+
+
 def to_tdb(day: np.ndarray, seconds: np.ndarray, scale: str) -> np.ndarray:
     """The MJD in TDB of the instant `seconds` after the MJD `day`, in the time scale `scale`.
 

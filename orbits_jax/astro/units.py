@@ -1,6 +1,9 @@
 """Units of length and time, and systems of them such as "au-day"."""
 
+from math import pi
+
 AU_KM, DAY_S = 149_597_870.7, 86_400.0
+ARCSECOND = pi / 648_000  # in radians
 
 LENGTHS = {"au": AU_KM, "km": 1.0, "m": 1e-3}  # in km
 TIMES = {"day": DAY_S, "s": 1.0}  # in seconds

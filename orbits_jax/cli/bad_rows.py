@@ -16,6 +16,7 @@ _CAUSES = {
     Status.NO_SOLUTION: "it already had no solution when the file was written",
     Status.NOT_CONVERGED: "it hit the central body, or the solver ran out of steps or of floating-point range",
     Status.IMPACT: "it hit the Sun, a planet, the Moon or a large asteroid; `orbits-jax approaches` says when",
+    Status.POOR_FIT: "its orbit did not fit its observations",
 }
 
 

@@ -27,14 +27,14 @@ def rows_at_once(on_a_cpu: int) -> int:
     return on_a_cpu if is_on_a_cpu() else ACCELERATOR_ROWS
 
 
-def in_batches(function: Callable[..., Any], rows: Sequence[Any], *shared: Any) -> Any:
+def in_batches(function: Callable[..., Any], rows: Sequence[Any], *shared: Any, size: int = 0) -> Any:
     """`function(*rows, *shared)` as NumPy arrays, for pytrees of NumPy arrays with any number of rows.
 
-    It is called on batches of two sizes only, so that little is compiled. The rows of NaN that pad them cost a solver
-    nothing. All batches are launched before the first result is awaited.
+    It is called on batches of one `size`, or by default of two sizes, so that little is compiled. The rows of NaN that
+    pad them cost a solver nothing. All batches are launched before the first result is awaited.
     """
     count = len(jax.tree.leaves(rows)[0])
-    size = _FEWEST_ROWS if count <= _FEWEST_ROWS else rows_at_once(_CPU_ROWS)
+    size = size or (_FEWEST_ROWS if count <= _FEWEST_ROWS else rows_at_once(_CPU_ROWS))
 
     def batch(first: int, x: np.ndarray) -> np.ndarray:
         part, padding = x[first : first + size], np.nan if x.dtype.kind == "f" else 0

@@ -15,7 +15,7 @@ _MAX_ROWS_LISTED = 5
 
 
 class Status(IntEnum):
-    """The outcome for one row of a batch. With any status but `OK`, the row's answer is NaN.
+    """The outcome for one row of a batch. With any status but `OK` or `POOR_FIT`, the row's answer is NaN.
 
     `propagate_status`, `lambert_status` and the `status` field of a result give these codes as arrays of integers.
     Compare them with the members of this class, or pass them to `check`.
@@ -27,6 +27,8 @@ class Status(IntEnum):
         NOT_CONVERGED: The solver reached its iteration limit or the limits of floating point, or a numerically
             integrated trajectory hit the central body.
         IMPACT: Under `solar.propagate`, the body hit the Sun, a planet, the Moon or a large asteroid.
+        POOR_FIT: Under `solar.determine_orbits`, the residuals show that the force model or the uncertainties are
+            wrong. The best orbit is given, but is not to be trusted.
 
     Example:
         >>> status = oj.propagate_status([1, 0, 0], [0, 1, 0], 1.0, [1.0, -1.0])
@@ -41,6 +43,7 @@ class Status(IntEnum):
     NO_SOLUTION = 2
     NOT_CONVERGED = 3
     IMPACT = 4
+    POOR_FIT = 5
 
     @classmethod
     def _missing_(cls, value: object) -> Status | None:
@@ -53,6 +56,7 @@ _CAUSES = {
     Status.NO_SOLUTION: "the problem has no solution",
     Status.NOT_CONVERGED: "the solver ran out of steps or of floating-point range, or the trajectory hit the planet",
     Status.IMPACT: "the body hit the Sun, a planet, the Moon or a large asteroid",
+    Status.POOR_FIT: "the orbit does not fit its observations",
 }
 
 

@@ -1,4 +1,12 @@
-"""The exception that reading and writing raise."""
+"""The exception that reading and writing raise, and the notes on bad lines."""
+
+from typing import Any
+
+import numpy as np
+
+from orbits_jax.core.notes import note
+
+MOST_LINES_NOTED = 20
 
 
 class FileError(ValueError):
@@ -15,3 +23,12 @@ class FileError(ValueError):
         ...     print(error)
         `units=` must be one of au-day, km-s, m-s, not 'miles'
     """
+
+
+def note_faults(path: Any, lines: Any, faults: np.ndarray) -> None:
+    """A note for each of the first lines whose fault is not None, and one that counts the rest."""
+    bad = np.flatnonzero(faults.astype(bool))
+    for row in bad[:MOST_LINES_NOTED]:
+        note(f"{path}: line {lines[row]}: {faults[row]}")
+    if len(bad) > MOST_LINES_NOTED:
+        note(f"{path}: {len(bad) - MOST_LINES_NOTED:,} more lines are bad")

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import lzma
 import os
-import zlib
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -14,11 +12,9 @@ from typing import IO, TypeVar
 from orbits_jax.astro.date_objects import DateLike
 from orbits_jax.io.catalog import Catalog, joined
 from orbits_jax.io.conversion import convert_chunks
-from orbits_jax.io.errors import FileError
 from orbits_jax.io.formats.registry import read_records
 from orbits_jax.io.options import checked_columns, checked_options
-from orbits_jax.io.parsing.source import Source
-from orbits_jax.io.parsing.text import is_encoding
+from orbits_jax.io.parsing.source import Source, opened, unpacking
 from orbits_jax.io.tables.records import Records
 
 Item = TypeVar("Item")
@@ -136,10 +132,6 @@ def read_chunks(
     """
     options, epoch = checked_options(center, mu, units, frame, epoch_mjd)
     renamed = checked_columns(columns)
-    if encoding is not None and not is_encoding(encoding):
-        raise FileError(f"`encoding=` must be one that Python knows, such as cp1251 or shift_jis, not {encoding!r}")
-    if os.path.exists(path) and not os.path.isfile(path):
-        raise FileError(f"{path}: it is not a regular file")
 
     def with_progress(chunks: Iterable[tuple[Records, int]]) -> Iterator[Records]:
         for records, position in chunks:
@@ -147,25 +139,21 @@ def read_chunks(
             if progress:
                 progress(position / os.fstat(file.fileno()).st_size)
 
-    try:
-        with open(path, "rb") as file, closing(_prefetched(_records_and_positions(file, renamed, encoding))) as chunks:
-            for fields, parameters in convert_chunks(with_progress(chunks), options, epoch):
-                yield Catalog(*fields).with_parameters(**parameters)
-    except FileError as error:
-        raise FileError(f"{path}: {error}") from None
+    with (
+        opened(path, encoding) as file,
+        closing(_prefetched(_records_and_positions(file, renamed, encoding))) as chunks,
+    ):
+        for fields, parameters in convert_chunks(with_progress(chunks), options, epoch):
+            yield Catalog(*fields).with_parameters(**parameters)
 
 
 def _records_and_positions(
     file: IO[bytes], renamed: Mapping[str, str], encoding: str | None
 ) -> Iterator[tuple[Records, int]]:
     """Each chunk, and how many bytes of the file had been read when it was found."""
-    try:
+    with unpacking():
         for records in read_records(Source(file, renamed, encoding)):
             yield records, file.tell()
-    except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-        if isinstance(error, OSError) and error.errno:  # The disk has failed, and not the decompression.
-            raise
-        raise FileError("the gzip, bzip2 or xz data are damaged or cut short") from None
 
 
 def _prefetched(items: Iterator[Item]) -> Generator[Item, None, None]:

@@ -48,7 +48,11 @@ MEASUREMENT_TYPES = {
 
 
 class Observations(NamedTuple):
-    """The columns of a table of observations. A missing observation has a weight of 0 and placeholder values."""
+    """The columns of a table of observations. A missing observation has a weight of 0 and placeholder values.
+
+    A direction whose error is an ellipse has two columns more. They are the second row of the triangular matrix that
+    whitens its residuals, divided by the weight.
+    """
 
     times: Array
     observers: Array
@@ -61,6 +65,8 @@ class Observations(NamedTuple):
 
 
 Tables = dict[str, Array]  # for each measurement type, its observations packed as `(n, 8)`
+# The placeholder is an irrational direction, so that no real geometry makes its residual singular.
+MISSING = 0, 0, 0, 0, 2**0.5, 3**0.5, 5**0.5, 0
 
 
 def table_of(times: Array, observers: Array, values: Array, sigma: Array) -> tuple[Array, Array]:
@@ -69,8 +75,7 @@ def table_of(times: Array, observers: Array, values: Array, sigma: Array) -> tup
     valid = jnp.isfinite(times + observers.sum(axis=-1) + values.sum(axis=-1)) & is_positive(sigma)
     used = present & valid & values.any(axis=-1)
     columns = [times[..., None], observers, values, 1 / jnp.where(used, sigma, 1)[..., None]]
-    # The placeholder is an irrational direction, so that no real geometry makes its residual singular.
-    missing = jnp.sqrt(jnp.array([0, 0, 0, 0, 2, 3, 5, 0], times.dtype))
+    missing = jnp.array(MISSING, times.dtype)
     table = jnp.where(used[..., None], jnp.concatenate(columns, axis=-1), lax.expand_dims(missing, range(used.ndim)))
     return table, (used | ~present).all(axis=-1)
 
@@ -100,27 +105,38 @@ class Linearised(NamedTuple):
     range: Array  # the computed range if the observation is a direction, and otherwise infinite
 
 
+def is_used(table: Array, model: Model, span: Array | float) -> Array:
+    observed = Observations.of(table)
+    return (observed.weights > 0) & (abs(observed.times - model.epoch) <= span)
+
+
+def linearise(kind: str, row: Array, used: Array, x: Array, dt: Array, model: Model) -> Linearised:
+    """One row of a table, about the state `x`, from which the body follows its conic for the time `dt`."""
+    _, observer, measured, weight = Observations.of(row)
+    residual_of = MEASUREMENT_TYPES[kind].residual
+    slowness = None if kind == "positions" else model.slowness
+    rho, rho_by_state = slant_range_with_partials(Geometry(x[:3], x[3:], dt, observer, model.mu, slowness))
+    residual = residual_of(rho, measured)
+    residual_by_rho = jax.jacfwd(residual_of)(rho, measured).array()
+    partials = -product(residual_by_rho, rho_by_state.array().T[:, :6])
+    equations = jnp.hstack([partials, residual[:, None]]) * weight
+    if len(row) > len(MISSING):
+        equations = jnp.stack([equations[0], row[-2] * equations[0] + row[-1] * equations[1]])
+    distance = jnp.where(used & (kind == "directions"), scaled_norm(rho), jnp.inf)
+    return Linearised(jnp.where(used, residual, jnp.nan), jnp.where(used, equations, 0), distance)
+
+
 def accumulate(
     add: Callable[[T, Linearised], T], total: T, tables: Tables, x: Array, model: Model, span: Array | float = jnp.inf
 ) -> tuple[T, dict[str, Array]]:
-    """Add each observation within `span` of the epoch to `total`, linearised about the state `x`.
+    """Add each observation within `span` of the epoch to `total`, linearised about the two-body state `x`.
 
     The residuals of each measurement type are returned too.
     """
 
     def visit(kind: str, total: T, row: Array) -> tuple[T, Array]:
-        time, observer, measured, weight = Observations.of(row)
-        residual_of = MEASUREMENT_TYPES[kind].residual
-        used = (weight > 0) & (abs(time - model.epoch) <= span)
-        slowness = None if kind == "positions" else model.slowness
-        dt = jnp.where(used, time - model.epoch, 0)
-        rho, rho_by_state = slant_range_with_partials(Geometry(x[:3], x[3:], dt, observer, model.mu, slowness))
-        residual = residual_of(rho, measured)
-        residual_by_rho = jax.jacfwd(residual_of)(rho, measured).array()
-        partials = -product(residual_by_rho, rho_by_state.array().T[:, :6])
-        equations = jnp.hstack([partials, residual[:, None]]) * weight
-        distance = jnp.where(used & (kind == "directions"), scaled_norm(rho), jnp.inf)
-        linearised = Linearised(jnp.where(used, residual, jnp.nan), jnp.where(used, equations, 0), distance)
+        used = is_used(row, model, span)
+        linearised = linearise(kind, row, used, x, jnp.where(used, Observations.of(row).times - model.epoch, 0), model)
         return add(total, linearised), linearised.residuals
 
     residuals = {}

@@ -7,12 +7,15 @@ from jax import Array, lax
 from orbits_jax.core.matrices import inverse_near_identity, product
 from orbits_jax.core.roots import implicit_roots
 from orbits_jax.kernels import kernel
+from orbits_jax.observation.dynamics import linearise_along
+from orbits_jax.observation.least_squares import Problem
 from orbits_jax.observation.measurements import Linearised, Model, Tables, accumulate
 from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.sensitivities import transition_matrix
 
-_Problem = tuple[Tables, Model, Array, Array]  # the observations, the model, the estimated state and the basis
+_Problem = tuple[Problem, Array, Array]  # with the estimated state and the basis
 _Orbit = tuple[Array, Array, Array]  # the position, the velocity and their covariance
+_Solution = tuple[_Orbit, dict[str, Array], Array]
 
 
 def _normal_equations(problem: _Problem, y: Array) -> tuple[Array, dict[str, Array]]:
@@ -20,13 +23,20 @@ def _normal_equations(problem: _Problem, y: Array) -> tuple[Array, dict[str, Arr
 
     The matrix is `(7, 7)`: its last column holds the right-hand side, and then chi-squared.
     """
-    tables, model, estimate, basis = problem
+    (tables, model, dynamics, _), estimate, basis = problem
+    x = estimate + product(basis, y[:, None])[:, 0]
 
     def add(total: Array, observation: Linearised) -> Array:
         rows = jnp.hstack([product(observation.equations[:, :6], basis), observation.equations[:, 6:]])
         return total + product(rows.T, rows)
 
-    return accumulate(add, jnp.zeros((7, 7), y.dtype), tables, estimate + product(basis, y[:, None])[:, 0], model)
+    total = jnp.zeros((7, 7), y.dtype)
+    if dynamics is None:
+        return accumulate(add, total, tables, x, model)
+    kinds = linearise_along(dynamics, tables, x, model)[0]
+    for each in kinds.values():
+        total = add(total, each._replace(equations=each.equations.reshape(-1, 7)))
+    return total, {kind: each.residuals for kind, each in kinds.items()}
 
 
 def _gradient(problem: _Problem, y: Array) -> Array:
@@ -39,16 +49,13 @@ def _inverse_hessian(problem: _Problem, y: Array) -> Array:
     return inverse_near_identity(rows.T)
 
 
-@kernel(tables=2, estimate=1, basis=2, model=0)
-def solution_at_epoch(
-    tables: Tables, estimate: Array, basis: Array, model: Model
-) -> tuple[tuple[_Orbit, dict[str, Array], Array], Array]:
+def solution_of(given: Problem, estimate: Array, basis: Array) -> _Solution:
     """The state and covariance at time 0, the residuals and chi-squared, all with their implicit derivatives.
 
     `basis` is a square root of the covariance of `estimate`. In that basis the normal matrix is close to the
     identity, so forming and inverting it loses no digits.
     """
-    problem = tables, model, estimate, basis
+    problem, model = (given, estimate, basis), given.model
     y = implicit_roots(_gradient, _inverse_hessian, problem, jnp.zeros_like(estimate))
     matrix, residuals = _normal_equations(problem, y)
     x = estimate + product(basis, y[:, None])[:, 0]
@@ -57,5 +64,10 @@ def solution_at_epoch(
     covariance = product(product(mapped_basis, inverse_near_identity(matrix[:6, :6])), mapped_basis.T)
     r, v = propagate(*to_epoch)
     orbit = r, v, (covariance + covariance.T) / 2
-    chi2 = matrix[6, 6]
-    return (orbit, residuals, chi2), jnp.isfinite(estimate.sum())
+    return orbit, residuals, matrix[6, 6]
+
+
+@kernel(tables=2, estimate=1, basis=2, model=0)
+def solution_at_epoch(tables: Tables, estimate: Array, basis: Array, model: Model) -> tuple[_Solution, Array]:
+    """`solution_of` for a batch, under two-body motion."""
+    return solution_of(Problem(tables, model), estimate, basis), jnp.isfinite(estimate.sum())

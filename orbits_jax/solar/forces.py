@@ -11,13 +11,13 @@ import numpy as np
 from jax import Array, lax
 
 from orbits_jax.astro.dates import J2000_MJD
+from orbits_jax.astro.earth_orientation import mean_pole
 from orbits_jax.core.arguments import ArrayField
 from orbits_jax.core.vector import Vector
 from orbits_jax.solar.ephemeris import INNER, OUTER, Ephemeris
 from orbits_jax.solar.perturbers import EARTH, EARTH_J, JUPITER, LIGHT_SPEED, MAJOR_BODIES, SATURN, SUN, SUN_J2
 
 SUN_MU = MAJOR_BODIES[SUN].mu
-_ARCSECOND = np.pi / 648_000
 _SUN_RA, _SUN_DEC = np.radians([286.13, 63.87])  # the IAU's pole
 _SUN_POLE = np.cos(_SUN_DEC) * np.cos(_SUN_RA), np.cos(_SUN_DEC) * np.sin(_SUN_RA), np.sin(_SUN_DEC)
 
@@ -183,9 +183,7 @@ def _oblateness(apart: Vector, pole: Vector, body: int, harmonics: tuple[float, 
 
 
 def _earth_pole(centuries: Array) -> Vector:
-    """The mean pole of date, from the leading terms of the IAU 2006 precession."""
-    x = (2004.192 - (0.430 + 0.199 * centuries) * centuries) * centuries * _ARCSECOND
-    y = -22.407 * centuries**2 * _ARCSECOND
+    x, y = mean_pole(centuries)
     return Vector(x, y, 1 - (x * x + y * y) / 2)
 
 

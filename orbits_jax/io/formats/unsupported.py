@@ -8,7 +8,9 @@ from orbits_jax.io.parsing.source import Source
 _MEAN_ELEMENTS = "whose mean elements are not osculating elements: they need SGP4 (the sgp4 package)"
 _AS_TABLE = "save its table as CSV, ECSV or Parquet"
 _FROM_THE_MPC = "the Minor Planet Center has such orbits as MPCORB.DAT and CometEls.txt"
-_OBSERVATIONS = "a file of the Minor Planet Center's observations (80 columns or ADES), and not of orbits"
+_OBSERVATIONS = (
+    "a file of the Minor Planet Center's observations (80 columns or ADES), and not of orbits: see `orbits-jax fit`"
+)
 _BY_MAGIC = {
     rb"DAF/SPK|NAIF/DAF": "an SPK kernel: read its bodies with `mission.spk_body`",
     rb"DA[FS]/|KPL/": "a SPICE kernel that holds no orbits",

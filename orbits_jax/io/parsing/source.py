@@ -5,18 +5,28 @@ import gzip
 import lzma
 import os
 import re
+import zlib
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain
 from typing import IO, Any
 
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.parsing import json_stream
-from orbits_jax.io.parsing.text import BLOCK_BYTES, MAX_LINE_BYTES, Lines, line_blocks, opening_of, utf8_blocks
+from orbits_jax.io.parsing.text import (
+    BLOCK_BYTES,
+    MAX_LINE_BYTES,
+    Lines,
+    is_encoding,
+    line_blocks,
+    opening_of,
+    utf8_blocks,
+)
 from orbits_jax.io.parsing.typed_columns import Columns, parquet_columns
 
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh[1-9]1AY": bz2.open, b"\xfd7zXZ": lzma.open}
-_JSON, _XML = r'\s*(\{\s*["}]|\[\s*[\[\]{])', r"(?i)\s*<([?!]|(\w+:)?(ndm|[a-z]{2}m|html|votable)\b)"
+_JSON, _XML = r'\s*(\{\s*["}]|\[\s*[\[\]{])', r"(?i)\s*<([?!]|(\w+:)?(ndm|[a-z]{2}m|html|votable|ades)\b)"
 _COMMENT = r'(?im)^[ \t"]*(#|//|%|!|COMMENT\b).*|<!--(?s:.*?)(-->|\Z)|<COMMENT>[^<]*'
 
 
@@ -108,3 +118,35 @@ class Source:
     def columns(self) -> Columns | None:
         """The columns of a Parquet file or of a table in memory. It is None for any other file."""
         return parquet_columns(self.rewound()) if self.magic.startswith(b"PAR1") else self._table
+
+
+@contextmanager
+def opened(path: str | os.PathLike[str], encoding: str | None) -> Iterator[IO[bytes]]:
+    """A regular file. Any `FileError` within the block gets its path."""
+    if encoding is not None and not is_encoding(encoding):
+        raise FileError(f"`encoding=` must be one that Python knows, such as cp1251 or shift_jis, not {encoding!r}")
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise FileError(f"{path}: it is not a regular file")
+    try:
+        with open(path, "rb") as file:
+            yield file
+    except FileError as error:
+        raise FileError(f"{path}: {error}") from None
+
+
+@contextmanager
+def unpacking() -> Iterator[None]:
+    """Turn the errors of the decompressors into a `FileError`."""
+    try:
+        yield
+    except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+        if isinstance(error, OSError) and error.errno:  # The disk has failed, and not the decompression.
+            raise
+        raise FileError("the gzip, bzip2 or xz data are damaged or cut short") from None
+
+
+@contextmanager
+def source_at(path: str | os.PathLike[str], encoding: str | None) -> Iterator[Source]:
+    """For a reader that takes the whole file at once."""
+    with opened(path, encoding) as file, unpacking():
+        yield Source(file, {}, encoding)

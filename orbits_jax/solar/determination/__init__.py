@@ -1,0 +1,1 @@
+"""Orbit determination from optical astrometry, under JPL's force model."""

@@ -1,0 +1,75 @@
+"""A screen for the bodies that may lie in a field of the sky: two-body motion, and a bound on how far it can be off.
+
+The departure d from the conic obeys |d''| <= k^2 |d| + a, where k^2 is the greatest gradient of the Sun's gravity and a
+the greatest perturbation. Both follow from the range of the body's distance from the Sun, beside that of each planet.
+A body for which the bound fails, such as one that crosses a planet's orbit, always passes the screen.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from orbits_jax.core.vector import Vector
+from orbits_jax.kernels import kernel
+from orbits_jax.solar.forces import SUN_MU
+from orbits_jax.solar.perturbers import LARGE_ASTEROIDS, LIGHT_SPEED, MAJOR_BODIES
+from orbits_jax.twobody.kepler.propagation import propagate
+
+# The least and the greatest distance from the Sun, in au and rounded outward, from Mercury to Pluto.
+_ANNULI = [(0.3, 0.47), (0.71, 0.73), (0.97, 1.03), (0.97, 1.03), (1.37, 1.68), (4.9, 5.5), (8.9, 10.2), (18.2, 20.2)]
+_ANNULI += [(29.7, 30.5), (29.5, 49.5)]
+# No flyby of a large asteroid changes a velocity by more than the circular speed at the surface of Ceres.
+_GREATEST_KICK = (LARGE_ASTEROIDS[0].mu / LARGE_ASTEROIDS[0].radius) ** 0.5
+_MARGIN = 1.25  # for relativity, oblateness and the asteroids from afar
+
+
+class Field(NamedTuple):
+    """A circle on the sky, in radians."""
+
+    ra: float
+    dec: float
+    radius: float
+
+    def separation(self, ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
+        """From the centre, by the haversine formula."""
+        half = np.sin((dec - self.dec) / 2) ** 2 + np.cos(dec) * np.cos(self.dec) * np.sin((ra - self.ra) / 2) ** 2
+        return 2 * np.arcsin(np.sqrt(np.minimum(half, 1)))
+
+
+def _distances_covered(r: Vector, v: Vector, later_r: Vector, later_v: Vector, days: Array) -> tuple[Array, Array]:
+    """The least and the greatest distance from the Sun on an arc of a conic."""
+    alpha, p = 2 / r.norm() - v.squared() / SUN_MU, r.cross(v).squared() / SUN_MU
+    e = jnp.sqrt(jnp.maximum(1 - alpha * p, 0))
+    is_long = SUN_MU * alpha**3 * days**2 >= np.pi**2
+    rose, rises = days * r.dot(v) > 0, days * later_r.dot(later_v) > 0
+    least = jnp.where(is_long | (~rose & rises), p / (1 + e), jnp.minimum(r.norm(), later_r.norm()))
+    return least, jnp.where(is_long | (rose & ~rises), (1 + e) / alpha, jnp.maximum(r.norm(), later_r.norm()))
+
+
+def greatest_departure(least: Array, greatest: Array, days: Array) -> Array:
+    """A bound on the distance from the conic, in au, or infinity. It holds if it is within the room that it assumes."""
+    gaps = [jnp.maximum(inner - greatest, least - outer) for inner, outer in _ANNULI]
+    room = jnp.minimum(0.75 * jnp.array(gaps).min(), 0.15 * least)
+    pulls = zip(MAJOR_BODIES[1:], gaps, _ANNULI, strict=True)
+    acceleration = _MARGIN * sum(body.mu * ((gap - room) ** -2 + inner**-2) for body, gap, (inner, _) in pulls)
+    k = jnp.sqrt(2 * SUN_MU * (least - room) ** -3)
+    angle = jnp.minimum(k * abs(days), 50)
+    departure = acceleration * (jnp.cosh(angle) - 1) / k**2 + _GREATEST_KICK * jnp.sinh(angle) / k
+    return jnp.where(departure < room, departure, jnp.inf)
+
+
+@jax.jit
+@kernel(r=1, v=1, days=0, observer=None, field=None)
+def may_lie_in(r: Array, v: Array, days: Array, observer: Array, field: Field) -> tuple[Array, bool]:
+    """Whether a body with no non-gravitational terms can be in the field, `days` after its heliocentric state."""
+    later_r, later_v = map(Vector.of, propagate(r, v, days, SUN_MU))
+    slant = later_r - Vector.of(observer)
+    departure = greatest_departure(*_distances_covered(Vector.of(r), Vector.of(v), later_r, later_v, days), days)
+    sine = departure / slant.norm() + 2 * later_v.norm() / LIGHT_SPEED
+    across = jnp.cos(field.dec)
+    centre = Vector(across * jnp.cos(field.ra), across * jnp.sin(field.ra), jnp.sin(field.dec))
+    separation = jnp.arctan2(slant.cross(centre).norm(), slant.dot(centre))
+    return ~((sine < 1) & (separation > field.radius + jnp.arcsin(jnp.minimum(sine, 1)))), True
