@@ -16,6 +16,7 @@ SUITES = (
     "transfers",
     "encounters",
     "solar",
+    "astrometry",
 )
 
 if __name__ == "__main__":

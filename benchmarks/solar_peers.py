@@ -1,9 +1,17 @@
 """ASSIST and kete on local kernels. States are heliocentric in the ICRF, in au and days."""
 
 import os
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+
+from orbits_jax import solar
+from orbits_jax.astro.earth_orientation import table_for
+from orbits_jax.astro.observatories import sites_of
+from orbits_jax.solar.observers import observer_at
+from orbits_jax.solar.system import ephemeris_for
 
 J2000_MJD, MJD_ZERO, DAY = 51_544.5, 2_400_000.5, 86_400.0
 KETE_ASTEROIDS = 1, 2, 4, 10, 704
@@ -88,3 +96,40 @@ def by_kete(kete, states, epoch, mjd, with_asteroids):
         return np.array([[*end.as_equatorial.pos] for end in ends])
 
     return run
+
+
+def fits_by_kete(kete, objects, mjd):
+    """The seconds for kete's initial orbit and its fit, at their defaults, and the positions at a date.
+
+    It is given the observers' states, which it would otherwise need a download for.
+    """
+    fitting, frame, system = kete.orbit_fitting, kete.Frames.Equatorial, solar.SolarSystem(asteroids=[])
+    tables = []
+    for seen in objects:
+        r, v, _ = observer_at(seen.mjd, sites_of(seen.stations), ephemeris_for(system, seen.mjd), table_for())
+        rows = zip(
+            seen.mjd, np.asarray(r), np.asarray(v), *np.degrees([seen.ra, seen.dec, 3600 * seen.sigma_ra]), strict=True
+        )
+        tables.append(
+            [
+                fitting.Observation.optical(
+                    kete.State("site", t + MJD_ZERO, kete.Vector(r, frame), kete.Vector(v, frame)),
+                    ra,
+                    dec,
+                    sigma,
+                    sigma,
+                )
+                for t, r, v, ra, dec, sigma in rows
+            ]
+        )
+
+    def position(table):
+        try:
+            state = fitting.fit_orbit(fitting.initial_orbit_determination(table)[0][1], table).state
+            return [*kete.propagate_n_body(state, mjd + MJD_ZERO).change_center(10).as_equatorial.pos]
+        except (ValueError, IndexError):
+            return [np.nan] * 3
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        start, positions = time.perf_counter(), np.array([*pool.map(position, tables)])
+    return time.perf_counter() - start, positions

@@ -1,4 +1,4 @@
-"""Plots of catalogues, porkchop grids, gravity-assist trajectories and optimal transfers.
+"""Plots of catalogues, residuals, porkchop grids, gravity-assist trajectories and optimal transfers.
 
 Each function returns a matplotlib `Figure`, which you can change or write with its `savefig`. None of them opens a
 window. They need the `plot` extra.
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from orbits_jax.astro.dates import as_datetime, iso_date
-from orbits_jax.astro.units import AU_KM, DAY_S, UNITS, unit_in_km_s
+from orbits_jax.astro.units import ARCSECOND, AU_KM, DAY_S, UNITS, unit_in_km_s
 from orbits_jax.bodies.body import MU_SUN
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.extras import optional
@@ -22,6 +22,7 @@ from orbits_jax.mission.transfers.optimal.impulsive import ImpulsiveTransfer
 from orbits_jax.mission.transfers.optimal.low_thrust import LowThrustTransfer
 from orbits_jax.mission.transfers.porkchop import Porkchop
 from orbits_jax.perturbed import Trajectory
+from orbits_jax.solar import DeterminedOrbits, Observations
 from orbits_jax.twobody.events import propagate_by_angle
 from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.state import State
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 else:
     Figure = Any  # matplotlib is optional, and is imported at its first use
 
-__all__ = ["porkchop", "positions", "tour", "transfer"]
+__all__ = ["porkchop", "positions", "residuals", "tour", "transfer"]
 
 figures, dates = optional("matplotlib.figure", "plot"), optional("matplotlib.dates", "plot")
 lines, ticker = optional("matplotlib.lines", "plot"), optional("matplotlib.ticker", "plot")
@@ -106,6 +107,46 @@ def positions(
     if has_legend:
         figure.legend(loc="outside lower center", ncols=4, frameon=False)
     figure.suptitle(_escaped(title))
+    return figure
+
+
+def residuals(observations: Observations, orbits: DeterminedOrbits) -> Figure:
+    """The residuals of an orbit determination against the date, in right ascension and in declination.
+
+    A rejected observation is a red cross. The scale is linear near zero and logarithmic beyond, so that outliers show.
+
+    Args:
+        observations: What was given to `solar.determine_orbits`.
+        orbits: Its result. The residuals of all its objects are drawn together.
+
+    Returns:
+        A matplotlib `Figure` with two panels.
+
+    Example:
+        >>> from orbits_jax import plot, solar
+        >>> seen = solar.Observations("A", [60000.0, 60001.0], 1.0, 0.5, "500")
+        >>> figure = plot.residuals(seen, solar.determine_orbits(seen, solar.SolarSystem(asteroids=[])))
+        >>> figure.axes[1].get_ylabel()
+        'Dec (arcsec)'
+    """
+    has_one = np.isfinite(orbits.residuals[:, 0])
+    when, is_rejected = as_datetime(observations.rows(has_one).mjd), orbits.rejected[has_one]
+    arcseconds = orbits.residuals[has_one] / ARCSECOND
+    linear = 10 ** np.ceil(np.log10(np.quantile(abs(arcseconds), 0.75) + 1e-4)) if has_one.any() else 1
+    figure = figures.Figure(figsize=(9, 5.5), layout="constrained")
+    panels = figure.subplots(2, 1, sharex=True, sharey=True)
+    for axes, values, label in zip(panels, arcseconds.T, ("RA cos Dec", "Dec"), strict=True):
+        axes.plot(when[~is_rejected], values[~is_rejected], ".", markersize=4, label="used")
+        axes.plot(when[is_rejected], values[is_rejected], "x", color="tab:red", markersize=4, label="rejected")
+        axes.set_yscale("symlog", linthresh=linear, linscale=2)
+        axes.set(ylabel=f"{label} (arcsec)")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.grid(alpha=0.25)
+    panels[0].legend()
+    panels[1].xaxis.set_major_formatter(dates.ConciseDateFormatter(panels[1].xaxis.get_major_locator()))
+    panels[1].set(xlabel="date (TDB)")
+    subject = _escaped(str(orbits.names[0]))[:60] if len(orbits.names) == 1 else f"{len(orbits.names):,} objects"
+    figure.suptitle(f"{subject}: observed minus computed")
     return figure
 
 

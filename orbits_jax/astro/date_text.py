@@ -140,3 +140,9 @@ def mjd_of_texts(texts: Sequence[str], convention: DateConvention) -> np.ndarray
         chosen = np.equal(scales, scale)
         mjd[chosen] = to_tdb(mjd[chosen], seconds[chosen], scale)
     return mjd
+
+
+def states_its_scale(text: str) -> bool:
+    """Whether a date names its time scale or its time zone."""
+    as_tdb, as_tai = (mjd_of_texts([text], DateConvention(scale))[0] for scale in ("tdb", "tai"))
+    return bool(as_tdb == as_tai)

@@ -71,3 +71,11 @@ def to_tdb(day: np.ndarray, seconds: np.ndarray, scale: str) -> np.ndarray:
         seconds += _tdb_minus_tt(whole + seconds / DAY_S)
     mjd[known] = whole + seconds / DAY_S
     return mjd
+
+
+def to_utc(mjd: np.ndarray) -> np.ndarray:
+    """The MJD in UTC of an MJD in TDB. A leap second is not told from the second after it."""
+    utc = mjd
+    for _ in range(2):
+        utc = mjd - (to_tdb(utc, np.zeros_like(mjd), "utc") - utc)
+    return utc

@@ -15,16 +15,16 @@ from collections.abc import Sequence
 
 import jax
 
-from orbits_jax.cli import approaches, check, demo, porkchop, propagate, survey, tour
+from orbits_jax.cli import approaches, check, demo, ephemeris, fit, porkchop, propagate, survey, tour
 from orbits_jax.cli.options import with_flags
 from orbits_jax.core.extras import MissingExtra
 from orbits_jax.core.version import VERSION
 from orbits_jax.io import Note
 from orbits_jax.kernels import cache_folder
 
-_COMMANDS = demo, check, propagate, porkchop, tour, survey, approaches
+_COMMANDS = demo, check, propagate, porkchop, tour, survey, approaches, ephemeris, fit
 _DESCRIPTION = """
-Propagate catalogues of orbits, find close approaches, and design interplanetary trajectories.
+Propagate catalogues of orbits, find close approaches, determine orbits, and design interplanetary trajectories.
 
 Run `orbits-jax COMMAND --help` for the flags of a command and an example. The exit code is 0 on success, 1 if some rows
 of the input failed, and 2 if nothing could be done.

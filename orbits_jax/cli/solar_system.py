@@ -19,6 +19,11 @@ def add_asteroids(parser: argparse._ActionsContainer) -> None:
     )
 
 
+def add_kernels(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--kernel", metavar="SPK", help="take the planets from this SPK kernel (default: DE440)")
+    add_asteroids(parser)
+
+
 @cache
 def system_of(planets: str | None, asteroids: str | None) -> solar.SolarSystem:
     return solar.SolarSystem(planets, [] if asteroids == "none" else asteroids)

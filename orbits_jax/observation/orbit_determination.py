@@ -164,8 +164,8 @@ def _note_large_residuals(chi2: np.ndarray, dof: np.ndarray, status: np.ndarray)
     if (is_poor := is_too_large(chi2, dof, sigmas=5) & (status == Status.OK)).any():
         worst = np.sqrt(chi2[is_poor] / dof[is_poor]).max()
         note(
-            f"in {is_poor.sum():,} of {is_poor.size:,} fits the residuals are up to {worst:.2g} times their sigmas: the "
-            "model of the motion or the sigmas are wrong, or there are outliers, so do not trust that orbit's covariance"
+            f"in {is_poor.sum():,} of {is_poor.size:,} fits the residuals are up to {worst:.2g} times their sigmas: "
+            "the motion or the sigmas are wrong, or there are outliers, so do not trust the covariance"
         )
 
 

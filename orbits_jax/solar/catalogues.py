@@ -88,6 +88,13 @@ def through_dates(
     return tuple(x.swapaxes(0, 1) for x in jax.lax.scan(advance, start, dates.T)[1])
 
 
+def heliocentric_states(
+    catalog: CatalogLike, epochs: np.ndarray, ephemeris: Ephemeris
+) -> tuple[np.ndarray, np.ndarray]:
+    axes = axes_of(catalog.mu, catalog.units, catalog.frame)
+    return in_batches(_heliocentric, (epochs, catalog.r, catalog.v), (axes, ephemeris))
+
+
 def approaches_of(
     catalog: CatalogLike,
     nongrav: NonGravitational | None,
@@ -100,8 +107,7 @@ def approaches_of(
     """The approaches, and for each the MOID in au of the two osculating orbits about the Sun at the row's epoch."""
     epochs = np.where(catalog.status == Status.OK, catalog.epoch_mjd, np.nan)
     ephemeris = ephemeris_for(system, epochs, first_mjd, last_mjd)
-    axes = axes_of(catalog.mu, catalog.units, catalog.frame)
-    r, v = in_batches(_heliocentric, (epochs, catalog.r, catalog.v), (axes, ephemeris))
+    r, v = heliocentric_states(catalog, epochs, ephemeris)
     found = close_approaches(r, v, epochs, first_mjd, last_mjd, system, bodies=bodies, within=within, nongrav=nongrav)
     indices = np.array([system.bodies.index(name) if name else SUN for name in found.body], np.int32)
     return found, in_batches(_moid, (epochs[found.row], r[found.row], v[found.row], indices), ephemeris)

@@ -59,9 +59,10 @@ def _first_line(line: int, text: str) -> Record:
         _sexagesimal(text[45:56]),
         date[4] or ".",
     )
-    seconds = min(float(f"0{fraction}") * 86_400, 86_399.9999)
+    seconds = min(round(float(f"0{fraction}") * 86_400, 4), 86_399.9999)
+    clock = f"{seconds // 3600:02.0f}:{seconds // 60 % 60:02.0f}:{seconds % 60:07.4f}"
     fields |= {
-        "obstime": f"{date[1]}-{date[2]}-{date[3]}T{seconds // 3600:02.0f}:{seconds // 60 % 60:02.0f}:{seconds % 60:07.4f}Z",
+        "obstime": f"{date[1]}-{date[2]}-{date[3]}T{clock}Z",
         "ra": repr(15 * hours),
         "dec": f"{text[44]}{degrees!r}" if text[44] in "+-" else "",
         "precra": repr(ra_step),

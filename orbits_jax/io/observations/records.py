@@ -36,7 +36,7 @@ _COARSE_ARCSECONDS, _COARSE_SECONDS = 6.0, 8.0
 
 
 class Record(NamedTuple):
-    """One entry of a file. `kind` is "optical", or else what is skipped: "radar", "offset", "occultation" or "stray"."""
+    """One entry of a file. Its `kind` is "optical", or else "radar", "offset", "occultation" or "stray"."""
 
     line: int
     kind: str

@@ -99,13 +99,13 @@ def _note_doubts(result: DeterminedOrbits, is_misweighted: np.ndarray, has_own_s
     is_ok, kept = result.status == Status.OK, counted(~result.rejected)
     is_cautious = (kept >= _MANY) & (counted(~result.rejected & has_own_sigmas) == kept) & (result.rms < _SMALL_RMS)
     doubts = {
-        "no orbit fits well, so the status is POOR_FIT. The sigmas may be too small, the observations may be of several "
-        "objects, or the body may feel non-gravitational forces, which are not fitted": result.status
+        "no orbit fits well, so the status is POOR_FIT. The sigmas may be too small, the observations may be of "
+        "several objects, or the body may feel non-gravitational forces, which are not fitted": result.status
         == Status.POOR_FIT,
         "the residuals are larger than their sigmas, and the covariance is scaled up to match": is_ok & is_misweighted,
         "the residuals are under a fifth of their sigmas, so the covariance may be too wide": is_ok & is_cautious,
-        "the arc is too weak to fix the orbit. The covariance is wide, and rests in part on a speed like that of a bound "
-        "orbit": result.weak,
+        "the arc is too weak to fix the orbit. The covariance is wide, and rests in part on a speed like that of a "
+        "bound orbit": result.weak,
     }
     for what, is_meant in doubts.items():
         _note_of(result.names, is_meant, what)

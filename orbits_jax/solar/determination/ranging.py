@@ -1,7 +1,7 @@
 """Initial orbits by systematic ranging, on a short part of each object's arc.
 
 A few nights fix a body's direction and its angular rate, but hardly its range. So least squares starts from each of
-twenty ranges, with a priori information that holds the range loosely there, and the speed to about that of a bound
+24 ranges, with a priori information that holds the range loosely there, and the speed to about that of a bound
 orbit. Where the observations do fix the range, several starts reach one orbit. Where they do not, the orbits that
 remain are a Gaussian mixture for all that the object may be.
 """
@@ -17,8 +17,10 @@ from orbits_jax.solar.determination.arcs import Arcs
 from orbits_jax.solar.determination.motion import Start, model_at
 from orbits_jax.solar.forces import SUN_MU
 
-RANGES = 2e-4 * 2.0 ** np.arange(20)  # in au: from 30,000 km to 105 au
+# In au: octaves from 30,000 km to 105 au, and half octaves where an arc most often has two solutions.
+RANGES = 2e-4 * 2.0 ** np.sort([*range(20), 11.5, 12.5, 13.5, 14.5])
 RANGE_SIGMA = 0.35  # as a share of the range, so that neighbours overlap
+FIRST_TIGHTENING = 10  # of that sigma, until the whole seed is fitted, so that no start leaves its own minimum behind
 SEED_LENGTH = 16
 HUBER_SIGMAS = 3.0
 ROUGH = Tuning(huber=HUBER_SIGMAS, tolerance=0.1, most_iterations=40)
@@ -62,20 +64,27 @@ class Sighting(NamedTuple):
     observer: np.ndarray
     direction: np.ndarray
 
-    def a_priori(self, distance: np.ndarray, share: float) -> np.ndarray:
-        """Equations `(..., 4, 7)`: the range is `distance` to within that share, and the velocity 0 to within circular."""
+    def a_priori(self, distance: np.ndarray) -> np.ndarray:
+        """Equations `(..., 4, 7)`: the range is about `distance`, and the velocity is 0 to within circular speed."""
         radius = np.linalg.norm(self.observer + distance[..., None] * self.direction, axis=-1)
         equations = np.zeros((*radius.shape, 4, 7))
         equations[..., 0, :3], equations[..., 0, 6] = (
             self.direction,
             distance + np.vecdot(self.observer, self.direction),
         )
-        equations[..., 0, :] /= share * distance[..., None]
+        equations[..., 0, :] /= RANGE_SIGMA * distance[..., None]
         equations[..., 1:, 3:6] = np.eye(3) * np.sqrt(radius / SUN_MU)[..., None, None]
         return equations
 
     def range_to(self, x: np.ndarray) -> np.ndarray:
         return np.linalg.norm(x[..., :3] - self.observer, axis=-1)
+
+
+def with_the_range_freed(roots: np.ndarray, a_priori: np.ndarray) -> np.ndarray:
+    """Square roots `(objects, 6, 7)` of the covariances as they would be if the a priori sigma were the whole range."""
+    along, removed = a_priori[:, :1, :6] @ roots, 1 - RANGE_SIGMA**2
+    gain = np.sqrt(removed / (1 - removed * np.square(along).sum(axis=2, keepdims=True)))
+    return np.dstack([roots, gain * roots @ along.swapaxes(1, 2)])
 
 
 def starts_on(seeds: Arcs) -> tuple[Start, Sighting]:
@@ -91,7 +100,7 @@ def starts_on(seeds: Arcs) -> tuple[Start, Sighting]:
     days = apart[objects, second, None]
     x = np.concatenate([r, (other_r - r) / np.where(days == 0, np.nan, days)[..., None]], axis=-1)
     epoch, span = (np.broadcast_to(y, x.shape[:2]) for y in (mjd[objects, first, None], np.maximum(abs(days), 2)))
-    return Start(x, epoch, span, here.a_priori(RANGES, RANGE_SIGMA)), Sighting(*(y[:, 0] for y in here))
+    return Start(x, epoch, span, here.a_priori(RANGES)), Sighting(*(y[:, 0] for y in here))
 
 
 @jax.jit
@@ -102,7 +111,7 @@ def by_two_body_motion(table: Array, start: Start) -> Estimate:
 
 
 def scores_of(estimates: Estimate, a_priori: np.ndarray) -> np.ndarray:
-    """The score of each orbit, by Laplace's approximation. Before any observation, all octaves of range are as likely."""
+    """Each orbit's score, by Laplace's approximation. A priori, all octaves of range are as likely."""
     with np.errstate(all="ignore"):
         sharpness = abs(np.diagonal(estimates.information, axis1=-2, axis2=-1) / estimates.units).prod(axis=-1)
         breadth = (a_priori[..., 1, 3] * np.linalg.norm(a_priori[..., 0, :3], axis=-1)) ** -3

@@ -23,6 +23,7 @@ FINAL = Tuning(huber=np.inf, tolerance=1e-2, most_iterations=30)
 MOST_REJECTIONS = 4  # rounds, each with a new propagation
 # An arc is weak if it leaves the range more uncertain than this share of it, or the velocity this share of circular.
 WEAK_RANGE, WEAK_VELOCITY = 0.1, 0.25
+WEAK_CHI2 = 4.0
 DOUBTFUL_SHARE = 0.2  # of rejected observations, beyond which another attempt is made
 
 
@@ -74,7 +75,7 @@ def _seeds(arcs: Arcs, is_unused: np.ndarray, attempt: Attempt) -> Arcs:
     return seeds._replace(index=places, mjd=np.where(places < 0, np.nan, seeds.mjd), share=np.ones(places.shape))
 
 
-def _ranged(seeds: Arcs, starts: Start, attempt: Attempt, ephemeris: Ephemeris) -> Estimate:
+def _on_seeds(seeds: Arcs, starts: Start, attempt: Attempt, ephemeris: Ephemeris) -> Estimate:
     if attempt.is_two_body:
         return in_batches(ranging.by_two_body_motion, (seeds.table(), starts), size=rows_at_once(4096) // 128)
     is_tried = np.ones(starts.epoch.shape, bool)
@@ -83,11 +84,23 @@ def _ranged(seeds: Arcs, starts: Start, attempt: Attempt, ephemeris: Ephemeris) 
     return _scattered(fits.estimate, is_tried)
 
 
+def _ranged(seeds: Arcs, starts: Start, attempt: Attempt, ephemeris: Ephemeris) -> Estimate:
+    tight = starts.a_priori * np.array([ranging.FIRST_TIGHTENING, 1, 1, 1])[:, None]
+    held = _on_seeds(seeds, starts._replace(a_priori=tight), attempt, ephemeris)
+    return _on_seeds(seeds, starts._replace(x=held.x, span=np.full(starts.span.shape, np.inf)), attempt, ephemeris)
+
+
 def _is_weak(fit: Corrected, sighting: ranging.Sighting) -> np.ndarray:
     root, x = covariance_roots(fit), fit.estimate.x
     sigma_r, sigma_v = np.linalg.norm(root.reshape(-1, 2, 18), axis=-1).T
     circular = np.sqrt(SUN_MU / np.linalg.norm(x[:, :3], axis=1))
     return (sigma_r > WEAK_RANGE * sighting.range_to(x)) | (sigma_v > WEAK_VELOCITY * circular)
+
+
+def _has_only_two_visits(arcs: Arcs) -> np.ndarray:
+    """Two nights that are months apart are joined by many orbits, of which ranging may find only some."""
+    gaps = np.diff(arcs.mjd, axis=1)
+    return ((gaps > 1).sum(axis=1) == 1) & (gaps > 60).any(axis=1)
 
 
 def _without_outliers(arcs: Arcs, fit: Corrected, start: Start, ephemeris: Ephemeris) -> np.ndarray:
@@ -126,12 +139,12 @@ def _attempted(arcs: Arcs, seeds: Arcs, epochs: np.ndarray, attempt: Attempt, ep
     # The best loses its outliers, and its a priori information unless the arc is weak.
     fit, epoch = _taken(fits, rows[objects, best]), starts.epoch[:, 0]
     arcs, is_weak = arcs.with_clock_errors(fit.states), _is_weak(fit, sighting)
-    a_priori = np.where(is_weak[:, None, None], sighting.a_priori(sighting.range_to(fit.estimate.x), 1.0), 0)
+    a_priori = np.where(is_weak[:, None, None], sighting.a_priori(sighting.range_to(fit.estimate.x)), 0)
     is_kept = _without_outliers(
         arcs, fit, Start(fit.estimate.x, epoch, np.full(len(epoch), np.inf), a_priori), ephemeris
     )
     x, transition, status = mapped(fit.estimate.x, epoch, epochs, ephemeris)
-    root = transition @ covariance_roots(fit)
+    root = transition @ ranging.with_the_range_freed(covariance_roots(fit), a_priori)
     covariance = root @ root.swapaxes(1, 2)
 
     # The others widen its covariance, to the second moment of the mixture about it.
@@ -147,7 +160,12 @@ def _attempted(arcs: Arcs, seeds: Arcs, epochs: np.ndarray, attempt: Attempt, ep
         is_weak |= (weights * is_rival).sum(axis=1) > 0.001
 
     is_found = np.isfinite(fit.estimate.chi2) & is_kept.any(axis=1)
-    status = np.where(is_found & fit.converged, status, np.where(is_found, Status.NOT_CONVERGED, Status.NO_SOLUTION))
+    # In the curved valley of a weak arc the iteration may crawl, although it is well within the covariance.
+    is_near = is_weak & (np.square(fit.estimate.information[..., 6]).sum(axis=1) < WEAK_CHI2)
+    is_weak |= _has_only_two_visits(arcs)
+    status = np.where(
+        is_found & (fit.converged | is_near), status, np.where(is_found, Status.NOT_CONVERGED, Status.NO_SOLUTION)
+    )
     return Orbits(x, covariance, status, is_weak, quality_of(arcs, fit, is_kept), is_kept, fit.residuals, fit.states)
 
 
