@@ -14,15 +14,16 @@ from jax import Array
 
 from orbits_jax.core.vector import Vector
 from orbits_jax.kernels import kernel
+from orbits_jax.solar.ephemeris import Ephemeris
 from orbits_jax.solar.forces import SUN_MU
-from orbits_jax.solar.perturbers import LARGE_ASTEROIDS, LIGHT_SPEED, MAJOR_BODIES
+from orbits_jax.solar.perturbers import LIGHT_SPEED, MAJOR_BODIES, SUN
 from orbits_jax.twobody.kepler.propagation import propagate
 
 # The least and the greatest distance from the Sun, in au and rounded outward, from Mercury to Pluto.
 _ANNULI = [(0.3, 0.47), (0.71, 0.73), (0.97, 1.03), (0.97, 1.03), (1.37, 1.68), (4.9, 5.5), (8.9, 10.2), (18.2, 20.2)]
 _ANNULI += [(29.7, 30.5), (29.5, 49.5)]
-# No flyby of a large asteroid changes a velocity by more than the circular speed at the surface of Ceres.
-_GREATEST_KICK = (LARGE_ASTEROIDS[0].mu / LARGE_ASTEROIDS[0].radius) ** 0.5
+# The farthest that a large asteroid goes from the Sun, and by how much two angular momenta may drift in a few years.
+_ASTEROIDS_AU, _MOMENTUM_DRIFT = 3.9, 3e-4
 _MARGIN = 1.25  # for relativity, oblateness and the asteroids from afar
 
 
@@ -39,6 +40,19 @@ class Field(NamedTuple):
         return 2 * np.arcsin(np.sqrt(np.minimum(half, 1)))
 
 
+class Asteroids(NamedTuple):
+    """The large ones."""
+
+    momentum: np.ndarray  # heliocentric and specific
+    mu: np.ndarray
+    radius: np.ndarray
+
+
+def asteroids_of(ephemeris: Ephemeris, mjd: float) -> Asteroids:
+    r, v = (np.asarray(x - x[SUN]) for x in jax.jit(Ephemeris.states)(ephemeris, np.float64(mjd)))
+    return Asteroids._make(np.asarray(x)[len(MAJOR_BODIES) :] for x in (np.cross(r, v), ephemeris.mu, ephemeris.radius))
+
+
 def _distances_covered(r: Vector, v: Vector, later_r: Vector, later_v: Vector, days: Array) -> tuple[Array, Array]:
     """The least and the greatest distance from the Sun on an arc of a conic."""
     alpha, p = 2 / r.norm() - v.squared() / SUN_MU, r.cross(v).squared() / SUN_MU
@@ -49,7 +63,23 @@ def _distances_covered(r: Vector, v: Vector, later_r: Vector, later_v: Vector, d
     return least, jnp.where(is_long | (rose & ~rises), (1 + e) / alpha, jnp.maximum(r.norm(), later_r.norm()))
 
 
-def greatest_departure(least: Array, greatest: Array, days: Array) -> Array:
+def _greatest_kick(momentum: Vector, asteroids: Asteroids) -> Array:
+    """The most that a grazing flyby of a large asteroid can change the velocity.
+
+    Where two bodies meet, their angular momenta differ by the cross product of that position with their relative
+    velocity. So the flyby has a least speed, and only a slow one is strong.
+    """
+
+    def kick(asteroid: tuple[Array, ...]) -> Array:
+        its_momentum, mu, radius = asteroid
+        least_speed = ((momentum - Vector.of(its_momentum)).norm() - _MOMENTUM_DRIFT) / _ASTEROIDS_AU
+        speed = jnp.maximum(least_speed, jnp.sqrt(mu / radius))
+        return 2 * speed / (1 + radius * speed**2 / mu)
+
+    return jax.lax.map(kick, asteroids).max()
+
+
+def greatest_departure(least: Array, greatest: Array, kick: Array, days: Array) -> Array:
     """A bound on the distance from the conic, in au, or infinity. It holds if it is within the room that it assumes."""
     gaps = [jnp.maximum(inner - greatest, least - outer) for inner, outer in _ANNULI]
     room = jnp.minimum(0.75 * jnp.array(gaps).min(), 0.15 * least)
@@ -57,17 +87,20 @@ def greatest_departure(least: Array, greatest: Array, days: Array) -> Array:
     acceleration = _MARGIN * sum(body.mu * ((gap - room) ** -2 + inner**-2) for body, gap, (inner, _) in pulls)
     k = jnp.sqrt(2 * SUN_MU * (least - room) ** -3)
     angle = jnp.minimum(k * abs(days), 50)
-    departure = acceleration * (jnp.cosh(angle) - 1) / k**2 + _GREATEST_KICK * jnp.sinh(angle) / k
+    departure = acceleration * (jnp.cosh(angle) - 1) / k**2 + kick * jnp.sinh(angle) / k
     return jnp.where(departure < room, departure, jnp.inf)
 
 
 @jax.jit
-@kernel(r=1, v=1, days=0, observer=None, field=None)
-def may_lie_in(r: Array, v: Array, days: Array, observer: Array, field: Field) -> tuple[Array, bool]:
+@kernel(r=1, v=1, days=0, observer=None, field=None, asteroids=None)
+def may_lie_in(
+    r: Array, v: Array, days: Array, observer: Array, field: Field, asteroids: Asteroids
+) -> tuple[Array, bool]:
     """Whether a body with no non-gravitational terms can be in the field, `days` after its heliocentric state."""
     later_r, later_v = map(Vector.of, propagate(r, v, days, SUN_MU))
     slant = later_r - Vector.of(observer)
-    departure = greatest_departure(*_distances_covered(Vector.of(r), Vector.of(v), later_r, later_v, days), days)
+    kick = _greatest_kick(Vector.of(r).cross(Vector.of(v)), asteroids) if len(asteroids.mu) else jnp.float64(0)
+    departure = greatest_departure(*_distances_covered(Vector.of(r), Vector.of(v), later_r, later_v, days), kick, days)
     sine = departure / slant.norm() + 2 * later_v.norm() / LIGHT_SPEED
     across = jnp.cos(field.dec)
     centre = Vector(across * jnp.cos(field.ra), across * jnp.sin(field.ra), jnp.sin(field.dec))

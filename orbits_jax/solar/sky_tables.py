@@ -14,7 +14,7 @@ from orbits_jax.core.status import Status
 from orbits_jax.solar.astrometry import Sky, ephemeris_for_light, hg_magnitude, sky_from
 from orbits_jax.solar.catalogues import heliocentric_states
 from orbits_jax.solar.ephemeris import Ephemeris
-from orbits_jax.solar.fields import Field, may_lie_in
+from orbits_jax.solar.fields import Field, asteroids_of, may_lie_in
 from orbits_jax.solar.observers import observer_at
 from orbits_jax.solar.propagation import propagated
 from orbits_jax.solar.system import SolarSystem
@@ -70,9 +70,10 @@ def _passes_the_screen(
     for name in rows.keys() & {"a1", "a2", "a3"}:
         passes |= rows[name] != 0
     observers = in_batches(lambda mjd: observer_at(mjd, site, ephemeris, orientation), (dates,)).r
+    asteroids = asteroids_of(ephemeris, dates[0])
     for mjd, observer in zip(dates, observers, strict=True):
         states = rows["r"][~passes], rows["v"][~passes], mjd - rows["epoch_mjd"][~passes]
-        passes[~passes] = in_batches(may_lie_in, states, observer, field, size=rows_at_once(4096))
+        passes[~passes] = in_batches(may_lie_in, states, observer, field, asteroids, size=rows_at_once(4096))
     return passes
 
 

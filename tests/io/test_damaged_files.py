@@ -3,7 +3,6 @@
 import gzip
 import json
 import random
-import re
 import warnings
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from orbits_jax.io.formats import horizons
 from orbits_jax.io.parsing import json_stream, text, xml_stream
 
 from support import catalogues as files
+from support.damage import damaged
 
 INTACT = {"states": files.STATES, "MPCORB": files.MPCORB, "comets": files.COMETS, "adam_core": files.adam_core()}
 INTACT |= files.EXACT | files.ROUNDED | {key: files.SAVED_AS[key] for key in ("notes", "spaces", "gzip", "utf-16")}
@@ -22,19 +22,6 @@ INTACT |= {f"Horizons {style}": files.horizons(files.EROS | {"N": 0.56}, style) 
 INTACT |= {"Horizons JSON": json.dumps({"result": files.horizons(files.EROS_STATE)})}
 INTACT |= {f"{kind} {xml}": files.message(kind, xml) for kind in ("oem", "opm") for xml in (False, True)}
 INTACT |= {path.name: path.read_bytes() for path in sorted((Path(__file__).parents[1] / "stored").glob("catalog.*"))}
-PATCHES = [*'\n\r,;" .-9é$[]{}<>=\\#:', "", "null", "1e999", "9" * 30, "[]", "{}", "nan", "\\ud800", "\u0663", "\x1c"]
-
-
-def damaged(content, rng):
-    for _ in range(rng.randint(1, 3)):
-        words = [found.span() for found in re.finditer(rb'"[^"\n]*"|[\w.]+|.*\n', content)] or [(0, 0)]
-        start = rng.randrange(len(content) + 1)
-        start, stop = rng.choice(
-            [rng.choice(words), rng.choice(words), (start, start + rng.choice([0, 1, 3, 40, 9999]))]
-        )
-        patch = rng.choice([rng.choice(PATCHES).encode(), rng.randbytes(2), content[slice(*rng.choice(words))]])
-        content = content[:start] + patch + content[stop:]
-    return content
 
 
 @pytest.mark.parametrize("name", INTACT)

@@ -7,7 +7,7 @@ from numpy.linalg import norm
 from scipy import stats
 
 import orbits_jax as oj
-from orbits_jax import Status
+from orbits_jax import Status, io
 
 from support.observations import SIGMA, bodies, fitted, noisy_directions, squared_errors
 from support.samples import assert_close, state
@@ -107,3 +107,19 @@ def test_a_fit_and_its_initial_orbit_determination_lower_for_a_tpu():
 def test_missing_or_misshapen_arguments_raise(given, error, words):
     with pytest.raises(error, match=words):
         oj.fit_orbit([0, 1, 2], 1.0, **given)
+
+
+def test_a_distant_body_whose_position_is_fixed_has_an_orbit_although_its_velocity_is_not():
+    rng = np.random.default_rng(3)
+    truth, times = bodies(rng, 200, q=(40, 45), e=(0, 0.1)), rng.uniform(-0.7, 0.7, (200, 24))
+    fit = fitted(times, noisy_directions(rng, truth, times))
+    speed_sigma = np.trace(fit.covariance[:, 3:, 3:], axis1=1, axis2=2) ** 0.5 / norm(truth.v, axis=1)
+    assert np.mean(fit.status == Status.OK) > 0.9 and np.nanmedian(speed_sigma) > 0.02
+    assert stats.kstest(squared_errors(fit, truth), "chi2", [6]).pvalue > 0.01
+
+
+def test_residuals_that_are_too_large_for_their_sigmas_get_a_note():
+    rng = np.random.default_rng(1)
+    truth, times = bodies(rng, 200), rng.uniform(-0.4, 0.4, (200, 24))
+    with pytest.warns(io.Note, match="times their sigmas"):
+        fitted(times, noisy_directions(rng, truth, times), direction_sigma=SIGMA / 3)
