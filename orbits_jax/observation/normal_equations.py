@@ -56,7 +56,7 @@ def solution_of(given: Problem, estimate: Array, basis: Array) -> _Solution:
     identity, so forming and inverting it loses no digits.
     """
     problem, model = (given, estimate, basis), given.model
-    y = implicit_roots(_gradient, _inverse_hessian, problem, jnp.zeros_like(estimate))
+    y = implicit_roots(_gradient, _inverse_hessian, problem, 0 * estimate)
     matrix, residuals = _normal_equations(problem, y)
     x = estimate + product(basis, y[:, None])[:, 0]
     to_epoch = x[:3], x[3:], -model.epoch, model.mu

@@ -132,7 +132,7 @@ def sky(
         >>> system = solar.SolarSystem(asteroids=[])
         >>> seen = solar.sky([2.5, 0, 0], [0, 0.01, 0.004], "2025-01-01", "2025-10-01T04:00 UTC", "X05", system)
         >>> print(f"{np.degrees(seen.ra):.4f} {np.degrees(seen.dec):.4f} {seen.range:.4f}")
-        0
+        91.9563 21.6863 2.1529
     """
     rows, site = as_rows(r, v, nongrav, epoch_mjd=epoch_mjd, mjd=mjd), sites_of(observer)
     arrays = rows | {"observer": site}

@@ -39,9 +39,8 @@ def expected(states, dates):
 
 
 def test_an_ephemeris_is_the_sky_at_each_date(run, states):
-    code, _, error = run(
-        "ephemeris bodies.csv --observer X05 --from 2023-02-25T04:00Z --to 2023-06-25T04:00Z --step 30d --asteroids none -o sky.parquet"
-    )
+    dates = "--from 2023-02-25T04:00Z --to 2023-06-25T04:00Z --step 30d"
+    code, _, error = run(f"ephemeris bodies.csv --observer X05 {dates} --asteroids none -o sky.parquet")
     table = pd.read_parquet("sky.parquet")
     seen = expected(states, table.mjd_tdb[:5].to_numpy())
     assert code == 1 and "'300': IMPACT" in error and "note" not in error and str(table.utc[4]) == "2023-06-25 04:00:00"

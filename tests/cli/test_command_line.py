@@ -19,9 +19,14 @@ run = command_line.run
 
 def test_the_demo(run):
     code, out, _ = run("demo")
-    spread, predicted = (float(word) for word in out.splitlines()[-1].split() if word[0] == "0")
+    spread, predicted = (
+        float(word) for word in out.split("final distance:")[1].splitlines()[0].split() if word[0] == "0"
+    )
     assert code == 0 and "'Oumuamua" in out and "states per second" in out and f"Path: {describe_path()}" in out
     assert spread == pytest.approx(predicted, rel=0.01)
+    assert [float(line.split()[-2].replace(",", "")) for line in out.splitlines()[-2:]] == pytest.approx(
+        [38_011] * 2, abs=5
+    )
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -52,12 +52,13 @@ def test_close_approaches_are_listed_with_the_bad_row(run):
             ("bad", *r, *"???"),
         ]
         file.write("name,x,y,z,vx,vy,vz\n" + "".join(",".join(map(str, row)) + "\n" for row in rows))
-    command = "approaches near.csv --center sun --units km-s --frame ecliptic --epoch 61000 --from 2025-06-01 --to"
+    command = "approaches near.csv --two-body --center sun --units km-s --frame ecliptic --epoch 61000"
+    command += " --from 2025-06-01 --to"
     code, out, err = run(f"{command} 2026-01-01 --within 3ld")
     _, near, bad = (line.split(",") for line in out.splitlines())
-    assert code == 1 and "two-body" in err and "line 4" in err and (bad[0], bad[-2:]) == ('"bad"', ["1", "4"])
+    assert code == 1 and "two-body" in err and "line 4" in err and (bad[0], bad[7:9]) == ('"bad"', ["1", "4"])
     assert near[0] == '"near"' and [float(near[k]) for k in (2, 4, 5)] == pytest.approx([61_000, 9e5, 5], rel=1e-4)
-    assert run(f"{command} 2026-01-01 --within 2ld -o none.parquet")[1].split()[-1] == "(km/s)"
+    assert run(f"{command} 2026-01-01 --within 2ld -o none.parquet")[1].split()[-2:] == ["(km/s)", "to"]
     for rest, words in ("2026-01-01 --within 0.05", "au, ld"), ("2020-01-01", "earlier"), ("2060-01-01", "ephemeris"):
         code, _, err = run(f"{command} {rest}")
         assert code == 2 and words in err

@@ -22,7 +22,7 @@ run = command_line.run
 
 def test_standard_output_reads_back_with_no_flag(run, tmp_path):
     code, out, err = run("propagate comets.txt --to 1986-01-20.4321 --units km-s")
-    assert (code, err) == (0, "") and out.startswith("name,epoch_mjd,x,y,z,vx,vy,vz,status,mu,units,frame\n")
+    assert code == 0 and "--nbody" in err and out.startswith("name,epoch_mjd,x,y,z,vx,vy,vz,status,mu,units,frame")
     (tmp_path / "out").write_text(out)
     assert np.linalg.norm(io.read("out").r[0]) == pytest.approx(0.604387 * 149_597_870.7, rel=1e-12)
 

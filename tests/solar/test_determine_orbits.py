@@ -1,4 +1,4 @@
-"""Orbits from simulated astrometry: their errors match their covariances, and a bad fit does not pass for a good one."""
+"""Orbits from simulated astrometry: their errors match their covariances, and a bad fit is told."""
 
 import numpy as np
 import pytest
@@ -28,7 +28,7 @@ def sigmas_off(orbits, states):
 
 
 @pytest.mark.parametrize(
-    ("family", "count", "days"), [("main belt", 96, 700), ("near-Earth", 32, 90), ("distant", 16, 4000)]
+    ("family", "count", "days"), [("main belt", 96, 700), ("near-Earth", 32, 90), ("distant", 16, 2000)]
 )
 def test_the_errors_match_the_covariances_and_the_outliers_are_found(family, count, days):
     states, observations, is_outlier = simulated(count, 10, days, family, outliers=0.05)

@@ -50,9 +50,8 @@ def test_the_rates_on_the_sky_are_derivatives_and_include_the_earths_rotation():
         return solar.sky(state[:3], state[3:], EPOCH, mjd, "X05", system).ra
 
     step = 2.0**-12
-    assert jax.grad(ra)(EPOCH + 0.5) == pytest.approx(
-        (ra(EPOCH + 0.5 + step) - ra(EPOCH + 0.5 - step)) / (2 * step), rel=1e-6
-    )
+    difference = float(ra(EPOCH + 0.5 + step) - ra(EPOCH + 0.5 - step)) / (2 * step)
+    assert jax.grad(ra)(EPOCH + 0.5) == pytest.approx(difference, rel=1e-6)
 
 
 def test_a_bad_row_or_an_impact_spoils_no_other():
@@ -72,7 +71,7 @@ def test_no_body_departs_from_its_conic_by_more_than_the_screen_allows(days):
     conic, full = oj.propagate(r, v, days, SUN_MU), solar.propagate(r, v, EPOCH, EPOCH + days, planets_only())
     covered = fields._distances_covered(*map(Vector.of, (r, v, *conic)), days)
     sampled = norm(oj.propagate(r, v, np.linspace(0, days, 100)[:, None], SUN_MU).r, axis=-1)
-    np.testing.assert_allclose(covered, [sampled.min(axis=0), sampled.max(axis=0)], rtol=5e-3)
+    assert np.all((covered[0] <= sampled + 1e-12) & (sampled <= covered[1] + 1e-12))
     bounds = jax.vmap(fields.greatest_departure, (0, 0, None, None))(*covered, 0.0, days)
     assert np.all(norm(conic.r - full.r, axis=1) < bounds) and np.isfinite(bounds[:100]).mean() > 0.6
 

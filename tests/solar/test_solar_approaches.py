@@ -51,7 +51,9 @@ def test_every_minimum_of_a_dense_search_is_found_in_both_directions():
         assert found.row[own].tolist() == rows[order].tolist() and len(rows) > 10
         np.testing.assert_allclose(found.mjd[own], dates[when + 1][order], atol=0.125)
         np.testing.assert_allclose(found.distance[own], apart[when + 1, rows][order], rtol=2e-3)
-    np.testing.assert_allclose(np.sum(found.r * found.v, axis=1)[:-1] / found.speed[:-1] ** 2, 0, atol=1e-6)
+    np.testing.assert_allclose(
+        np.sum(found.r * found.v, axis=1)[:-1] / (found.speed * found.distance)[:-1], 0, atol=1e-7
+    )
 
 
 def test_a_body_that_starts_inside_another_is_listed_once_and_none_is_an_empty_table():

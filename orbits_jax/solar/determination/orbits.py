@@ -150,7 +150,7 @@ def determine_orbits(
         >>> observations = solar.Observations("mine", dates, seen.ra, seen.dec, "X05")
         >>> orbits = solar.determine_orbits(observations, system, epoch_mjd=60930)
         >>> print(orbits.r.round(4) + 0, f"{orbits.covariance[0, 0, 0] ** 0.5:.0e}")
-        0
+        [[2.5 0.  0. ]] 4e-04
     """
     observations = as_columns(observations)
     if not isinstance(system, SolarSystem):

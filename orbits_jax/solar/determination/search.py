@@ -163,10 +163,13 @@ def _attempted(arcs: Arcs, seeds: Arcs, epochs: np.ndarray, attempt: Attempt, ep
     # In the curved valley of a weak arc the iteration may crawl, although it is well within the covariance.
     is_near = is_weak & (np.square(fit.estimate.information[..., 6]).sum(axis=1) < WEAK_CHI2)
     is_weak |= _has_only_two_visits(arcs)
+    quality = quality_of(arcs, fit, is_kept)
     status = np.where(
-        is_found & (fit.converged | is_near), status, np.where(is_found, Status.NOT_CONVERGED, Status.NO_SOLUTION)
+        is_found & (fit.converged | is_near | quality.is_poor),
+        status,
+        np.where(is_found, Status.NOT_CONVERGED, Status.NO_SOLUTION),
     )
-    return Orbits(x, covariance, status, is_weak, quality_of(arcs, fit, is_kept), is_kept, fit.residuals, fit.states)
+    return Orbits(x, covariance, status, is_weak, quality, is_kept, fit.residuals, fit.states)
 
 
 def _has_failed(orbits: Orbits) -> np.ndarray:
