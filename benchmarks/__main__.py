@@ -17,6 +17,7 @@ SUITES = (
     "encounters",
     "solar",
     "astrometry",
+    "earth",
 )
 
 if __name__ == "__main__":

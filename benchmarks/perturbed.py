@@ -57,6 +57,11 @@ def by_heyoka(states, tolerance, registers):
     width = registers * heyoka.recommended_simd_size()
     batches = np.resize(states, (-(-len(states) // width), width, 6)).transpose(0, 2, 1)
     integrator = heyoka.taylor_adaptive_batch(system, batches[0].copy(), tol=tolerance)
+    return by_batches(integrator, batches, repeats=3)
+
+
+def by_batches(integrator, batches, repeats):
+    """The least seconds for heyoka's integrator to take all the batches through a day, and the final positions."""
 
     def propagate(own, batches):
         ends = []
@@ -69,7 +74,7 @@ def by_heyoka(states, tolerance, registers):
 
     copies, shares = [copy.deepcopy(integrator) for _ in range(os.cpu_count())], np.array_split(batches, os.cpu_count())
     with ThreadPoolExecutor(len(copies)) as pool:
-        runs = [timed(lambda: np.concatenate([*pool.map(propagate, copies, shares)])) for _ in range(3)]
+        runs = [timed(lambda: np.concatenate([*pool.map(propagate, copies, shares)])) for _ in range(repeats)]
     return min(runs, key=lambda run: run[0])
 
 

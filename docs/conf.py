@@ -19,7 +19,7 @@ GENERATED = DOCS / "api"
 # The public modules that users import by name. A module in the `__all__` of one of these is found from there.
 MODULES = [
     "orbits_jax",
-    *(f"orbits_jax.{name}" for name in ("io", "mission", "parallel", "perturbed", "plot", "solar")),
+    *(f"orbits_jax.{name}" for name in ("earth", "io", "mission", "parallel", "perturbed", "plot", "solar")),
 ]
 
 sys.path.insert(0, str(DOCS.parent))  # document this checkout, and not an installed copy

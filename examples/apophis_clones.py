@@ -28,13 +28,15 @@ print(f"A year later they are spread over {np.linalg.norm(later.r.std(axis=0)) *
 assert len(found.row) == count and abs(distance.mean() - 38_011) < 100
 
 figure, (wide, close) = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
-capture_radius = 6378 * np.sqrt(1 + 2 * EARTH_MU / (6378 * plane.excess_speed.mean() ** 2))
+capture_radius = 6.378 * np.sqrt(1 + 2 * EARTH_MU / (6378 * plane.excess_speed.mean() ** 2))
+b_t, b_r, labels = plane.b_t / 1000, plane.b_r / 1000, {"xlabel": "B.T (1,000 km)", "ylabel": "B.R (1,000 km)"}
 wide.add_patch(plt.Circle((0, 0), capture_radius, color="lightgray", label="would hit the Earth"))
-wide.add_patch(plt.Circle((0, 0), 6378, color="gray", label="the Earth"))
-wide.plot(plane.b_t, plane.b_r, ".", markersize=1, label="clones of Apophis")
-wide.set(xlabel="B.T (km)", ylabel="B.R (km)", aspect="equal", title="2029 April 13")
-wide.legend()
-points = close.scatter(plane.b_t, plane.b_r, c=semi_major_axis, s=4)
-close.set(xlabel="B.T (km)", ylabel="B.R (km)", title="The cloud, enlarged")
+wide.add_patch(plt.Circle((0, 0), 6.378, color="gray", label="the Earth"))
+wide.plot(b_t, b_r, ".", markersize=1, label="clones of Apophis")
+wide.set(**labels, title="2029 April 13")
+wide.set_aspect("equal", adjustable="datalim")
+wide.legend(loc="upper left")
+points = close.scatter(b_t, b_r, c=semi_major_axis, s=4)
+close.set(**labels, title="The cloud, enlarged")
 figure.colorbar(points, label="semi-major axis after the flyby (au)")
 figure.savefig("apophis_clones.png", dpi=90)

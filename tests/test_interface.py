@@ -19,6 +19,7 @@ MODULES = [
     ".twobody.series",
     ".twobody.integrals",
     ".parallel",
+    ".earth",
     ".io",
     ".perturbed",
     ".solar",

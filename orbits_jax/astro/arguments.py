@@ -38,8 +38,13 @@ def as_positive(name: str, value: Any) -> float:
     return float(number)
 
 
-def as_dates(name: str, when: Any) -> Array:
-    """The MJD in TDB of dates of any kind, as a JAX array. Numbers that JAX is tracing are taken as MJD."""
+def known_dates(name: str, when: Any) -> Any:
+    """The MJD in TDB of dates of any kind. They are a NumPy array, even under `jit`, unless JAX is tracing them."""
     require_64_bits()
     is_traced = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(when))
-    return jnp.asarray(when if is_traced else as_mjd(name, when), jnp.float64)
+    return jnp.asarray(when, jnp.float64) if is_traced else as_mjd(name, when)
+
+
+def as_dates(name: str, when: Any) -> Array:
+    """The same as a JAX array. Numbers that JAX is tracing are taken as MJD."""
+    return jnp.asarray(known_dates(name, when), jnp.float64)

@@ -16,9 +16,9 @@ from orbits_jax.astro.dates import J2000_MJD, MJD_ZERO, iso_date
 from orbits_jax.astro.time_scales import erfa, tdb_minus_utc
 from orbits_jax.astro.units import ARCSECOND, DAY_S
 from orbits_jax.core.extras import require
+from orbits_jax.core.interpolation import interpolated
 from orbits_jax.core.notes import note
 from orbits_jax.core.vector import Vector
-from orbits_jax.kernels.tapes import entry_at
 
 FIRST_MJD = 36_930  # of the table: just before UTC began, in 1960
 YEARS_AHEAD = 10  # for which the table has nutation, after the IERS's predictions end
@@ -44,7 +44,7 @@ def mean_pole(centuries: Any) -> tuple[Any, Any]:
 @cache
 def _published() -> np.ndarray:
     """For each day, the MJD (UTC), x and y in arcseconds, and UT1 - UTC: the series C04, and after it Bulletin A."""
-    data = require("astropy_iers_data", "earth")
+    data = require("astropy_iers_data", "files")
     final = np.loadtxt(data.IERS_B_FILE, usecols=(4, 5, 6, 7))
     with open(data.IERS_A_FILE, encoding="ascii") as file:
         rapid = [(line[7:15], line[18:27], line[37:46], line[58:68]) for line in file if line[58:68].strip()]
@@ -81,16 +81,6 @@ def table_for(*dates: Any) -> np.ndarray:
     return orientation_table()
 
 
-def _angles_at(table: Array, mjd: Array, days: Array) -> _Angles:
-    """By cubic interpolation, which follows the fortnightly nutation to 0.1 milliarcseconds."""
-    place = jnp.clip(mjd - FIRST_MJD + days, 1, len(table) - 2.5)
-    whole = jnp.floor(lax.stop_gradient(place))
-    u, index = place - whole, whole.astype(jnp.int32)
-    inner, outer = u * (u - 1) / 6, (u + 1) * (u - 2) / 2
-    weights = -inner * (u - 2), outer * (u - 1), -outer * u, inner * (u + 1)
-    return _Angles(*sum(weight * entry_at(table, index + k) for k, weight in enumerate(weights, -1)))
-
-
 class Rotation(NamedTuple):
     """From an inertial frame to the ITRS: a tilt to the celestial pole, a spin about it, and polar motion."""
 
@@ -119,18 +109,27 @@ def _tilted(r: Vector, x: Array, y: Array) -> Vector:
     return Vector(r.x - x * (r.z + a * along), r.y - y * (r.z + a * along), r.z + along - a * squared * r.z)
 
 
+def _day_fraction(whole: Array, more: Any) -> Array:
+    return whole - jnp.floor(lax.stop_gradient(whole)) + more
+
+
+def sidereal_angle(since: Array, more: Any) -> Array:
+    """Greenwich mean sidereal time of 1982, `since + more` days of UT1 after J2000. It is not reduced to one turn."""
+    centuries = (since + more) / 36_525
+    seconds = 67_310.54841 + (8_640_184.812866 + (0.093104 - 6.2e-6 * centuries) * centuries) * centuries
+    return 2 * np.pi * (_day_fraction(since, more) + seconds / DAY_S)
+
+
 def rotation_at(table: Array, frame: str, mjd: Array, days: Array) -> Rotation:
     """From "gcrs" or "teme", at an MJD (TDB) and some days more. Their sum would resolve only a microsecond."""
-    angles = _angles_at(table, mjd, days)
+    angles = _Angles(*interpolated(table, mjd - FIRST_MJD + days, 4))  # a cubic follows nutation to 0.1 milliarcseconds
     since, later = mjd - J2000_MJD, days + angles.ut1_minus_tdb
-    fraction, ut1 = since - jnp.floor(lax.stop_gradient(since)) + later, since + later
-    centuries = ut1 / 36_525
-    if frame == "teme":  # Greenwich mean sidereal time of 1982, as Vallado and others (2006) define that frame
-        seconds = 67_310.54841 + (8_640_184.812866 + (0.093104 - 6.2e-6 * centuries) * centuries) * centuries
-        x = y = jnp.zeros_like(ut1)
-        spin = 2 * np.pi * (fraction + seconds / DAY_S)
+    if frame == "teme":  # as Vallado and others (2006) define it
+        x = y = jnp.zeros_like(later)
+        spin = sidereal_angle(since, later)
     else:  # the Earth rotation angle, of the IERS Conventions (2010), equation 5.15
-        x, y = mean_pole(centuries)
+        x, y = mean_pole((since + later) / 36_525)
         x, y = x + angles.nutation_x, y + angles.nutation_y
-        spin = 2 * np.pi * (fraction + 0.7790572732640 + 0.00273781191135448 * ut1) - (angles.origin - x * y / 2)
+        turns = _day_fraction(since, later) + 0.7790572732640 + 0.00273781191135448 * (since + later)
+        spin = 2 * np.pi * turns - (angles.origin - x * y / 2)
     return Rotation(x, y, jnp.cos(spin), jnp.sin(spin), angles.polar_x, angles.polar_y)

@@ -32,10 +32,10 @@ def _tt_minus_utc(day: np.ndarray, seconds: np.ndarray) -> np.ndarray:
     return tai_minus_utc + _TT_MINUS["tai"]
 
 
-def _tdb_minus_tt(mjd: np.ndarray) -> np.ndarray:
+def tdb_minus_tt(mjd: np.ndarray) -> np.ndarray:
     """The series is slow, so it is evaluated once a day. Linear interpolation is then good to 0.1 microseconds."""
-    days = np.unique(np.floor(mjd))
-    days = np.union1d(days, days + 1)
+    days = np.unique(np.floor(mjd[abs(mjd) < 2e6]))
+    days = np.union1d(days, [*(days + 1), 0])
     return np.interp(mjd, days, erfa.dtdb(MJD_ZERO, days, 0.0, 0.0, 0.0, 0.0))
 
 
@@ -68,7 +68,7 @@ def to_tdb(day: np.ndarray, seconds: np.ndarray, scale: str) -> np.ndarray:
             seconds += -_TCG_RATE * elapsed
         else:
             seconds += _tt_minus_utc(whole, seconds)
-        seconds += _tdb_minus_tt(whole + seconds / DAY_S)
+        seconds += tdb_minus_tt(whole + seconds / DAY_S)
     mjd[known] = whole + seconds / DAY_S
     return mjd
 

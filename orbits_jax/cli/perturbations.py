@@ -1,23 +1,34 @@
 """The flags that add perturbations to `orbits-jax propagate`."""
 
 import argparse
+from functools import cache
 
 import numpy as np
 
 from orbits_jax.astro.centers import center_of_mu
+from orbits_jax.astro.dates import J2000_MJD
 from orbits_jax.astro.units import DAY_S
 from orbits_jax.cli import solar_system
 from orbits_jax.core.notes import note
-from orbits_jax.io import Catalog
+from orbits_jax.earth.forces import harmonics_of
+from orbits_jax.io import Catalog, read_gravity
 from orbits_jax.perturbed import EARTH
-from orbits_jax.perturbed.forces.environment import ForceModel, Requirement, UnmetRequirement, force_model
+from orbits_jax.perturbed.forces.environment import (
+    ForceModel,
+    Requirement,
+    UnmetRequirement,
+    force_model,
+    require_earth,
+)
+from orbits_jax.perturbed.forces.harmonics import MOST_DEGREE
 from orbits_jax.solar import SolarSystem
 
 LONG_MOVE_DAYS = 30
+_field_in = cache(read_gravity)
 _MESSAGES = {
-    Requirement.ABOUT_THE_EARTH: "--zonal has only the Earth's harmonics, and these states are about another centre",
+    Requirement.ABOUT_THE_EARTH: "--zonal and --gravity are the Earth's, and these states are about another centre",
     Requirement.EQUATORIAL_FRAME: (
-        "--zonal needs an equatorial frame, not {}: give --frame equatorial to state the frame or to convert to it"
+        "--zonal and --gravity need an equatorial frame, not {}: give --frame equatorial to state it or convert to it"
     ),
     Requirement.KNOWN_CENTER: "--spk needs states about the Sun, a planet or the Moon, and their mu fits none of those",
     Requirement.J2000_FRAME: (
@@ -37,14 +48,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     solar_system.add_asteroids(group)
     degrees = range(2, len(EARTH.j) + 2)
-    group.add_argument(
+    harmonics = group.add_mutually_exclusive_group()
+    harmonics.add_argument(
         "--zonal",
         metavar="DEGREE",
         type=int,
         choices=degrees,
-        help=f"add the Earth's zonal harmonics from J2 up to this degree, {degrees[0]} to {degrees[-1]}; "
-        "the states must be geocentric and equatorial",
+        help=f"add the Earth's zonal harmonics from J2 up to this degree, {degrees[0]} to {degrees[-1]}, "
+        "about the true pole of the date; the states must be geocentric and equatorial",
     )
+    harmonics.add_argument(
+        "--gravity",
+        metavar="DEGREE",
+        type=int,
+        help="add the Earth's whole gravity field up to this degree and order: to 8 from EGM2008, which is built in, "
+        "and to 360 from --gravity-file",
+    )
+    group.add_argument("--gravity-file", metavar="GFC", help="take that field from this ICGEM file")
     group.add_argument(
         "--spk",
         metavar="KERNEL",
@@ -61,8 +81,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def check(options: argparse.Namespace) -> None:
     """Refuse flags that are wrong whatever the file holds."""
-    if options.nbody and (options.zonal is not None or options.bodies is not None):
-        raise ValueError("--nbody has all its own forces: leave out --zonal and --bodies")
+    if options.nbody and any(x is not None for x in (options.zonal, options.gravity, options.bodies)):
+        raise ValueError("--nbody has all its own forces: leave out --zonal, --gravity and --bodies")
+    if options.gravity_file is not None and options.gravity is None:
+        raise ValueError("--gravity-file goes with --gravity DEGREE")
+    if options.gravity is not None and not 2 <= options.gravity <= (MOST_DEGREE if options.gravity_file else 8):
+        raise ValueError(f"--gravity must be from 2 to 8, or up to {MOST_DEGREE} with an ICGEM file as --gravity-file")
     if options.asteroids is not None and not options.nbody:
         raise ValueError("--asteroids goes with --nbody")
     if options.spk == "" or (options.bodies is not None and options.spk is None):
@@ -70,11 +94,13 @@ def check(options: argparse.Namespace) -> None:
 
 
 def is_two_body(options: argparse.Namespace) -> bool:
-    return options.zonal is None and options.spk is None and not options.nbody
+    return options.zonal is None and options.gravity is None and options.spk is None and not options.nbody
 
 
 def note_what_is_left_out(catalog: Catalog, seconds: np.ndarray, options: argparse.Namespace) -> None:
-    """Warn if bodies that orbit the Sun go far without the full force model."""
+    """Warn where the flags give a model that a user may take for a whole one."""
+    if options.gravity is not None and options.spk is None:
+        note("--gravity leaves out drag, radiation pressure, and the Sun and the Moon, which --spk adds")
     is_long = np.any(abs(seconds) > LONG_MOVE_DAYS * DAY_S)
     if options.nbody or not is_long or center_of_mu(catalog.mu, catalog.units) not in ("sun", "ssb"):
         return
@@ -97,8 +123,18 @@ def force_model_for(catalog: Catalog, options: argparse.Namespace) -> ForceModel
         return solar_system.system_of(options.spk, options.asteroids)
     names = None if options.bodies is None else [name.strip().lower() for name in options.bodies.split(",")]
     try:
-        return force_model(
+        model = force_model(
             catalog.mu, catalog.units, catalog.frame, degree=options.zonal, spk_path=options.spk, body_names=names
+        )
+        if options.gravity is None:
+            return model
+        require_earth(catalog.mu, catalog.units, catalog.frame)
+        field = None if options.gravity_file is None else _field_in(options.gravity_file)
+        epochs = catalog.epoch_mjd[np.isfinite(catalog.epoch_mjd)]  # a field that varies is taken at their median
+        return model._replace(
+            harmonics=harmonics_of(
+                field, options.gravity, np.median(epochs) if len(epochs) else J2000_MJD, catalog.units
+            )
         )
     except UnmetRequirement as error:
         raise ValueError(_MESSAGES[error.requirement].format(error.given)) from None

@@ -3,14 +3,15 @@
 import argparse
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 
 from orbits_jax import io, plot, solar
-from orbits_jax.cli import hosts, perturbations, solar_system
+from orbits_jax.cli import hosts, perturbations, satellites, solar_system
 from orbits_jax.cli.bad_rows import BadRows
 from orbits_jax.cli.options import (
     ABOUT_DATES,
@@ -22,16 +23,20 @@ from orbits_jax.cli.options import (
     save_picture,
     seconds,
 )
-from orbits_jax.cli.schedule import Schedule, propagated
+from orbits_jax.cli.propagators import Propagator
+from orbits_jax.cli.schedule import Schedule, propagated, propagator_for
 from orbits_jax.core.devices import leave_gpus_alone
 from orbits_jax.core.extras import optional
+from orbits_jax.core.notes import note
+from orbits_jax.io.satellites.element_sets import has_element_sets
 from orbits_jax.io.writing import write_to
 
 tqdm = optional("tqdm", "files")
 
 DESCRIPTION = f"""
-It writes the final position and velocity of each body, or an ephemeris with --step. The motion is two-body unless
---nbody, --zonal or --spk adds perturbations. A row that fails is NaN in the output and is reported on standard error,
+It writes the final position and velocity of each body, or an ephemeris with --step. A TLE or OMM file is propagated
+by SGP4, to states in the equatorial frame of J2000. For any other file the motion is two-body, unless --nbody, --zonal,
+--gravity or --spk adds perturbations. A row that fails is NaN in the output and is reported on standard error,
 and the exit code is then 1.
 
 {ABOUT_DATES.strip()} {ABOUT_DURATIONS}
@@ -39,6 +44,7 @@ and the exit code is then 1.
 EXAMPLES = [
     "MPCORB.DAT --to 2030-01-01 -o asteroids.parquet --plot",
     "MPCORB.DAT --to 2035-01-01 --nbody -o asteroids.parquet",
+    "active.tle --by 1d --step 1min -o satellites.parquet",
     "leo.csv --by 1d --step 10min --center earth --units km-s --frame equatorial --zonal 4",
 ]
 
@@ -129,6 +135,28 @@ def _count_rows(chunks: Iterator[io.Catalog], schedule: Schedule) -> int:
     return int(total)
 
 
+def _inputs(options: argparse.Namespace) -> Callable[[Any], Iterator[tuple[io.Catalog, Propagator | None]]]:
+    """From a function that shows progress, to the file's chunks. One of element sets comes with SGP4."""
+    read = reader(options)
+    if has_element_sets(options.file, options.encoding):
+        return lambda _: satellites.catalogues(options)
+    return lambda progress: ((catalog, None) for catalog in read(progress=progress))
+
+
+def _propagated(
+    catalog: io.Catalog, sgp4: Propagator | None, schedule: Schedule, options: argparse.Namespace, devices: Any
+) -> Iterator[io.Catalog]:
+    forces = perturbations.force_model_for(catalog, options)
+    if sgp4 and forces is None:
+        return propagated(catalog, schedule, sgp4)
+    if sgp4:
+        note("SGP4 gives only the states at the epochs, and from those the flags' forces may do worse than SGP4 does")
+    perturbations.note_what_is_left_out(catalog, schedule.spans(catalog), options)
+    if isinstance(forces, solar.SolarSystem):
+        catalog = solar_system.within_ephemeris(catalog, forces)
+    return propagated(catalog, schedule, propagator_for(catalog, schedule, forces, devices))
+
+
 def run(options: argparse.Namespace) -> int:
     schedule = _schedule(options)
     perturbations.check(options)
@@ -138,9 +166,10 @@ def run(options: argparse.Namespace) -> int:
         check_picture(picture)
     if perturbations.is_two_body(options):  # reading and writing then take nearly all the time
         leave_gpus_alone()
-    read = reader(options)
-    devices = hosts.join(options, files=("file", "spk", "asteroids"))
-    total_rows = schedule.step and _count_rows(read(), schedule)  # without --step, progress is that of the reading
+    inputs = _inputs(options)
+    devices = hosts.join(options, files=("file", "spk", "asteroids", "gravity_file"))
+    # Without --step, progress is that of the reading.
+    total_rows = schedule.step and _count_rows((catalog for catalog, _ in inputs(None)), schedule)
     is_writer = devices[0] in jax.local_devices()
     sample = _OutputSample(options.file, is_plotted=bool(picture))
     bad_rows = BadRows(options.file)
@@ -153,12 +182,8 @@ def run(options: argparse.Namespace) -> int:
             bar.update(min(fraction, 1) - bar.n)
 
         def results() -> Iterator[io.Catalog]:
-            for catalog in read(progress=None if total_rows else advance):
-                forces = perturbations.force_model_for(catalog, options)
-                perturbations.note_what_is_left_out(catalog, schedule.spans(catalog), options)
-                if isinstance(forces, solar.SolarSystem):
-                    catalog = solar_system.within_ephemeris(catalog, forces)
-                for chunk in propagated(catalog, schedule, forces, devices):
+            for catalog, sgp4 in inputs(None if total_rows else advance):
+                for chunk in _propagated(catalog, sgp4, schedule, options, devices):
                     yield sample.record(bad_rows.record(chunk)) if is_writer else chunk
                     if total_rows:
                         advance(sample.rows / total_rows)

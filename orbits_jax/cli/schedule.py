@@ -42,19 +42,24 @@ class Schedule(NamedTuple):
         return np.where(catalog.status == Status.OK, steps + 1, 1)
 
 
-def propagated(
+def propagator_for(
     catalog: Catalog, schedule: Schedule, forces: ForceModel | SolarSystem | None, devices: tuple[Any, ...]
-) -> Iterator[Catalog]:
-    """The catalogue at its output times, body after body, in chunks of bounded size. With no forces it is two-body."""
+) -> propagators.Propagator:
+    """With no forces it is two-body."""
+    if forces is None:
+        return propagators.two_body(catalog, devices)
+    dates = np.array([catalog.epoch_mjd, catalog.epoch_mjd + schedule.spans(catalog) / DAY_S])[
+        :, catalog.status == Status.OK
+    ]
+    if isinstance(forces, SolarSystem):
+        return propagators.full_model(catalog, dates, forces, devices)
+    return propagators.with_perturbations(catalog, dates, forces, devices)
+
+
+def propagated(catalog: Catalog, schedule: Schedule, states_at: propagators.Propagator) -> Iterator[Catalog]:
+    """The catalogue at its output times, body after body, in chunks of bounded size."""
     spans = schedule.spans(catalog)
     counts = schedule.counts(catalog).astype(np.int64)
-    dates = np.array([catalog.epoch_mjd, catalog.epoch_mjd + spans / DAY_S])[:, catalog.status == Status.OK]
-    if forces is None:
-        states_at = propagators.two_body(catalog, devices)
-    elif isinstance(forces, SolarSystem):
-        states_at = propagators.full_model(catalog, dates, forces, devices)
-    else:
-        states_at = propagators.with_perturbations(catalog, dates, forces, devices)
     ends = np.cumsum(counts)  # one past each body's last output row
     time_unit = unit_in_km_s(catalog.units, 0, 1)
     for start in range(0, ends[-1], CHUNK_ROWS):

@@ -26,7 +26,8 @@ class Status(IntEnum):
         NO_SOLUTION: The arguments are valid, but the problem has no solution.
         NOT_CONVERGED: The solver reached its iteration limit or the limits of floating point, or a numerically
             integrated trajectory hit the central body.
-        IMPACT: Under `solar.propagate`, the body hit the Sun, a planet, the Moon or a large asteroid.
+        IMPACT: Under `solar.propagate`, the body hit the Sun, a planet, the Moon or a large asteroid. Under
+            `earth.sgp4`, the satellite has decayed.
         POOR_FIT: Under `solar.determine_orbits`, the residuals show that the force model or the uncertainties are
             wrong. The best orbit is given, but is not to be trusted.
 
@@ -55,7 +56,7 @@ _CAUSES = {
     Status.BAD_INPUT: "an argument is not finite, or is outside its domain",
     Status.NO_SOLUTION: "the problem has no solution",
     Status.NOT_CONVERGED: "the solver ran out of steps or of floating-point range, or the trajectory hit the planet",
-    Status.IMPACT: "the body hit the Sun, a planet, the Moon or a large asteroid",
+    Status.IMPACT: "the body hit the Sun, a planet, the Moon or a large asteroid, or has decayed",
     Status.POOR_FIT: "the orbit does not fit its observations",
 }
 

@@ -1,5 +1,6 @@
 """The exception that reading and writing raise, and the notes on bad lines."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,3 +33,11 @@ def note_faults(path: Any, lines: Any, faults: np.ndarray) -> None:
         note(f"{path}: line {lines[row]}: {faults[row]}")
     if len(bad) > MOST_LINES_NOTED:
         note(f"{path}: {len(bad) - MOST_LINES_NOTED:,} more lines are bad")
+
+
+def first_faults(known: Sequence[str | None], flaws: Mapping[str, np.ndarray]) -> np.ndarray:
+    """For each row, its known fault, or else the first of the flaws whose mask has it, or None."""
+    faults = np.array(known, object)
+    for fault, is_flawed in flaws.items():
+        faults[is_flawed & ~faults.astype(bool)] = fault
+    return faults

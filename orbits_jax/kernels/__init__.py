@@ -3,7 +3,7 @@
 from orbits_jax.kernels.adjoints import with_adjoint
 from orbits_jax.kernels.decorator import Solution, kernel, solver
 from orbits_jax.kernels.disk_cache import folder as cache_folder
-from orbits_jax.kernels.jacobians import by_jacobian
+from orbits_jax.kernels.jacobians import by_jacobian, nan_unless_answered, with_jacobian
 from orbits_jax.kernels.lowering import default_platform, describe_path, forced_to_xla
 
 __all__ = [
@@ -14,6 +14,8 @@ __all__ = [
     "describe_path",
     "forced_to_xla",
     "kernel",
+    "nan_unless_answered",
     "solver",
     "with_adjoint",
+    "with_jacobian",
 ]

@@ -10,62 +10,87 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from orbits_jax.kernels.decorator import kernel
 
-# From a row's arguments and a pytree that all rows share: an array, a status that is 0 if there is an answer.
-RowFunction = Callable[[dict[str, Array], Any], tuple[Array, Array]]
+# From a row's arguments and a pytree that all rows share: a pytree of arrays, and a status that is 0 if it has them.
+RowFunction = Callable[[dict[str, Array], Any], tuple[Any, Array]]
 
 
-def _with_jacobian(row: RowFunction, moving: tuple[str, ...]) -> RowFunction:
-    """Its array has a new last axis: the answer, and then its derivative by each number of the moving arguments."""
+def with_jacobian(row: RowFunction, moving: tuple[str, ...], series: str | None = None) -> RowFunction:
+    """Its answer is a pair: that of `row`, and the same with a last axis for each number of the moving arguments."""
 
-    def extended(arguments: dict[str, Array], shared: Any) -> tuple[Array, Array]:
-        def function(*free: Array) -> tuple[Array, tuple[Array, Array]]:
-            answer, status = row(arguments | dict(zip(moving, free, strict=True)), shared)
+    def extended(arguments: dict[str, Array], shared: Any) -> tuple[Any, Array]:
+        shapes = [() if name == series else arguments[name].shape for name in moving]
+        ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
+
+        def function(change: Array) -> tuple[Any, tuple[Any, Array]]:
+            parts = zip(moving, jnp.split(change, ends[:-1]), shapes, strict=True)
+            answer, status = row(
+                arguments | {name: arguments[name] + x.reshape(shape) for name, x, shape in parts}, shared
+            )
             return answer, (answer, status)
 
-        differentiate = jax.jacfwd(function, tuple(range(len(moving))), has_aux=True)
-        blocks, (answer, status) = differentiate(*(arguments[name] for name in moving))
-        return jnp.concatenate([x.reshape(*answer.shape, -1) for x in (answer, *blocks)], axis=-1), status
+        jacobian, (answer, status) = jax.jacfwd(function, has_aux=True)(jnp.zeros(ends[-1], arguments[moving[0]].dtype))
+        return (answer, jacobian), status
 
     extended.__name__ = f"jacobian_of_{row.__name__.strip('_')}"
     return extended
 
 
-def by_jacobian(row: RowFunction, vectors: tuple[str, ...]) -> RowFunction:
+def nan_unless_answered(status: Array) -> Array:
+    """A factor for the answer. It is 1, or else NaN, which every derivative then is too."""
+    return jnp.where(status == 0, 1.0, np.nan)
+
+
+def _where_answered(status: Array, x: Array) -> Array:
+    return jnp.where(jnp.expand_dims(status == 0, range(status.ndim, x.ndim)), x, 0)
+
+
+def by_jacobian(row: RowFunction, vectors: tuple[str, ...] = (), series: str | None = None) -> RowFunction:
     """Make a batch function of `row`. The arguments named in `vectors` have one axis in a row, and the others none.
 
-    Where the status is not 0, the answer is NaN and has no derivative. What the rows share has no derivative either.
+    The argument named by `series` has one axis too, which comes first in the answer and the status. Each entry of those
+    depends on just its own entry of the series, so one column of the Jacobian serves them all.
+
+    Where the status is not 0, `row` has to make its answer NaN by `nan_unless_answered`, and the derivative is zero.
+    What the rows share has no derivative.
     """
 
-    def flat(scalars: dict[str, Array], vectors: dict[str, Array], shared: Any) -> tuple[tuple[Array, Array], Array]:
-        answer, status = row(scalars | vectors, shared)
-        return (answer, status), status == 0
+    def flat(scalars: dict[str, Array], vectors: dict[str, Array], shared: Any) -> tuple[tuple[Any, Array], bool]:
+        return row(scalars | vectors, shared), True
 
     flat.__name__ = row.__name__
     on_rows = kernel(scalars=0, vectors=1, shared=None)(flat)
-    next_order = cache(lambda moving: by_jacobian(_with_jacobian(row, moving), vectors))
+    next_order = cache(lambda moving: by_jacobian(with_jacobian(row, moving, series), vectors, series))
 
     @jax.custom_jvp
-    def batch(arguments: dict[str, Array], shared: Any) -> tuple[Array, Array]:
-        scalars = {name: x for name, x in arguments.items() if name not in vectors}
+    def batch(arguments: dict[str, Array], shared: Any) -> tuple[Any, Array]:
+        scalars = {name: x for name, x in arguments.items() if name not in (*vectors, series)}
         return on_rows(scalars, {name: arguments[name] for name in arguments.keys() - scalars}, shared)
+
+    def columns_of(name: str, change: Array) -> list[Array]:
+        """Each has the axes of the status."""
+        columns = list(jnp.unstack(change, axis=-1)) if name in vectors else [change]
+        return [x if series in (None, name) else x[..., None] for x in columns]
 
     def rule(primals: Any, tangents: Any) -> tuple[Any, Any]:
         changes = {name: x for name, x in sorted(tangents[0].items()) if not isinstance(x, SymbolicZero)}
-        extended, status = next_order(tuple(changes))(*primals) if changes else batch(*primals)
-        answer = extended[..., 0] if changes else extended
-        own_axes = range(status.ndim - answer.ndim, 0)
-        has_answer = jnp.expand_dims(status == 0, own_axes)
-        columns = [y for name, x in changes.items() for y in (jnp.unstack(x, axis=-1) if name in vectors else [x])]
-        total = jnp.zeros_like(answer)
-        for k, column in enumerate(columns, 1):
-            total += jnp.where(has_answer, extended[..., k], 0) * jnp.expand_dims(column, own_axes)
+        found, status = next_order(tuple(changes))(*primals) if changes else batch(*primals)
+        answer, jacobian = found if changes else (found, found)
+        columns = [column for name, x in changes.items() for column in columns_of(name, x)]
+
+        def change_of(leaf: Array, partials: Array) -> Array:
+            total, own_axes = jnp.zeros_like(leaf), range(status.ndim - leaf.ndim, 0)
+            for k, column in enumerate(columns):
+                total += _where_answered(status, partials[..., k]) * jnp.expand_dims(column, own_axes)
+            return _where_answered(status, total)
+
         no_change = SymbolicZero(jax.typeof(status).to_tangent_aval())
-        return (answer, status), (jnp.where(has_answer, total, 0), no_change)
+        return (answer, status), (jax.tree.map(change_of, answer, jacobian), no_change)
 
     batch.defjvp(rule, symbolic_zeros=True)
     return batch

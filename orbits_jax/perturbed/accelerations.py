@@ -46,6 +46,11 @@ class Force(ABC):
         """The distance from the centre below which a trajectory has certainly hit the central body."""
         return 0.0
 
+    @property
+    def is_heavy(self) -> bool:
+        """Whether it has so much code that the stages of a step should share one copy of it."""
+        return False
+
     def with_traced_functions(self, dtype: Any) -> Force:
         """The same force, with each of the user's functions replaced by its trace in this precision."""
         return self

@@ -6,8 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from orbits_jax.astro.arguments import require_64_bits
-from orbits_jax.astro.date_objects import as_mjd
+from orbits_jax.astro.arguments import known_dates, require_64_bits
 from orbits_jax.core.arguments import SCALAR, VECTOR, Kind, check_shapes, real_array
 from orbits_jax.core.quantities import require_same_rows
 from orbits_jax.solar.forces import NonGravitational
@@ -33,7 +32,7 @@ def as_rows(r: Any, v: Any, nongrav: NonGravitational | None, **dates: Any) -> d
     require_same_rows(numbers | dates)
     kinds: dict[str, Kind] = dict.fromkeys([*numbers, *dates], SCALAR) | {"r": VECTOR, "v": VECTOR}
     rows = {name: real_array(name, x, kinds[name], UNITS) for name, x in numbers.items()}
-    rows |= {name: when if _is_traced(when) else as_mjd(name, when) for name, when in dates.items()}
+    rows |= {name: known_dates(name, when) for name, when in dates.items()}
     rows = {name: _as_float64(x) for name, x in rows.items()}
     check_shapes(rows, kinds)
     return rows

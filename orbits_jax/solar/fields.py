@@ -3,6 +3,7 @@
 The departure d from the conic obeys |d''| <= k^2 |d| + a, where k^2 is the greatest gradient of the Sun's gravity and a
 the greatest perturbation. Both follow from the range of the body's distance from the Sun, beside that of each planet.
 A body for which the bound fails, such as one that crosses a planet's orbit, always passes the screen.
+Those that pass are screened again, after an integration with long steps.
 """
 
 from typing import NamedTuple
@@ -25,6 +26,9 @@ _ANNULI += [(29.7, 30.5), (29.5, 49.5)]
 # The farthest that a large asteroid goes from the Sun, and by how much two angular momenta may drift in a few years.
 _ASTEROIDS_AU, _MOMENTUM_DRIFT = 3.9, 3e-4
 _MARGIN = 1.25  # for relativity, oblateness and the asteroids from afar
+# In au. A year at that tolerance errs by some km, so this allows for a flyby that magnifies the error 100,000 times.
+ROUGH_TOLERANCE, _ROUGH_ERROR = 1e-8, 0.02
+ROUGH_DAYS = 1500  # beyond which one flyby may magnify the effect of another
 
 
 class Field(NamedTuple):
@@ -91,6 +95,15 @@ def greatest_departure(least: Array, greatest: Array, kick: Array, days: Array) 
     return jnp.where(departure < room, departure, jnp.inf)
 
 
+def _reaches(field: Field, slant: Vector, velocity: Vector, departure: Array) -> Array:
+    """Whether some point within `departure` of the slant range vector is seen in the field. That is so for NaN."""
+    sine = departure / slant.norm() + 2 * velocity.norm() / LIGHT_SPEED
+    across = jnp.cos(field.dec)
+    centre = Vector(across * jnp.cos(field.ra), across * jnp.sin(field.ra), jnp.sin(field.dec))
+    separation = jnp.arctan2(slant.cross(centre).norm(), slant.dot(centre))
+    return ~((sine < 1) & (separation > field.radius + jnp.arcsin(jnp.minimum(sine, 1))))
+
+
 @jax.jit
 @kernel(r=1, v=1, days=0, observer=None, field=None, asteroids=None)
 def may_lie_in(
@@ -98,11 +111,13 @@ def may_lie_in(
 ) -> tuple[Array, bool]:
     """Whether a body with no non-gravitational terms can be in the field, `days` after its heliocentric state."""
     later_r, later_v = map(Vector.of, propagate(r, v, days, SUN_MU))
-    slant = later_r - Vector.of(observer)
     kick = _greatest_kick(Vector.of(r).cross(Vector.of(v)), asteroids) if len(asteroids.mu) else jnp.float64(0)
     departure = greatest_departure(*_distances_covered(Vector.of(r), Vector.of(v), later_r, later_v, days), kick, days)
-    sine = departure / slant.norm() + 2 * later_v.norm() / LIGHT_SPEED
-    across = jnp.cos(field.dec)
-    centre = Vector(across * jnp.cos(field.ra), across * jnp.sin(field.ra), jnp.sin(field.dec))
-    separation = jnp.arctan2(slant.cross(centre).norm(), slant.dot(centre))
-    return ~((sine < 1) & (separation > field.radius + jnp.arcsin(jnp.minimum(sine, 1)))), True
+    return _reaches(field, later_r - Vector.of(observer), later_v, departure), True
+
+
+@jax.jit
+@kernel(r=1, v=1, observer=None, field=None)
+def lies_near(r: Array, v: Array, observer: Array, field: Field) -> tuple[Array, bool]:
+    """The same for a state at the date that was integrated with the `ROUGH_TOLERANCE`."""
+    return _reaches(field, Vector.of(r - observer), Vector.of(v), jnp.float64(_ROUGH_ERROR)), True

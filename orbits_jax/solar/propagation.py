@@ -9,7 +9,7 @@ from jax import Array
 
 from orbits_jax.astro.date_objects import DateLike
 from orbits_jax.core.arguments import ArrayLike
-from orbits_jax.kernels import by_jacobian
+from orbits_jax.kernels import by_jacobian, nan_unless_answered
 from orbits_jax.solar.arguments import as_rows
 from orbits_jax.solar.ephemeris import Ephemeris
 from orbits_jax.solar.forces import NonGravitational
@@ -35,7 +35,7 @@ def _propagate(row: dict[str, Array], ephemeris: Ephemeris) -> tuple[Array, Arra
     start = barycentric(ephemeris, row["epoch_mjd"], row["r"], row["v"])
     model = model_of(ephemeris, which_perturber(ephemeris, start), row)
     end, status, _ = integrate(model, start, row["mjd"], is_valid(model, row["r"], row["v"], start.mjd, row["mjd"]))
-    return heliocentric(ephemeris, end), status
+    return heliocentric(ephemeris, end) * nan_unless_answered(status), status
 
 
 _on_rows = by_jacobian(_propagate, vectors=("r", "v"))

@@ -14,7 +14,7 @@ from orbits_jax.core.status import Status
 from orbits_jax.solar.astrometry import Sky, ephemeris_for_light, hg_magnitude, sky_from
 from orbits_jax.solar.catalogues import heliocentric_states
 from orbits_jax.solar.ephemeris import Ephemeris
-from orbits_jax.solar.fields import Field, asteroids_of, may_lie_in
+from orbits_jax.solar.fields import ROUGH_DAYS, ROUGH_TOLERANCE, Field, asteroids_of, lies_near, may_lie_in
 from orbits_jax.solar.observers import observer_at
 from orbits_jax.solar.propagation import propagated
 from orbits_jax.solar.system import SolarSystem
@@ -41,6 +41,12 @@ def _with_magnitude(rows: dict[str, Array], brightness: dict[str, Array], *share
     return seen, jnp.where(jnp.isnan(of_comet), of_asteroid, of_comet)
 
 
+def _advanced(rows: dict[str, Any], mjd: float, ephemeris: Ephemeris) -> tuple[dict[str, Any], np.ndarray]:
+    dates = np.full(len(rows["r"]), mjd)
+    r, v, status = in_batches(propagated, (rows | {"mjd": dates},), ephemeris, size=rows_at_once(1024))
+    return rows | {"r": r, "v": v, "epoch_mjd": dates}, status
+
+
 def _at_dates(
     rows: dict[str, Any], brightness: dict[str, Any], dates: np.ndarray, site: np.ndarray, *tables: Any
 ) -> tuple[Sky, np.ndarray]:
@@ -49,11 +55,8 @@ def _at_dates(
     earlier, size = np.zeros(count, np.int32), rows_at_once(1024)
     for block in np.split(dates, np.flatnonzero(np.diff((dates - dates[0]) // BLOCK_DAYS)) + 1):
         if len(dates) > 1:
-            r, v, status = in_batches(propagated, (rows | {"mjd": np.full(count, block[0])},), tables[0], size=size)
-            rows, earlier = (
-                rows | {"r": r, "v": v, "epoch_mjd": np.full(count, block[0])},
-                np.where(earlier, earlier, status),
-            )
+            rows, status = _advanced(rows, block[0], tables[0])
+            earlier = np.where(earlier, earlier, status)
         each, its_brightness = jax.tree.map(lambda x, block=block: x.repeat(len(block), axis=0), (rows, brightness))
         found = in_batches(
             _with_magnitude, (each | {"mjd": np.tile(block, count)}, its_brightness), site, *tables, size=size
@@ -74,6 +77,14 @@ def _passes_the_screen(
     for mjd, observer in zip(dates, observers, strict=True):
         states = rows["r"][~passes], rows["v"][~passes], mjd - rows["epoch_mjd"][~passes]
         passes[~passes] = in_batches(may_lie_in, states, observer, field, asteroids, size=rows_at_once(4096))
+    if np.any(abs(dates[[0, -1], None] - rows["epoch_mjd"]) > ROUGH_DAYS):
+        return passes
+    rows, rough = jax.tree.map(lambda x: x[passes], rows), ephemeris._replace(tolerance=np.float64(ROUGH_TOLERANCE))
+    is_near = np.zeros(passes.sum(), bool)
+    for mjd, observer in zip(dates, observers, strict=True):
+        rows = _advanced(rows, mjd, rough)[0]
+        is_near |= in_batches(lies_near, (rows["r"], rows["v"]), observer, field, size=rows_at_once(4096))
+    passes[passes] = is_near
     return passes
 
 

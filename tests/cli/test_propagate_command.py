@@ -10,6 +10,7 @@ import orbits_jax as oj
 from orbits_jax import io, perturbed
 from orbits_jax.astro.frames import rotated
 from orbits_jax.cli import schedule
+from orbits_jax.perturbed.forces.environment import force_model
 
 from support import catalogues as files
 from support import command_line
@@ -46,7 +47,7 @@ def test_a_bad_row_is_reported_once_with_its_line(run, tmp_path):
 def test_zonal_gravity_carries_on_across_chunks(run, monkeypatch):
     monkeypatch.setattr(schedule, "CHUNK_ROWS", 4)
     assert run(f"propagate states.csv --by 7h --step 1h {EARTH} --frame equatorial --zonal 3 -o out.csv")[0] == 0
-    start, field = io.read("states.csv", **files.EARTH), perturbed.zonal(398600.4418, 6378.137, perturbed.EARTH.j[:2])
+    start, field = io.read("states.csv", **files.EARTH), force_model(398600.4418, "km-s", "equatorial", degree=3)
     expected = perturbed.propagate(
         start.r[:, None], start.v[:, None], 3600.0 * np.arange(8), start.mu, field, method="cowell"
     )

@@ -1,8 +1,9 @@
 """The force model of zonal harmonics and of third bodies from an SPK kernel."""
 
+import numpy as np
 import pytest
 
-from orbits_jax import perturbed
+from orbits_jax import earth, perturbed
 from orbits_jax.astro.centers import CENTERS, SYSTEMS
 from orbits_jax.perturbed.forces.environment import Requirement, UnmetRequirement, force_model
 
@@ -17,10 +18,11 @@ def test_the_acceleration_is_the_same_in_any_units():
     assert_close(in_m(600.0, R * 1e3, V * 1e3), in_km(600.0, R, V) * 1e3, 1e-13)
 
 
-def test_the_degree_counts_from_j2():
+def test_the_degree_counts_from_j2_and_the_pole_is_the_true_one():
     mu, radius, j = perturbed.EARTH
     acceleration = force_model(mu, "km-s", "equatorial", degree=3).acceleration_from(60_000.0)
-    assert_close(acceleration(0, R, V), perturbed.zonal(mu, radius, j[:2])(0, R, V), 1e-15)
+    axes = np.asarray(earth.transform(np.eye(3), [0, 0, 0], 60_000.0, "itrs", "gcrs").r)
+    assert_close(acceleration(0, R, V), perturbed.zonal(mu, radius, j[:2])(0, axes @ R, V) @ axes, 1e-13)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import re
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.parsing.source import Source
 
-_MEAN_ELEMENTS = "whose mean elements are not osculating elements: they need SGP4 (the sgp4 package)"
+_MEAN_ELEMENTS = "whose mean elements need SGP4: use `orbits-jax propagate`, or `io.read_tle` and `earth.sgp4`"
 _AS_TABLE = "save its table as CSV, ECSV or Parquet"
 _FROM_THE_MPC = "the Minor Planet Center has such orbits as MPCORB.DAT and CometEls.txt"
 _OBSERVATIONS = (
@@ -30,8 +30,10 @@ _BY_TEXT = {
     r"(?i:\bBSTAR\b|TLE_LINE1)": f"a table of two-line element sets or OMM, {_MEAN_ELEMENTS}",
     **{
         rf"CCSDS_{kind}_VERS|<(\w+:)?{kind.lower()}\b": f"a CCSDS {kind}; of those messages, OEM and OPM are read"
-        for kind in ("OCM", "AEM", "APM", "ACM", "CDM", "TDM", "RDM")
+        for kind in ("OCM", "AEM", "APM", "ACM", "TDM", "RDM")
     },
+    r"CCSDS_CDM_VERS|<(\w+:)?cdm\b": "a CCSDS CDM: read it with `io.read_cdm`",
+    r"^end_of_head": "a gravity field: read it with `io.read_gravity`",
     r"\A\s*stk\.v\.": "an STK ephemeris; export it as a CCSDS OEM",
     r"^.{60}RINEX VERSION": "RINEX, whose broadcast elements need the GNSS's own model",
     r"\A[Hh]1 CPF": "a CPF prediction, whose positions are Earth-fixed",

@@ -1,12 +1,12 @@
 """The IAU's Astrometry Data Exchange Standard (ADES), as XML, as pipe-separated values (PSV), and as CSV."""
 
-import csv
 import re
 from collections.abc import Iterator
 
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.observations.records import KEYS, Record
 from orbits_jax.io.parsing import xml_stream
+from orbits_jax.io.parsing.delimited import cells_of_line
 from orbits_jax.io.parsing.source import Source
 from orbits_jax.io.parsing.text import numbered_lines
 
@@ -36,14 +36,6 @@ def from_xml(source: Source) -> Iterator[Record]:
             fields, first_line, fault = {}, 0, None
 
 
-def _cells(text: str, delimiter: str) -> list[str]:
-    """A quote cannot reach beyond its line, so it spoils no other."""
-    text = text.strip("\r\n\x1a")
-    is_quoted = '"' in text and "\r" not in text
-    cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)) if is_quoted else text.split(delimiter)
-    return [cell.strip() for cell in cells]
-
-
 def _keys(line: int, cells: list[str]) -> list[str]:
     keys = [cell.lower() for cell in cells]
     if len(keys) > _MOST_COLUMNS:
@@ -64,8 +56,8 @@ def from_table(source: Source) -> Iterator[Record]:
     for line, text in numbered_lines(source.lines()):
         if "obstime" in text.lower() and _HEADER.match(text):
             delimiter = max("|,;\t", key=text.count)
-            keys = _keys(line, _cells(text, delimiter))
-        elif keys and not text.lstrip('" ').startswith(("#", "!")) and any(cells := _cells(text, delimiter)):
+            keys = _keys(line, cells_of_line(text, delimiter))
+        elif keys and not text.lstrip('" ').startswith(("#", "!")) and any(cells := cells_of_line(text, delimiter)):
             fields = dict(zip(keys, cells, strict=False))
             is_optical = bool(re.search(r"\d", fields.get("ra", "")))
             shown = (kind for kind, signs in _SIGNS.items() if any(re.search(r"\d", fields.get(x, "")) for x in signs))

@@ -9,6 +9,7 @@ from orbits_jax.astro.date_text import DateConvention
 from orbits_jax.astro.observatories import geodetic_site
 from orbits_jax.astro.units import ARCSECOND, AU_KM
 from orbits_jax.io.arrow import Column, matches, pa, pc
+from orbits_jax.io.errors import first_faults
 from orbits_jax.io.parsing.dates import dates
 from orbits_jax.io.parsing.numbers import decimal_mark, numbers
 from orbits_jax.solar.determination.observations import Observations
@@ -88,9 +89,7 @@ def observations_of(records: Sequence[Record]) -> Observations:
         f"its {key} is not a number": matches(texts[key.lower()], ".") & ~np.isfinite(values[key.lower()])
         for key in ("rmsRA", "rmsDec", "rmsCorr", "rmsTime")
     }
-    faults = np.array([record.fault for record in records], object)
-    for fault, is_flawed in flaws.items():
-        faults[is_flawed & ~faults.astype(bool)] = fault
+    faults = first_faults([record.fault for record in records], flaws)
     ra, dec = (np.radians(np.where(faults.astype(bool), np.nan, values[key])) for key in ("ra", "dec"))
     return Observations(
         names=_strings(pc.coalesce(*(pc.if_else(pc.equal(texts[x], ""), None, texts[x]) for x in NAMES), "")),

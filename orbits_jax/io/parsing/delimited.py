@@ -4,6 +4,7 @@ pyarrow's own CSV reader drops a malformed row or stops at it, and does not repo
 here, as offsets into the block, and pyarrow works on them from there.
 """
 
+import csv
 import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -83,6 +84,14 @@ class Cells:
         row = np.repeat(np.arange(len(extra)), extra)
         indices = self.first[row] + width + np.arange(len(row)) - (np.cumsum(extra) - extra)[row]
         return np.bincount(row[matches(self.at(indices), ".")], minlength=len(extra)) > 0
+
+
+def cells_of_line(text: str, delimiter: str) -> list[str]:
+    """For a format that is read a line at a time. A quote cannot reach beyond its line, so it spoils no other."""
+    text = text.strip("\r\n\x1a")
+    is_quoted = '"' in text and "\r" not in text
+    cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)) if is_quoted else text.split(delimiter)
+    return [cell.strip() for cell in cells]
 
 
 def with_dates_quoted(rows: Lines, width: int, *, with_clock: bool) -> Lines:

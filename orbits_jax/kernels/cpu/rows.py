@@ -7,6 +7,8 @@ from orbits_jax.kernels.compiler.arithmetic import converted
 from orbits_jax.kernels.compiler.lanes import Lanes, Value, scalar_type
 from orbits_jax.kernels.compiler.memory import Stored, Tensor, each, in_order, in_registers, kept_as
 
+_TILE = 4
+
 
 def read(code: Lanes, pointer: str, row: Any) -> Tensor:
     kept = kept_as(row.dtype)
@@ -39,14 +41,31 @@ def write(code: Lanes, pointer: str, row: Any, array: Tensor) -> None:
 
 
 def _transpose(code: Lanes, pointer: str, array: Stored, reading: bool) -> None:
-    kind = scalar_type(kept_as(array.dtype))
+    """A few elements of every lane at a time, which LLVM does in registers; and then the elements that are left."""
+    kind, width = scalar_type(kept_as(array.dtype)), code.width
+    whole = array.size // _TILE if array.pitch == width * kept_as(array.dtype).itemsize else 0
 
     def offset(start: str, numbers: int | str) -> str:
         return code.scalar(f"getelementptr {kind}, ptr {start}, i64 {numbers}")
 
-    with code.counting(array.size) as element:
-        rows, lanes = offset(pointer, element), memory.address(code, array, element)
-        for lane in range(code.width):
-            ends = offset(rows, lane * array.size), offset(lanes, lane)
-            source, target = ends if reading else ends[::-1]
-            code.do(f"store {kind} {code.scalar(f'load {kind}, ptr {source}, align 1')}, ptr {target}, align 1")
+    def move(first: str, count: int) -> None:
+        piece, tile = f"<{count} x {kind}>", f"<{count * width} x {kind}>"
+        rows = [offset(offset(pointer, first), lane * array.size) for lane in range(width)]
+        lanes, places = memory.address(code, array, first), in_order((count, width))
+        if not reading:
+            numbers = code.scalar(f"load {tile}, ptr {lanes}, align 1")
+            for row, order in zip(rows, places.T.tolist(), strict=True):
+                code.do(f"store {piece} {code.shuffled(tile, numbers, 'poison', order)}, ptr {row}, align 1")
+            return
+        parts, size = [code.scalar(f"load {piece}, ptr {row}, align 1") for row in rows], count
+        while len(parts) > 1:
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            parts, size = [code.shuffled(f"<{size} x {kind}>", *pair, range(2 * size)) for pair in pairs], 2 * size
+        numbers = code.shuffled(tile, parts[0], "poison", in_order((width, count)).T.ravel().tolist())
+        code.do(f"store {tile} {numbers}, ptr {lanes}, align 1")
+
+    if whole:
+        with code.counting(whole) as index:
+            move(code.scalar(f"mul i64 {index}, {_TILE}"), _TILE)
+    with code.counting(array.size - whole * _TILE) as index:
+        move(code.scalar(f"add i64 {index}, {whole * _TILE}"), 1)

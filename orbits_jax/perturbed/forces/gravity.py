@@ -89,7 +89,8 @@ def zonal(mu: ArrayLike, radius: ArrayLike, j: ArrayLike) -> Acceleration:
     """The perturbation from the zonal harmonics of the central body: its oblateness J2, and any higher degrees.
 
     It is the gradient of the potential `mu/r (1 - sum of Jn (R/r)^n Pn(z/r))` without the point-mass term, where `Pn`
-    is the Legendre polynomial of degree n. The z axis is the body's axis of symmetry.
+    is the Legendre polynomial of degree n. The z axis is the body's axis of symmetry. The Earth's is not that of
+    J2000, which moves a low orbit by kilometres in a day: for states in the GCRS, use `earth.geopotential`.
 
     A trajectory that falls below `radius * (1 - 7 |J2|)`, which is less than the polar radius of any planet, has hit
     the body. It is NaN with the status `NOT_CONVERGED`.

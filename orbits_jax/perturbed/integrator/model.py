@@ -134,7 +134,7 @@ class Model:
         return methods.step(
             self.reference(leg, step, end_time),
             lambda point: (self.slope(leg, step, point), None),
-            unroll=not self.has_user_code,
+            unroll=not (self.has_user_code or any(force.is_heavy for force in self.forces)),
         )
 
 

@@ -1,0 +1,1 @@
+"""Files about Earth satellites: element sets, gravity fields and conjunction messages."""
