@@ -157,7 +157,7 @@ def collision_probability(
         >>> errors = np.diag([0.05, 0.3, 0.05]) ** 2
         >>> first, second = ([7000, 0, 0], [0, 7.5, 0], errors), ([7000.1, 0, 0], [0, 0, 7.5], errors)
         >>> print(f"{earth.collision_probability(*first, *second, 0.02):.2e}")
-        0
+        3.45e-03
     """
     probability, is_doubtful = _probability(r1, v1, covariance1, r2, v2, covariance2, hard_body_radius)
     if not isinstance(is_doubtful, jax.core.Tracer) and is_doubtful.is_fully_addressable and np.any(is_doubtful):

@@ -138,7 +138,7 @@ def sgp4(elements: MeanElements, minutes: ArrayLike) -> TemeState:
         >>> angles = np.radians([51.6327, 284.1189, 208.5194, 151.5545])
         >>> iss = earth.MeanElements(61211.41461525, 15.49333088 * 2 * np.pi / 1440, 0.0004557, *angles, 1.66e-4)
         >>> print(earth.sgp4(iss, 90.0).r.round(3))
-        0
+        [  798.818 -6674.626 -1031.845]
     """
     (r, v), status = _in_runs(_states, _as_rows(elements, minutes), is_on_a_cpu())
     return TemeState(r, v, status)

@@ -75,7 +75,7 @@ def geopotential(epoch_mjd: DateLike, degree: int = 8, field: GravityField | Non
         >>> from orbits_jax import earth, perturbed
         >>> force = earth.geopotential("2024-01-01")
         >>> print(perturbed.propagate([7000, 0, 0], [0, 5, 5.6], 86400, perturbed.EARTH.mu, force).r.round(2))
-        0
+        [6238.23 1790.5  2600.31]
     """
     return Acceleration((harmonics_of(field, degree, _one_date(epoch_mjd), "km-s"),))
 
@@ -117,7 +117,7 @@ def sun_and_moon(epoch_mjd: DateLike, radiation_m2_kg: ArrayLike = 0) -> Acceler
         >>> from orbits_jax import earth
         >>> force = earth.geopotential("2024-01-01") + earth.sun_and_moon("2024-01-01", radiation_m2_kg=0.02)
         >>> print(f"{np.linalg.norm(force(0, [42164, 0, 0], [0, 3.07, 0])):.1e} km/s^2")
-        0
+        6.9e-09 km/s^2
     """
     epoch, area = _one_date(epoch_mjd), scalar_parameter("radiation_m2_kg", radiation_m2_kg, signed=False)
     if not isinstance(epoch, jax.core.Tracer) and not FIRST_MJD <= epoch <= LAST_MJD:

@@ -61,7 +61,7 @@ def transform(r: ArrayLike, v: ArrayLike, mjd: DateLike, source: str, target: st
     Example:
         >>> from orbits_jax import earth
         >>> print(earth.transform([6378.137, 0, 0], [0, 0, 0], "2020-01-01T00:00 UTC", "itrs", "gcrs").v.round(4))
-        0
+        [-0.4582 -0.0797  0.0009]
     """
     frames = [str(name).lower() for name in (source, target)]
     if unknown := [name for name in frames if name not in FRAMES]:

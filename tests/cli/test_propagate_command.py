@@ -48,10 +48,11 @@ def test_zonal_gravity_carries_on_across_chunks(run, monkeypatch):
     monkeypatch.setattr(schedule, "CHUNK_ROWS", 4)
     assert run(f"propagate states.csv --by 7h --step 1h {EARTH} --frame equatorial --zonal 3 -o out.csv")[0] == 0
     start, field = io.read("states.csv", **files.EARTH), force_model(398600.4418, "km-s", "equatorial", degree=3)
-    expected = perturbed.propagate(
-        start.r[:, None], start.v[:, None], 3600.0 * np.arange(8), start.mu, field, method="cowell"
-    )
-    assert_close(io.read("out.csv").r, expected.r.reshape(-1, 3), 1e-9)
+    expected = [
+        perturbed.propagate(r, v, 3600.0 * np.arange(8), start.mu, field.acceleration_from(mjd), method="cowell").r
+        for r, v, mjd in zip(start.r, start.v, start.epoch_mjd, strict=True)
+    ]
+    assert_close(io.read("out.csv").r, np.vstack(expected), 1e-9)
 
 
 def test_the_planets_take_ceres_where_horizons_has_it(run, tmp_path):

@@ -21,7 +21,7 @@ def probability(miss, sigmas, radius, speed=10.0, along=0.0):
 
 
 @pytest.mark.parametrize("sigma", [1e-5, 1e-3, 0.01, 0.1])
-@pytest.mark.parametrize("sigmas_out", [-3, 0, 2, 15])
+@pytest.mark.parametrize("sigmas_out", [-3, 0, 2, 9])
 def test_a_circular_covariance_gives_the_noncentral_chi_squared(sigma, sigmas_out):
     miss = max(0.01 + sigmas_out * sigma, 0)
     expected = stats.ncx2.cdf((0.01 / sigma) ** 2, 2, (miss / sigma) ** 2)

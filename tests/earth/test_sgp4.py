@@ -42,7 +42,7 @@ def test_a_state_does_not_depend_on_how_the_times_are_laid_out(count):
 
 
 def test_long_after_a_decay_there_is_still_no_answer():
-    elements, minutes = earth.MeanElements(60_000.0, 0.0708, 1e-3, 1.0, 0, 0, 0, 5e-3), np.geomspace(1e3, 1e6, 96)
+    elements, minutes = earth.MeanElements(60_000.0, 0.068, 1e-3, 1.0, 0, 0, 0, 5e-3), np.geomspace(1e3, 1e6, 96)
     status = earth.sgp4(elements, minutes).status
     assert any(reference(elements).sgp4_tsince(t)[0] == 0 for t in minutes[status != 0])
     assert np.all(np.diff(status != 0) >= 0) and status[-1] == Status.IMPACT
@@ -71,6 +71,6 @@ def test_the_partials_are_differences_of_the_reference(family):
 
 def test_reverse_mode_twice_gives_the_acceleration():
     elements = jax.tree.map(lambda x: x[0], seeded("Molniya", 1))
-    r = earth.sgp4(elements, 1000.0).r
-    acceleration = jax.grad(jax.grad(lambda t: earth.sgp4(elements, t).r[0]))(1000.0) / 3600
-    assert acceleration == pytest.approx(float(-398_600.8 * r[0] / norm(r) ** 3), rel=3e-3)
+    before, now, after = (reference(elements).sgp4_tsince(1000 + t)[1][0] for t in (-0.1, 0, 0.1))
+    acceleration = jax.grad(jax.grad(lambda t: earth.sgp4(elements, t).r[0]))(1000.0)
+    assert acceleration == pytest.approx((before - 2 * now + after) / 0.01, rel=1e-5)

@@ -46,7 +46,7 @@ def test_an_orbit_that_no_conic_follows_and_the_derivative_by_a_force():
     assert found.status == 0 and abs(found.v - v).max() < 1e-8
     assert oj.fit_orbit(times, 1.0, positions=positions, position_sigma=1e-4).status != 0
     slope = jax.jvp(lambda size: fit(size).v[1], [1e-3], [1.0])[1]
-    assert slope == pytest.approx((fit(1e-3 + 1e-8).v[1] - fit(1e-3 - 1e-8).v[1]) / 2e-8, rel=1e-3)
+    assert slope == pytest.approx(float(fit(1e-3 + 1e-8).v[1] - fit(1e-3 - 1e-8).v[1]) / 2e-8, rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from orbits_jax import earth, perturbed
-from orbits_jax.astro.centers import CENTERS, SYSTEMS
+from orbits_jax.astro.centers import CENTERS
 from orbits_jax.perturbed.forces.environment import Requirement, UnmetRequirement, force_model
 
 from support.samples import DE421, assert_close
@@ -28,7 +28,7 @@ def test_the_degree_counts_from_j2_and_the_pole_is_the_true_one():
 @pytest.mark.parametrize(
     ("center", "names", "expected"),
     [
-        ("sun", ["earth", "earth"], {"earth barycenter": SYSTEMS["earth"]}),
+        ("sun", ["earth", "earth"], {"earth": CENTERS["earth"], "moon": CENTERS["moon"]}),
         ("sun", ["moon", "earth"], {"earth": CENTERS["earth"], "moon": CENTERS["moon"]}),
         ("moon", None, {"earth": CENTERS["earth"], "sun": CENTERS["sun"]}),
         ("mars", None, {"sun": CENTERS["sun"]}),
@@ -42,7 +42,7 @@ def test_each_mass_is_counted_once(center, names, expected):
 def test_the_planets_leave_out_the_central_one():
     model = force_model(CENTERS["mars"], "km-s", "ecliptic", spk_path=DE421, body_names=["planets"])
     names = [body.name for _, body in model.third_bodies]
-    assert len(names) == 7 and "mars barycenter" not in names
+    assert len(names) == 8 and "moon" in names and "mars barycenter" not in names
 
 
 @pytest.mark.parametrize(
