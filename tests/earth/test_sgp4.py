@@ -42,7 +42,7 @@ def test_a_state_does_not_depend_on_how_the_times_are_laid_out(count):
 
 
 def test_long_after_a_decay_there_is_still_no_answer():
-    elements, minutes = earth.MeanElements(60_000.0, 0.068, 1e-3, 1.0, 0, 0, 0, 5e-3), np.geomspace(1e3, 1e6, 96)
+    elements, minutes = earth.MeanElements(60_000.0, 0.068, 1e-4, 1.0, 0, 0, 0, 5e-2), np.geomspace(1e3, 1e6, 96)
     status = earth.sgp4(elements, minutes).status
     assert any(reference(elements).sgp4_tsince(t)[0] == 0 for t in minutes[status != 0])
     assert np.all(np.diff(status != 0) >= 0) and status[-1] == Status.IMPACT
