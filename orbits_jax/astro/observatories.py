@@ -53,7 +53,9 @@ def _listed() -> dict[str, dict[str, Any]]:
 
 
 def _code(text: Any) -> str:
-    return (text.decode() if isinstance(text, bytes) else str(text)).strip().upper().zfill(3)
+    """A number may have lost its leading zeros. A blank is no code, although 000 is Greenwich."""
+    code = (text.decode() if isinstance(text, bytes) else str(text)).strip().upper()
+    return code and code.zfill(3)
 
 
 def coded_sites(codes: Any) -> np.ndarray:

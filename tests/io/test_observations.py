@@ -29,7 +29,8 @@ A0345         s2021 03 04.50000 1 + 5530.3041 - 4255.1515 -  550.2319        C51
     .replace("K30", "K20")
     .replace("000 0 00", "00000 00")
 )
-FIELDS = "permID provID stn obsTime ra dec rmsRA rmsDec rmsCorr rmsTime sys ctr pos1 pos2 pos3 deprecated".split()
+HEADER = "permID provID stn obsTime ra dec rmsRA rmsDec rmsCorr rmsTime sys ctr pos1 pos2 pos3 deprecated"
+FIELDS = HEADER.split()
 ROWS = [
     ["", "2020 AB1", "X05", "2020-01-05T06:00:00Z", "157.5625", "-0.51", "0.1", "0.2", "-0.5", "0.3", *[""] * 6],
     ["100345", "", "258", "2021-03-04T12:00:00.000Z", "15", "+10", *[""] * 4, "ICRF_AU", "399", "0.01", "0", "0", "X"],
@@ -109,6 +110,7 @@ def test_ades(observe, name):
         (MPC, "-00 30 36.0", " 00 30 36.0", 2, "declination"),
         (MPC, "2020 01 05", "2020 02 30", 2, "date"),
         (MPC, "     K20A01B", "    K20A01B", 2, "columns 16 to 32"),
+        (MPC, "20.5 r      X05", "20.5 r       X05", 2, "past column 80"),
         (MPC, MPC.splitlines(keepends=True)[3], "", 3, "second line"),
         (MPC, "- 4255.1515", "- 4255.15?5", 3, "observer's position"),
         (PSV, "157.5625 | ", "", 5, "15 fields"),
@@ -116,13 +118,18 @@ def test_ades(observe, name):
         (PSV, "399", "10", 6, "geocentric"),
         (ADES["XML"], "<dec>-0.51", "<dec>-90.51", 3, "declination"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_bad_line_is_named_and_loses_no_other(observe, content, old, new, line, words):
     whole, (seen, notes) = observe(content)[0], observe(content.replace(old, new))
     is_bad = seen.lines == line
     assert any(f"line {line}: " in note and words in note for note in notes) and words in seen.faults[is_bad][0]
     assert np.isnan(seen.ra[is_bad]).all() and np.array_equal(seen.ra[~is_bad], whole.ra[~is_bad])
+
+
+def test_observations_with_no_designation_get_a_note(observe):
+    seen, notes = observe("object,stn,obsTime,ra,dec\nA,X05,2020-01-05T06:00Z,1,2\nB,X05,2020-01-05T06:00Z,3,4\n")
+    assert seen.names.tolist() == ["", ""] and "2 observations have no designation, the first at line 2" in notes[0]
 
 
 @pytest.mark.parametrize(

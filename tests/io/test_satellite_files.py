@@ -54,9 +54,9 @@ STATES = np.array([[0, 7000, 0, 0, 0, 7.5], [0, 7000.1, 0, 7.5, 0, 0]])
 
 
 def cdm_fields(k, state, frame):
-    axes = "R T N RDOT TDOT NDOT".split()
+    axes = ["R", "T", "N", "RDOT", "TDOT", "NDOT"]
     fields = {"OBJECT": f"OBJECT{k}", "OBJECT_NAME": f"SAT {k}", "REF_FRAME": frame}
-    fields |= dict(zip("X Y Z X_DOT Y_DOT Z_DOT".split(), map(float, state), strict=True))
+    fields |= dict(zip(["X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"], map(float, state), strict=True))
     return fields | {f"C{axes[i]}_{axes[j]}": RTN[i, j] for i, j in zip(*np.tril_indices(6), strict=True)}
 
 
@@ -119,8 +119,9 @@ def test_the_lines_of_two_satellites_are_never_joined(read_by):
     assert sets.status.tolist() == [1, 1, 0] and sets.names.tolist() == ["5", "25544", "271828"]
 
 
-def test_a_gravity_field_that_varies(read_by):
-    field, notes = read_by(io.read_gravity, GRAVITY)
+@pytest.mark.parametrize("remark", ["", " as of 2005"])
+def test_a_gravity_field_that_varies(read_by, remark):
+    field, notes = read_by(io.read_gravity, GRAVITY.replace("\n", f"{remark}\n"))
     cosines, sines = coefficients_at(field, 2, 53_371 + 365.25 * 2.125)
     assert field[:3] == ("small", pytest.approx(398_600.4415), 6378.1363) and not notes and sines[2, 2] == -1.4e-6
     assert cosines[2, 0] == pytest.approx(-4.8e-4 + 2.125e-11 + 3e-10 * 0.5**0.5 + 5e-10, abs=1e-18)
@@ -149,6 +150,17 @@ def test_a_conjunction_is_in_the_gcrs(read_by, form):
 
 
 @pytest.mark.parametrize(
+    ("count", "radius", "words"), [(0, np.nan, "no hard"), (1, 4e-3, "only OBJECT1"), (2, 8e-3, "")]
+)
+def test_the_radii_of_the_objects_are_added(read_by, count, radius, words):
+    content = cdm().replace("COMMENT HBR = 10 [m]\n", "").replace("REF_FRAME", "HBR = 4 [m]\nREF_FRAME", count)
+    found, notes = read_by(io.read_cdm, content)
+    assert (
+        found.hard_body_radius == pytest.approx(radius, nan_ok=True) and words in notes and bool(notes) == bool(words)
+    )
+
+
+@pytest.mark.parametrize(
     ("reader", "content", "words"),
     [
         (io.read_tle, "x,y\n1,2\n", "not two-line"),
@@ -157,6 +169,10 @@ def test_a_conjunction_is_in_the_gcrs(read_by, form):
         (io.read_gravity, GRAVITY.replace("radius 6", "radius -6"), "no radius"),
         (io.read_gravity, GRAVITY + "gfc 2 3 0 0\n", "line 16"),
         (io.read_gravity, GRAVITY + "gfc 2 2 0 0\n", "repeats"),
+        (io.read_gravity, GRAVITY + "gfct 2 0 -4.8e-4 0 0 0 20050101\n", "line 16 .* repeats"),
+        (io.read_gravity, GRAVITY + "gfct 2 2 2.4e-6 0 0 0 20050101\n", "line 16 .* repeats"),
+        (io.read_gravity, GRAVITY.removesuffix("e-6 0 0\n"), "cut short in line 15"),
+        (io.read_cdm, cdm().replace("HBR = 10", "HBR = -10"), "line 4: HBR must not be negative"),
         (io.read_cdm, GRAVITY, "not a CCSDS"),
         (io.read_cdm, cdm() * 2, "several messages"),
         (io.read_cdm, cdm(frame="TEME"), "TEME"),
@@ -164,7 +180,7 @@ def test_a_conjunction_is_in_the_gcrs(read_by, form):
         (io.read_cdm, cdm().replace("CN_N", "CN_"), "has no CN_N"),
         (io.read, THREE_LINES, "io.read_tle"),
     ],
-    ids=range(12),
+    ids=range(16),
 )
 def test_a_file_that_cannot_be_read_is_refused(read_by, reader, content, words):
     with pytest.raises(io.FileError, match=words):

@@ -54,6 +54,8 @@ def _first_line(line: int, text: str) -> Record:
     date = _DATE.fullmatch(text[15:32])
     if not date or len(text) < 80 or "\t" in text:
         return Record(line, "optical", fields, "its date is not in columns 16 to 32, or it is shorter than 80 columns")
+    if text[80:81].strip():  # A line that is shifted would give the code of another observatory.
+        return Record(line, "optical", fields, "it runs past column 80, so its observatory is not in columns 78 to 80")
     (hours, ra_step), (degrees, dec_step), fraction = (
         _sexagesimal(text[32:44]),
         _sexagesimal(text[45:56]),

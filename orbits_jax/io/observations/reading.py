@@ -78,6 +78,11 @@ def read_observations(path: str | os.PathLike[str], *, encoding: str | None = No
     strays = skipped.pop("stray", [])
     note_faults(path, strays, np.full(len(strays), "it is not an observation, and is skipped", object))
     note_faults(path, observations.lines, observations.faults)
+    if len(nameless := observations.lines[(observations.names == "") & ~observations.faults.astype(bool)]):
+        note(
+            f"{path}: {len(nameless):,} observations have no designation, the first at line {nameless[0]}, so they "
+            "count as one object. In ADES that is permID, provID or trkSub"
+        )
     for kind, lines in skipped.items():
         note(f"{path}: {len(lines):,} {kind} observations are skipped, the first at line {lines[0]}")
     return observations

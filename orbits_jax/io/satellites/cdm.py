@@ -118,6 +118,24 @@ def _object(section: _Section, mjd: float) -> tuple[np.ndarray, np.ndarray, np.n
     return r, v, rotation.T @ covariance @ rotation
 
 
+def _combined_radius(path: str | os.PathLike[str], sections: list[_Section]) -> float:
+    """In km. A radius before both objects is the combined one, and two radii are each object's own."""
+    given = [section for section in sections if "HBR" in section]
+    radii = [_number(section, "HBR") / 1000 for section in given]
+    if negative := [section["HBR"][0] for section, radius in zip(given, radii, strict=True) if radius < 0]:
+        raise FileError(f"line {negative[0]}: HBR must not be negative")
+    if "HBR" in sections[0]:
+        return radii[0]
+    if not radii:
+        note(f"{path}: it gives no hard-body radius, so choose one: the sum of the two objects' radii")
+    elif len(radii) == 1:
+        note(
+            f"{path}: only {given[0]['OBJECT'][1]} has a hard-body radius, which is taken as the combined one. If it "
+            "is that object's own, add the other's, or the probability will be too low"
+        )
+    return sum(radii) if radii else np.nan
+
+
 def read_cdm(path: str | os.PathLike[str]) -> Conjunction:
     """Read a CCSDS Conjunction Data Message (CDM), as KVN or XML, with states in EME2000, the GCRF or the ITRF.
 
@@ -126,7 +144,8 @@ def read_cdm(path: str | os.PathLike[str]) -> Conjunction:
 
     Returns:
         The `Conjunction`, in the GCRS, in km and s, as `earth.collision_probability` takes it. The standard has no
-        hard-body radius. It is read from the keyword or the comment `HBR`, and is otherwise NaN, with a `Note`.
+        hard-body radius. It is read from the keyword or the comment `HBR`, and is otherwise NaN, with a `Note`. If each
+        object has one, they are added. If only one has, that is taken as the sum, with a `Note`.
 
     Raises:
         FileError: If a state or a covariance is missing or damaged, or has another unit or frame than the standard's.
@@ -143,11 +162,7 @@ def read_cdm(path: str | os.PathLike[str]) -> Conjunction:
         if not abs(mjd := float(dates(pa.array([_text(shared, "TCA")]), DateConvention("utc"))[0])) < 1e6:
             raise FileError(f"line {shared['TCA'][0]}: TCA is not a date")
         r, v, covariance = map(np.array, zip(*(_object(section, mjd) for section in objects), strict=True))
-        radii = [_number(section, "HBR") / 1000 for section in sections if "HBR" in section]
+        radius = _combined_radius(path, sections)
         stated = shared.get("COLLISION_PROBABILITY", (0, ""))[1]
-    if not radii:
-        note(f"{path}: it gives no hard-body radius, so choose one: the sum of the two objects' radii")
-    # One radius is the combined one, wherever it stands. Two are each object's own.
-    radius = radii[0] if "HBR" in shared else sum(radii) if radii else np.nan
     first, second = (x.get("OBJECT_NAME", x.get("OBJECT_DESIGNATOR", x["OBJECT"]))[1] for x in objects)
     return Conjunction((first, second), mjd, r, v, covariance, radius, float(numbers(pa.array([stated]))[0]))

@@ -92,7 +92,7 @@ def _converted(records: Sequence[tle.Record]) -> ElementSets:
     given = zip(texts["OBJECT_NAME"].to_pylist(), catalogued, lines, strict=True)
     names = np.array([name or (str(number) if number >= 0 else f"line {line}") for name, number, line in given], object)
     status = np.where(is_bad, np.int32(Status.BAD_INPUT), np.int32(Status.OK))
-    epoch_mjd = to_tdb(elements.epoch_mjd_utc, np.zeros(len(lines)), "utc")
+    epoch_mjd = to_tdb(np.asarray(elements.epoch_mjd_utc), np.zeros(len(lines)), "utc")
     return ElementSets(names, catalogued, elements, status, epoch_mjd, lines, faults)
 
 

@@ -61,12 +61,15 @@ def _constant(header: dict[str, str], key: str) -> float:
 
 
 def _timing(key: str, words: list[str], is_second_format: bool, start: float) -> tuple[float, float, float, float]:
-    """The period, the start, and the first and last dates of a term that varies, from the words after its sigmas."""
-    period = _number(words.pop()) if key in ("acos", "asin") else 1.0
+    """The period, the start, and the first and last dates of a term that varies, from the words after its sigmas.
+
+    A remark may follow them.
+    """
+    period = _number(words[2 if is_second_format else 0]) if key in ("acos", "asin") else 1.0
     if not period > 0:
         raise ValueError(period)
     if is_second_format:
-        first, last = map(_date, words)
+        first, last = map(_date, words[:2])
         return period, first, first, last
     return period, _date(words[0]) if key == "gfct" else _number(str(start)), -inf, inf
 
@@ -83,6 +86,8 @@ def _field(lines: Iterator[tuple[int, str]], name: str) -> GravityField:
     coefficients, is_given = np.zeros((2, degree + 1, degree + 1)), np.zeros((degree + 1, degree + 1), bool)
     variations: list[tuple[float, ...]] = []
     starts: dict[tuple[int, int], float] = {}
+    terms: set[tuple[float, ...]] = set()
+    had_sigmas, short_line = False, 0
     for line, text in lines:
         key, *words = text.lower().split() or [""]
         if key != "gfc" and key not in _FUNCTIONS:
@@ -90,6 +95,7 @@ def _field(lines: Iterator[tuple[int, str]], name: str) -> GravityField:
         try:
             if (n := int(words[0])) > degree and n <= stated:
                 continue
+            short_line, had_sigmas = line * (sigmas > 0 and had_sigmas and len(words) <= 4), len(words) > 4
             m, c = int(words[1]), _number(words[2])
             s = _number(words[3]) if m or words[3:] else 0.0
             if not 0 <= m <= n <= degree or (key == "gfc" and is_given[n, m]) or len(variations) > MAX_VARIATIONS:
@@ -103,12 +109,18 @@ def _field(lines: Iterator[tuple[int, str]], name: str) -> GravityField:
                 continue
             is_second_format = header.get("format", "").lower().startswith("icgem2")
             timing = _timing(key, words[4 + sigmas :], is_second_format, starts.get((n, m), np.nan))
+            term = _FUNCTIONS[key], n, m, timing[0], timing[2]
+            if term in terms or (key == "gfct" and coefficients[:, n, m].any()):
+                raise ValueError(text)
+            terms.add(term)
             variations.append((_FUNCTIONS[key], n, m, c, s, *timing))
             starts[n, m] = timing[1]
         except (ValueError, IndexError, OverflowError):
             raise FileError(
                 f"line {line} is not a coefficient of this field, or repeats one: {text.strip()[:80]!r}"
             ) from None
+    if short_line:  # A number that has lost its exponent is still a number, and millions of times too large.
+        raise FileError(f"it is cut short in line {short_line}, which lacks the sigmas that the line before it has")
     if not is_given[2:].any():
         raise FileError("it has no coefficients")
     if len(missing := np.argwhere(np.tril(~is_given)[2:])):
@@ -135,10 +147,10 @@ def read_gravity(path: str | os.PathLike[str]) -> GravityField:
 
     Returns:
         The `earth.GravityField`, in km and s, for the argument `field` of `earth.geopotential`. A `Note` says if some
-        coefficients are missing, as in a file that is cut short.
+        coefficients are missing, as in a file that is cut short between two lines.
 
     Raises:
-        FileError: If the header lacks a constant, or a line of coefficients is damaged.
+        FileError: If the header lacks a constant, or a line of coefficients is damaged, repeated or cut short.
         OSError: If the file cannot be opened.
 
     Example:

@@ -32,7 +32,7 @@ LEAST_LENGTH = 32
 class Arcs(NamedTuple):
     """For each object, its usable observations in order of date, `(objects, n, ...)`. After them come rows of NaN."""
 
-    index: np.ndarray  # among the given observations, or -1
+    row: np.ndarray  # among the given observations, or -1
     mjd: np.ndarray
     observer_r: np.ndarray  # heliocentric
     observer_v: np.ndarray
@@ -44,7 +44,7 @@ class Arcs(NamedTuple):
 
     @property
     def is_real(self) -> np.ndarray:
-        return self.index >= 0
+        return self.row >= 0
 
     def take(self, chosen: Any) -> Arcs:
         return Arcs._make(x[chosen] for x in self)
@@ -52,7 +52,7 @@ class Arcs(NamedTuple):
     def with_clock_errors(self, states: np.ndarray) -> Arcs:
         """An error in the time is one along the track. `states` are the body's, at each observation."""
         velocity = states[..., 3:] - self.observer_v
-        east = np.cross([0, 0, 1], self.direction) + [0, 1e-100, 0]
+        east = np.cross([0, 0, 1], self.direction) + np.array([0, 1e-100, 0])
         east /= np.linalg.norm(east, axis=-1, keepdims=True)
         rates = np.stack([np.vecdot(east, velocity), np.vecdot(np.cross(self.direction, east), velocity)], axis=-1)
         shift = np.nan_to_num(rates * (self.clock_days / self.ranges(states))[..., None])
@@ -93,6 +93,8 @@ def which_are_usable(observations: Observations, sites: np.ndarray, system: Sola
     usable = np.isfinite(mjd + observations.ra + observations.dec) & ~observations.deprecated
     if np.any(abs(observations.dec) > np.pi / 2):
         raise ValueError("the observations' `ra` and `dec` must be in radians, and a declination is beyond pi / 2")
+    if np.any(abs(observations.ra[usable]) > 4 * np.pi):
+        raise ValueError("the observations' `ra` and `dec` must be in radians, and a right ascension is beyond 4 pi")
     for code in np.unique(observations.stations[usable & np.isnan(sites[:, 0])].astype(str))[:20]:
         note(f"{why_no_site(code)}. Its observations are rejected")
     usable &= ~np.isnan(sites[:, 0])
@@ -108,6 +110,8 @@ def which_are_usable(observations: Observations, sites: np.ndarray, system: Sola
         if count := np.count_nonzero(usable & is_flawed):
             note(f"{count:,} of the observations are {what}, and are rejected")
         usable &= ~is_flawed
+    if count := np.count_nonzero(usable & (sigmas > np.radians(1)).any(axis=0)):
+        note(f"{count:,} of the observations have a sigma of over a degree: `sigma_ra` and `sigma_dec` are in radians")
     return usable
 
 
@@ -129,7 +133,7 @@ def _prepared(observations: Observations, owners: np.ndarray, sites: np.ndarray,
     keys = np.column_stack([owners, stations, np.floor(since_noon)])
     _, night, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     return Arcs(
-        index=np.arange(len(mjd)),
+        row=np.arange(len(mjd)),
         mjd=mjd,
         observer_r=r + np.nan_to_num(observations.spacecraft_km) / AU_KM,
         observer_v=v,
@@ -146,7 +150,7 @@ def arcs_by_length(
 ) -> Iterator[tuple[np.ndarray, Arcs]]:
     """The indices of some objects, and their arcs. `owners` has each observation's object."""
     order = np.flatnonzero(usable)[np.lexsort((observations.mjd[usable], owners[usable]))]
-    flat = _prepared(observations.rows(order), owners[order], sites[order], ephemeris)._replace(index=order)
+    flat = _prepared(observations.rows(order), owners[order], sites[order], ephemeris)._replace(row=order)
     padded = Arcs._make(np.concatenate([x, np.full_like(x[:1], np.nan if x.dtype == float else -1)]) for x in flat)
     objects, starts, counts = np.unique(owners[order], return_index=True, return_counts=True)
     lengths = LEAST_LENGTH * 4 ** np.ceil(np.log2(np.maximum(counts / LEAST_LENGTH, 1)) / 2).astype(int)

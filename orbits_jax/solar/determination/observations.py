@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbits_jax.astro.date_objects import as_mjd
+from orbits_jax.astro.observatories import Observatory
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.quantities import plain
 
@@ -76,7 +77,7 @@ class Observations(NamedTuple):
             >>> print(seen.rows(np.array(seen.names) == "b").names)
             ['b']
         """
-        return Observations._make(x[chosen] for x in as_columns(self))  # type: ignore[index]
+        return Observations._make(x[chosen] for x in as_columns(self))
 
 
 _TYPES: dict[str, Any] = dict.fromkeys(("names", "stations", "band", "faults"), object) | {
@@ -89,6 +90,8 @@ def as_columns(observations: Observations) -> Observations:
     """The same, with an array of the right type and length for every field."""
     if not isinstance(observations, Observations):
         raise TypeError(f"`observations` must come from `io.read_observations`, not be {type(observations).__name__}")
+    if isinstance(observations.stations, Observatory):
+        raise TypeError("`stations` must be codes of the MPC: give a place that has no code as `site_km`")
     given = observations._replace(mjd=as_mjd("mjd", observations.mjd))._asdict()
     for name in "ra", "dec", "sigma_ra", "sigma_dec":
         given[name] = plain(name, given[name], system="rad")

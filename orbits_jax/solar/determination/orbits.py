@@ -82,8 +82,8 @@ def _record(result: DeterminedOrbits, objects: np.ndarray, arcs: Arcs, orbits: O
     result.r[objects], result.v[objects] = np.hsplit(np.where(has_orbit[:, None], orbits.x, np.nan), 2)
     scale = np.where(has_orbit, np.where(quality.is_misweighted, quality.rms**2, 1), np.nan)
     result.covariance[objects] = scale[:, None, None] * orbits.covariance
-    result.residuals[arcs.index[arcs.is_real]] = orbits.residuals[arcs.is_real]
-    result.rejected[arcs.index[orbits.is_kept]] = False
+    result.residuals[arcs.row[arcs.is_real]] = orbits.residuals[arcs.is_real]
+    result.rejected[arcs.row[orbits.is_kept]] = False
 
 
 def _note_of(names: np.ndarray, is_meant: np.ndarray, what: str) -> None:

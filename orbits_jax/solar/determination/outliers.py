@@ -27,7 +27,8 @@ POOR_RMS, POOR_SHARE, POOR_NIGHTS, POOR_RUN = 2.0, 0.3, 3, 5
 def covariance_roots(fit: Corrected) -> np.ndarray:
     estimate = fit.estimate
     is_sound = np.isfinite(estimate.information).all(axis=(1, 2), keepdims=True)
-    return estimate.units[..., None] * np.linalg.inv(np.where(is_sound, estimate.information[..., :6], np.eye(6)))
+    root = np.linalg.inv(np.where(is_sound, estimate.information[..., :6], np.eye(6)))
+    return np.asarray(estimate.units)[..., None] * root
 
 
 def squared_residuals(arcs: Arcs, fit: Corrected) -> np.ndarray:

@@ -14,16 +14,21 @@ _TO_VISUAL = {"U": -1.3, "B": -0.8, "R": 0.4, "I": 0.8, "C": 0.4, "W": 0.4, "G":
 _TO_VISUAL |= {"g": -0.35, "r": 0.14, "i": 0.32, "z": 0.26, "y": 0.32, "w": -0.13, "c": -0.05, "o": 0.33}
 
 
+def to_visual(band: str) -> float:
+    """ADES puts a survey's letter before the band's, as in Pw, but Johnson's or Cousins's after it, as in Bj and Rc."""
+    return _TO_VISUAL.get(band[0] if band in ("Uj", "Bj", "Vj", "Rc", "Ic") else band[-1:], 0)
+
+
 def absolute_magnitudes(observations: Observations, arcs: Arcs, states: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
     """The median of what each kept observation gives. `states` are the body's at each."""
-    has_one = is_kept & np.isfinite(observations.magnitude[arcs.index])
-    magnitudes, index = np.full(has_one.shape, np.nan), arcs.index[has_one]
+    has_one = is_kept & np.isfinite(observations.magnitude[arcs.row])
+    magnitudes, index = np.full(has_one.shape, np.nan), arcs.row[has_one]
     if len(index):
         r, direction = states[has_one, :3], arcs.direction[has_one]
         phase = np.arctan2(np.linalg.norm(np.cross(r, direction), axis=1), np.vecdot(r, direction))
         geometry = arcs.ranges(states)[has_one], np.linalg.norm(r, axis=1), phase
         dimming = in_batches(lambda *x: hg_magnitude(0.0, USUAL_SLOPE, *x), geometry)
-        offsets = [_TO_VISUAL.get(str(band)[-1:], 0) for band in observations.band[index]]
+        offsets = [to_visual(str(band)) for band in observations.band[index]]
         magnitudes[has_one] = observations.magnitude[index] + offsets - dimming
     with warnings.catch_warnings(action="ignore"):  # of an object with no magnitudes
         return np.nanmedian(magnitudes, axis=1)

@@ -72,7 +72,7 @@ def _seeds(arcs: Arcs, is_unused: np.ndarray, attempt: Attempt) -> Arcs:
         seed = ranging.seed_of(arcs.mjd[k, :count], is_unused[k, :count] | (not attempt.is_elsewhere), attempt.days)
         places[k, : len(seed)], is_unused[k, seed[0] : seed[-1] + 1] = seed, False
     seeds = arcs.take((np.arange(len(places))[:, None], places))
-    return seeds._replace(index=places, mjd=np.where(places < 0, np.nan, seeds.mjd), share=np.ones(places.shape))
+    return seeds._replace(row=places, mjd=np.where(places < 0, np.nan, seeds.mjd), share=np.ones(places.shape))
 
 
 def _on_seeds(seeds: Arcs, starts: Start, attempt: Attempt, ephemeris: Ephemeris) -> Estimate:
@@ -87,11 +87,13 @@ def _on_seeds(seeds: Arcs, starts: Start, attempt: Attempt, ephemeris: Ephemeris
 def _ranged(seeds: Arcs, starts: Start, attempt: Attempt, ephemeris: Ephemeris) -> Estimate:
     tight = starts.a_priori * np.array([ranging.FIRST_TIGHTENING, 1, 1, 1])[:, None]
     held = _on_seeds(seeds, starts._replace(a_priori=tight), attempt, ephemeris)
-    return _on_seeds(seeds, starts._replace(x=held.x, span=np.full(starts.span.shape, np.inf)), attempt, ephemeris)
+    return _on_seeds(
+        seeds, starts._replace(x=np.asarray(held.x), span=np.full(starts.span.shape, np.inf)), attempt, ephemeris
+    )
 
 
 def _is_weak(fit: Corrected, sighting: ranging.Sighting) -> np.ndarray:
-    root, x = covariance_roots(fit), fit.estimate.x
+    root, x = covariance_roots(fit), np.asarray(fit.estimate.x)
     sigma_r, sigma_v = np.linalg.norm(root.reshape(-1, 2, 18), axis=-1).T
     circular = np.sqrt(SUN_MU / np.linalg.norm(x[:, :3], axis=1))
     return (sigma_r > WEAK_RANGE * sighting.range_to(x)) | (sigma_v > WEAK_VELOCITY * circular)
@@ -113,7 +115,7 @@ def _without_outliers(arcs: Arcs, fit: Corrected, start: Start, ephemeris: Ephem
             has_changed = (now_kept != is_kept[active]).any(axis=1)
             is_kept[active], active = now_kept, active[has_changed]
         if len(active):
-            own, again = arcs.take(active), _taken(start._replace(x=fit.estimate.x), active)
+            own, again = arcs.take(active), _taken(start._replace(x=np.asarray(fit.estimate.x)), active)
             _placed(fit, active, corrected(own.table(is_kept[active]), own.is_real, again, FINAL, ephemeris))
             active = active[np.isfinite(fit.estimate.chi2[active])]
     return is_kept
@@ -129,7 +131,7 @@ def _attempted(arcs: Arcs, seeds: Arcs, epochs: np.ndarray, attempt: Attempt, ep
 
     # Each of those is fitted to the whole arc, with a loss that bounds the influence of outliers.
     span = np.nanmax(abs(seeds.mjd[:, None] - starts.epoch[..., None]), axis=-1)
-    owners, starts = np.nonzero(is_tried)[0], starts._replace(x=estimates.x, span=span)
+    owners, starts = np.nonzero(is_tried)[0], starts._replace(x=np.asarray(estimates.x), span=span)
     fits = corrected(arcs.table()[owners], arcs.is_real[owners], _taken(starts, is_tried), GROWING, ephemeris)
     estimates = _scattered(fits.estimate, is_tried)
     scores = ranging.scores_of(estimates, starts.a_priori)
