@@ -85,8 +85,9 @@ def sites_of(observer: Any) -> Any:
                 raise ValueError("the longitude and the latitude of an `Observatory` are in radians, not degrees")
         return geodetic_site(longitude, latitude, height)
     codes = np.asarray(observer)
-    if codes.dtype.kind not in "USTOiu" and codes.size:
-        raise TypeError("`observer` must be codes of the MPC, such as 'X05' or '500', or a solar.Observatory")
+    # Three numbers are more likely to be the coordinates of a place than three codes.
+    if (codes.dtype.kind not in "USTOiu" and codes.size) or (codes.dtype.kind in "iu" and codes.shape == (3,)):
+        raise TypeError("`observer` must be codes of the MPC as text, such as 'X05' or '500', or a solar.Observatory")
     sites = coded_sites(codes)
     if len(unknown := codes[np.isnan(sites[..., 0])]):
         raise ValueError(why_no_site(unknown[0]))

@@ -13,9 +13,9 @@ tqdm = optional("tqdm", "files")
 REPORTED_ROWS = 100
 _CAUSES = {
     Status.BAD_INPUT: "it was already invalid when the file was written",
-    Status.NO_SOLUTION: "SGP4 gives it no orbit then, or it already had none when the file was written",
+    Status.NO_SOLUTION: "it has no orbit at that date, or it already had none when the file was written",
     Status.NOT_CONVERGED: "it hit the central body, or the solver ran out of steps or of floating-point range",
-    Status.IMPACT: "it has decayed under SGP4, or under --nbody it hit a body, and `orbits-jax approaches` says when",
+    Status.IMPACT: "it has hit a body, or decayed if it is a satellite",
     Status.POOR_FIT: "its orbit did not fit its observations",
 }
 

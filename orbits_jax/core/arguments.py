@@ -83,7 +83,7 @@ def _as_array(name: str, value: Any, kind: Kind, system: Any = None) -> Any:
     if array.dtype == object and all(isinstance(item, int | float) for item in array.flat):
         array = array.astype(float)  # integers beyond 64 bits, such as the Sun's mu in SI
     if array.dtype.kind == "m" or any(hasattr(item, "total_seconds") for item in array.flat[:1]):
-        raise TypeError(f"`{name}` must be a number in the unit of time that `mu` has, not a timedelta")
+        raise TypeError(f"`{name}` must be a number in the unit of time of the call, not a timedelta")
     if array.dtype.kind not in "biuf":
         raise TypeError(f"`{name}` must hold real numbers, not {array.dtype}")
     if kind.shape and not has_64_bits() and (is_list or array.dtype == np.float64):

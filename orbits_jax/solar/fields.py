@@ -38,7 +38,7 @@ class Field(NamedTuple):
     dec: float
     radius: float
 
-    def separation(self, ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
+    def separation(self, ra: np.ndarray | Array, dec: np.ndarray | Array) -> np.ndarray:
         """From the centre, by the haversine formula."""
         half = np.sin((dec - self.dec) / 2) ** 2 + np.cos(dec) * np.cos(self.dec) * np.sin((ra - self.ra) / 2) ** 2
         return 2 * np.arcsin(np.sqrt(np.minimum(half, 1)))

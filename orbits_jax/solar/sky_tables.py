@@ -79,12 +79,15 @@ def _passes_the_screen(
         passes[~passes] = in_batches(may_lie_in, states, observer, field, asteroids, size=rows_at_once(4096))
     if np.any(abs(dates[[0, -1], None] - rows["epoch_mjd"]) > ROUGH_DAYS):
         return passes
-    rows, rough = jax.tree.map(lambda x: x[passes], rows), ephemeris._replace(tolerance=np.float64(ROUGH_TOLERANCE))
-    is_near = np.zeros(passes.sum(), bool)
+    # Rows of a like angular momentum need a like number of steps, so those that share a SIMD vector finish together.
+    kept = np.flatnonzero(passes)
+    kept = kept[np.argsort(np.linalg.norm(np.cross(rows["r"][kept], rows["v"][kept]), axis=1))]
+    rows, rough = jax.tree.map(lambda x: x[kept], rows), ephemeris._replace(tolerance=np.float64(ROUGH_TOLERANCE))
+    is_near = np.zeros(len(kept), bool)
     for mjd, observer in zip(dates, observers, strict=True):
         rows = _advanced(rows, mjd, rough)[0]
         is_near |= in_batches(lies_near, (rows["r"], rows["v"]), observer, field, size=rows_at_once(4096))
-    passes[passes] = is_near
+    passes[kept] = is_near
     return passes
 
 

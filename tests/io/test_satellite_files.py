@@ -114,6 +114,12 @@ def test_a_fault_spoils_only_its_own_element_set(read_by, name, old, new, words)
     assert sets.status.tolist() == [0, 1, 0] and words in notes and np.isnan(sets.elements.e).tolist() == [0, 1, 0]
 
 
+def test_a_message_that_may_be_cut_within_its_last_number_gets_a_note(read_by):
+    omm = ELEMENT_SETS["KVN"].rpartition("BSTAR")[0] + "BSTAR = .166"
+    for reader, cut, key in (io.read_tle, omm, "BSTAR"), (io.read_cdm, cdm()[:-2], "CNDOT_NDOT"):
+        assert f"its {key} is not cut short" in read_by(reader, cut)[1] and not read_by(reader, cut + "\n")[1]
+
+
 def test_the_lines_of_two_satellites_are_never_joined(read_by):
     sets, _ = read_by(io.read_tle, "\n".join([PAIRS[0][0], PAIRS[1][1], *PAIRS[2]]))
     assert sets.status.tolist() == [1, 1, 0] and sets.names.tolist() == ["5", "25544", "271828"]

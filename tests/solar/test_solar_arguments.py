@@ -30,6 +30,11 @@ def test_a_blank_observatory_is_not_greenwich():
         solar.determine_orbits(TWO._replace(stations=" "), planets_only())
 
 
+def test_the_coordinates_of_a_place_are_not_three_codes():
+    with pytest.raises(TypeError, match=r"solar\.Observatory"):
+        solar.sky([2.5, 0, 0], [0, 0.01, 0], 60_000, 60_001, (20, 30, 100), planets_only())
+
+
 def test_observations_in_other_units_are_told():
     with pytest.raises(ValueError, match="right ascension"):
         solar.determine_orbits(TWO._replace(ra=[100, 100.2]), planets_only())

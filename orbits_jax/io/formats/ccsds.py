@@ -9,6 +9,7 @@ import numpy as np
 from orbits_jax.astro.date_text import DateConvention
 from orbits_jax.astro.frames import FRAMES
 from orbits_jax.astro.time_scales import SCALES
+from orbits_jax.core.notes import note
 from orbits_jax.io.arrow import Column, pa, pc
 from orbits_jax.io.errors import FileError
 from orbits_jax.io.parsing import kvn, xml_stream
@@ -69,6 +70,12 @@ def is_last_number_cut(words: list[str]) -> bool:
     """
     first, second, last = (re.sub(r"[\d+-]", "0", word.partition(".")[2]) for word in words[-3:])
     return len(first) > 2 and first == second != last and first.startswith(last)
+
+
+def note_if_open(source: Source, line: int, key: str, value: str) -> None:
+    """For the last number of a message whose numbers have no common format that would show a cut."""
+    if source.open_line == line and not source.is_xml and not value.endswith("]"):
+        note(f"line {line} ends the file with no line break: check that its {key} is not cut short")
 
 
 def epochs_of(texts: Column, metadata: dict[str, str]) -> np.ndarray:

@@ -79,6 +79,9 @@ def _sections(source: Source) -> list[_Section]:
             raise FileError(f"line {line} gives {key} again; if the file has several messages, split it")
         if key in _UNITS or key in _WORDS:
             sections[-1][key] = line, value
+    for key in sections[-1].keys() & _UNITS:
+        line, value = sections[-1][key]
+        ccsds.note_if_open(source, line, key, value)
     if [section["OBJECT"][1].upper() for section in sections[1:]] != ["OBJECT1", "OBJECT2"]:
         raise FileError("it must have OBJECT1 and then OBJECT2")
     return sections

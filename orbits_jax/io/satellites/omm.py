@@ -28,17 +28,21 @@ def is_such(source: Source) -> bool:
 
 def _from_messages(source: Source) -> Iterator[Record]:
     """A keyword that comes again starts the next message, so the loss of a line spoils only its own."""
-    record = Record(0, {})
+    record, last_number = Record(0, {}), None
     for line, key, value, _ in ccsds.entries(source, "omm"):
         if record.fields and (key in record.fields or key in ("omm", "CCSDS_OMM_VERS")):
             yield record
             record = Record(0, {})
+        if key in NUMBERS:
+            last_number = line, key, value
         if key in KEYS:
             record.fields[key], _, unit = value.partition("[") if key in NUMBERS else (value, "", "")
             is_foreign = unit and unit.rstrip("] ").lower() != _UNITS.get(key, "")
             record = Record(
                 record.line or line, record.fields, f"its {key} is in [{unit[:20]}" if is_foreign else record.fault
             )
+    if last_number:
+        ccsds.note_if_open(source, *last_number)
     if record.fields:
         yield record
 
