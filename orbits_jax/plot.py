@@ -17,7 +17,7 @@ from orbits_jax.bodies.body import MU_SUN
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.extras import optional
 from orbits_jax.io.catalog import Catalog
-from orbits_jax.mission.problem import Tour
+from orbits_jax.mission.itinerary import Tour, events_shown, visits_of
 from orbits_jax.mission.transfers.optimal.impulsive import ImpulsiveTransfer
 from orbits_jax.mission.transfers.optimal.low_thrust import LowThrustTransfer
 from orbits_jax.mission.transfers.porkchop import Porkchop
@@ -38,7 +38,7 @@ figures, dates = optional("matplotlib.figure", "plot"), optional("matplotlib.dat
 lines, ticker = optional("matplotlib.lines", "plot"), optional("matplotlib.ticker", "plot")
 
 _MOST_LEGEND_NAMES = 12
-_LABEL_OFFSETS = ((5, 5), (-13, -13), (5, -13), (-13, 5))  # in points, to separate the numbers of nearby events
+_LABEL_OFFSETS = ((5, 5), (-5, -13), (5, -13), (-5, 5))  # in points, to separate the numbers of nearby events
 
 
 def _finish_plane(axes: Any, unit: str, vertical: str = "y", horizontal: str = "x") -> None:
@@ -218,10 +218,16 @@ def _osculating_orbits(tour: Tour) -> list[np.ndarray]:
     return orbits
 
 
+def _annotate(axes: Any, text: str, position: np.ndarray, neighbours: int) -> None:
+    """On a side of the point that the labels of its earlier `neighbours` have left free."""
+    offset = _LABEL_OFFSETS[neighbours % 4]
+    axes.annotate(text, position, xytext=offset, textcoords="offset points", ha="left" if offset[0] > 0 else "right")
+
+
 def tour(tour: Tour, title: str = "") -> Figure:
     """A multiple gravity assist trajectory (a tour), projected on the ecliptic with the orbits of its bodies.
 
-    The events are numbered, and the legend gives the date and the delta-v of each.
+    The events are numbered and the bodies named, and the legend gives the date and the delta-v of each.
 
     Args:
         tour: The trajectory, as the method `tour` of a `mission.Problem` returns it.
@@ -239,7 +245,8 @@ def tour(tour: Tour, title: str = "") -> Figure:
     """
     times = np.diff(tour.mjd)[:, None] * np.linspace(0, 1, 1500) * DAY_S
     arcs = np.asarray(propagate(tour.r[:-1, None], tour.v[:-1, None], times, MU_SUN).r) / AU_KM
-    event_positions = tour.r / AU_KM
+    shown, names = events_shown(tour), {visit.event: visit.body.name for visit in visits_of(tour)}
+    event_positions = tour.r[shown] / AU_KM
     orbits = _osculating_orbits(tour)
     extent = np.nanmax(abs(arcs))
     inner = 2.2 * np.linalg.norm(event_positions[0])
@@ -249,13 +256,14 @@ def tour(tour: Tour, title: str = "") -> Figure:
         for orbit in orbits:
             axes.plot(*orbit.T[:2], color="0.8", linewidth=0.8)
         axes.plot(*arcs.reshape(-1, 3).T[:2], color="tab:blue", linewidth=1.2)
-        for index, (event, position) in enumerate(zip(tour.events, event_positions, strict=True)):
-            label = f"{index + 1}  {iso_date(tour.mjd[index])}  {event}, {tour.burn[index]:.3f} km/s"
+        for index, (k, position) in enumerate(zip(shown, event_positions, strict=True)):
+            event = tour.events[k]
+            label = f"{index + 1}  {iso_date(tour.mjd[k])}  {event}, {tour.burn[k]:.3f} km/s"
             axes.plot(*position[:2], "^" if "burn" in event else "o", markersize=6, label=None if half_width else label)
             if len(half_widths) == 1 or half_width or abs(position).max() > inner:
                 separations = abs(event_positions[:index] - position)[:, :2].max(axis=1)
                 nearby = np.sum(separations < 0.07 * (half_width or extent))
-                axes.annotate(index + 1, position[:2], xytext=_LABEL_OFFSETS[nearby % 4], textcoords="offset points")
+                _annotate(axes, f"{index + 1} {names.get(k, '')}".strip(), position[:2], nearby)
         _finish_plane(axes, "au")
         if half_width:
             axes.set_aspect("equal", adjustable="box")

@@ -42,7 +42,7 @@ def planet(name: str) -> Body:
     For precise positions, or for other dates, use `spk_body`.
 
     Args:
-        name: One of the eight planets, in upper or lower case. `"earth"` moves as the Earth-Moon barycentre.
+        name: One of the eight planets or Pluto, in upper or lower case. `"earth"` moves as the Earth-Moon barycentre.
 
     Returns:
         A `Body` with the planet's gravitational parameter and radius. Its `safe_radius` is 1.1 radii, or 9 radii

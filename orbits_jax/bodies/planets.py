@@ -1,10 +1,13 @@
 """The planets, from JPL's "Approximate Positions of the Planets" (Standish and Williams), for 1800 to 2050.
 
 The gravitational parameters, radii and least flyby radii are those of pykep 3.0.1. The elements of "earth" are
-those of the Earth-Moon barycentre.
+those of the Earth-Moon barycentre. Pluto moves as the barycentre of its system, whose mass it has, and its radius is
+the IAU's.
 """
 
 from typing import NamedTuple
+
+from orbits_jax.astro.centers import SYSTEMS
 
 EPOCH_MJD, CENTURY_DAYS = 51_544.5, 36_525.0
 FIRST_MJD, LAST_MJD = -21_504.0, 70_172.0  # the start of 1800 and the end of 2050
@@ -84,6 +87,13 @@ PLANETS = {
         (0.00026291, 5.105e-05, 0.00035372, 218.45945325, -0.32241464, -0.00508664),
         mu=6836529.0,
         radius=24622.0,
+        safe_radii=1.1,
+    ),
+    "pluto": Planet(
+        (39.48211675, 0.2488273, 17.14001206, 238.92903833, 224.06891629, 110.30393684),
+        (-0.00031596, 5.17e-05, 4.818e-05, 145.20780515, -0.04062942, -0.01183482),
+        mu=SYSTEMS["pluto"],
+        radius=1188.3,
         safe_radii=1.1,
     ),
 }

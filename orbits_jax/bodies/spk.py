@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from orbits_jax.astro.arguments import require_64_bits
-from orbits_jax.astro.centers import CENTERS, SYSTEMS
+from orbits_jax.astro.centers import CENTERS
 from orbits_jax.bodies.body import Body, MovingBody, physical_constants
 from orbits_jax.bodies.planets import PLANETS
 from orbits_jax.bodies.spk_chains import SUN, chain_from_sun, naif, naif_name
@@ -15,10 +15,10 @@ from orbits_jax.bodies.systems import planet_of_spk_body
 from orbits_jax.core.arguments import ArrayLike
 
 # By NAIF ID: the gravitational parameter in km^3/s^2, the radius in km, and the least flyby radius in radii. Planet k
-# has the ID 100 k + 99, and its barycentre has k. The radii of the Sun, the Moon and Pluto are the IAU's.
+# has the ID 100 k + 99, and its barycentre has k. The radii of the Sun and the Moon are the IAU's.
 _CONSTANTS = {naif_id: planet[2:] for k, planet in enumerate(PLANETS.values(), 1) for naif_id in (k, 100 * k + 99)}
 _CONSTANTS |= {SUN: (CENTERS["sun"], 695_700.0, 1.1), 301: (CENTERS["moon"], 1737.4, 1.1)}
-_CONSTANTS |= {9: (SYSTEMS["pluto"], 1188.3, 1.1), 999: (869.6, 1188.3, 1.1)}
+_CONSTANTS[999] = 869.6, *_CONSTANTS[9][1:]  # Pluto without Charon
 
 
 def _naif_id(target: str | int, available: Sequence[int]) -> int:

@@ -13,7 +13,8 @@ from orbits_jax.bodies.conics import planet, small_body
 from orbits_jax.bodies.spk import spk_body
 from orbits_jax.mission import problems
 from orbits_jax.mission.close_approaches import Approaches, approaches
-from orbits_jax.mission.problem import Best, Problem, Tour
+from orbits_jax.mission.itinerary import Tour
+from orbits_jax.mission.problem import Best, Problem
 from orbits_jax.mission.search.driver import search
 from orbits_jax.mission.tours.flybys import PoweredFlyby, capture_cost, flyby, flyby_cost, powered_flyby
 from orbits_jax.mission.tours.models import mga, mga_1dsm

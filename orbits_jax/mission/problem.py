@@ -1,4 +1,4 @@
-"""A bounded optimisation problem, and the trajectory that one of its decision vectors describes."""
+"""A bounded optimisation problem, and the best solution of one."""
 
 from __future__ import annotations
 
@@ -12,11 +12,10 @@ import numpy as np
 from jax import Array
 
 from orbits_jax.astro.arguments import as_float64
-from orbits_jax.astro.dates import iso_date
-from orbits_jax.bodies.body import Body
 from orbits_jax.core.arguments import ArrayLike, has_64_bits
 from orbits_jax.core.pickling import PicklesExactly
 from orbits_jax.core.quantities import plain
+from orbits_jax.mission.itinerary import Tour
 
 
 def in_64_bits(x: Any) -> AbstractContextManager[Any]:
@@ -34,36 +33,6 @@ class Best(NamedTuple):
 
     x: np.ndarray
     cost: float
-
-
-class Tour(NamedTuple):
-    """The `k` events of a multiple gravity assist trajectory, or tour, as `Problem.tour` gives them.
-
-    It prints as a table, and `plot.tour` draws it.
-
-    Attributes:
-        events: Description of each event, such as "leave earth", "deep-space burn" or "fly by venus".
-        mjd: Date of each event, as an MJD (TDB), shape `(k,)`.
-        burn: Delta-v of each event, with any penalty for a low flyby, in km/s, shape `(k,)`. Its sum is the problem's
-            cost, except in GTOP's gtoc1 and sagas, which have other objectives.
-        r: Heliocentric position at each event, in km, shape `(k, 3)`.
-        v: Heliocentric velocity just after each event, in km/s, shape `(k, 3)`.
-        bodies: The bodies, in the order in which they are visited.
-    """
-
-    events: tuple[str, ...]
-    mjd: np.ndarray
-    burn: np.ndarray
-    r: np.ndarray
-    v: np.ndarray
-    bodies: tuple[Body, ...]
-
-    def __str__(self) -> str:
-        width = max(map(len, self.events))
-        lines = [f"{'event':{width}}  {'date':10}  {'MJD':>10}  delta-v (km/s)"]
-        for event, mjd, burn in zip(self.events, self.mjd, self.burn, strict=True):
-            lines.append(f"{event:{width}}  {iso_date(mjd):10}  {mjd:10.3f}  {burn:14.4f}")
-        return "\n".join([*lines, f"{'total':{width + 24}}  {self.burn.sum():14.4f}"])
 
 
 class Problem(PicklesExactly):
@@ -177,10 +146,10 @@ class Problem(PicklesExactly):
             >>> from orbits_jax import mission
             >>> problem = mission.mga(["earth", "mars"], lower=[59000, 150], upper=[59120, 260])
             >>> print(problem.tour([59055.202, 205.33]))
-            event        date               MJD  delta-v (km/s)
-            leave earth  2020-07-25   59055.202          3.7107
-            reach mars   2021-02-15   59260.532          2.6057
-            total                                        6.3164
+            event        C3 (km^2/s^2)  v-inf (km/s)  altitude (km)        date        MJD  delta-v (km/s)
+            leave earth          13.77         3.711                 2020-07-25  59055.202          3.7107
+            reach mars                         2.606                 2021-02-15  59260.532          2.6057
+            total                                                                                   6.3164
         """
         raise TypeError(f"{self.name} is not a tour: only the problems of `mga` and `mga_1dsm` have a trajectory")
 

@@ -27,7 +27,9 @@ def test_a_kernel_body_agrees_with_jplephem_and_is_differentiable():
     assert_close([*got, rate.r], [r, v / 86400, v], 1e-13)
 
 
-@pytest.mark.parametrize("name", ["mercury", "venus", "earth", "mars", "jupiter", "saturn", "uranus", "neptune"])
+@pytest.mark.parametrize(
+    "name", ["mercury", "venus", "earth", "mars", "jupiter", "saturn", "uranus", "neptune", "pluto"]
+)
 def test_the_approximate_planets_follow_de421(name):
     mjd = np.linspace(16_000, 70_000, 9)
     assert_close(mission.planet(name).state(mjd), mission.spk_body(DE421, f"{name} barycenter").state(mjd), 5e-3)
@@ -43,8 +45,8 @@ def test_a_small_body_from_a_catalogue_row_or_from_elements(tmp_path):
 
 
 def test_unknown_bodies_and_dates_outside_an_ephemeris_are_named():
-    with pytest.raises(ValueError, match="unknown body 'pluto'"):
-        mission.planet("pluto")
+    with pytest.raises(ValueError, match="unknown body 'ceres'"):
+        mission.planet("ceres")
     with pytest.raises(ValueError, match=r"unknown body 'eros'.*mars"):
         mission.spk_body(DE421, "eros")
     for body in mission.planet("mars"), mission.spk_body(DE421, "mars"):

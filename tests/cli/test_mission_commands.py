@@ -27,9 +27,27 @@ def test_a_tour_is_found_within_its_limits_and_drawn(run, tmp_path, monkeypatch)
     launch, arrival = (float(line.split()[-2]) for line in out.splitlines()[1:3])
     assert (code, err) == (0, "") and "2020-07" in out and arrival - launch == pytest.approx(190, abs=2e-3)
     assert (tmp_path / "earth-mars.png").stat().st_size > 10_000
-    for flags in "--legs 1:2,3:4", "--capture 7", "--capture 400,0.9", "--max-time 1d", "--max-launch -1":
+    mistakes = "--legs 1:2,3:4", "--capture 7", "--capture 400,0.9", "--max-time 1d", "--max-launch -1", "--c3 0"
+    mistakes += (
+        "--c3 9 --max-launch 4",
+        "--flyby --capture 4000,0.9",
+        "--min-periapsis 7000",
+        "--min-periapsis mars=300",
+    )
+    for flags in mistakes:
         code, _, err = run(f"tour earth mars --launch 2020-01-01:2021-01-01 {flags}")
         assert code == 2 and flags.split()[0] in err
+
+
+def test_a_tour_may_end_with_a_flyby_and_a_limit_that_binds_is_shown(run, tmp_path, monkeypatch):
+    """Voyager 1, whose periapsis at Jupiter was 349,000 km."""
+    monkeypatch.setattr(mission, "search", partial(mission.search, islands=4, rounds=1, generations=20, steps=0))
+    monkeypatch.chdir(tmp_path)
+    line = "tour earth jupiter saturn --launch 1977-09-04:1977-09-06 --legs 545d:547d,617d:619d --at-bodies --flyby"
+    for flags, binds in ("--c3 110", True), ("--c3 110 --min-periapsis jupiter=3e5", False):
+        code, out, err = run(f"{line} {flags}")
+        assert code == 0 and "fly by saturn" in out
+        assert ("643,428 km or 9 radii" in err) == binds == (float(out.splitlines()[4].split()[-1]) > 0.3)
 
 
 def test_a_survey_is_ranked_and_keeps_its_bad_row(run, tmp_path):

@@ -14,8 +14,10 @@ from jax import Array
 
 from orbits_jax.astro.arguments import require_64_bits
 from orbits_jax.astro.units import DAY_S
+from orbits_jax.bodies.body import Body
 from orbits_jax.core.failed_rows import stop_failed_gradients
 from orbits_jax.core.vector import Vector
+from orbits_jax.mission.itinerary import MANOEUVRE, Tour
 from orbits_jax.mission.problem import Problem
 from orbits_jax.mission.tours.flybys import flyby, powered_flyby
 from orbits_jax.mission.tours.gtop_bodies import AU_KM, MJD2000, MU_SUN, PLANETS, body_named
@@ -41,6 +43,15 @@ def _powered_flybys(route: Route, excess_in: Array, excess_out: Array) -> tuple[
     """The delta-v and the penalty of each flyby. Only the penalty keeps a flyby above its planet."""
     periapsis, dv = powered_flyby(excess_in, excess_out, route.mu[1:-1])
     return dv, route.penalties * jnp.maximum(route.safe_radius[1:-1] - periapsis, 0)
+
+
+class _PoweredTour(Tour):
+    """Each flyby has its impulse at periapsis."""
+
+    __slots__ = ()
+
+    def _periapsis(self, body: Body, excess_in: np.ndarray, excess_out: np.ndarray, burn: float) -> float:
+        return float(powered_flyby(excess_in, excess_out, body.mu).periapsis)
 
 
 def _mga(route: Route, x: Array) -> Events:
@@ -103,9 +114,9 @@ def _years_cost(events: Events, smooth: Smoother) -> Array:
     return jnp.where(years == jnp.inf, 100_000, years + 100 * violation)
 
 
-_MGA = Model(_mga, _mga_dates)
-_MGA_1DSM = Model(_dsm_to_rendezvous, _dsm_dates, leg_labels=("deep-space burn",))
-_IMPACT = Model(_mga_to_impact, _mga_dates, cost=_impact_cost, final_labels=("hit {}",))
+_MGA = Model(_mga, _mga_dates, tour=_PoweredTour)
+_MGA_1DSM = Model(_dsm_to_rendezvous, _dsm_dates, leg_labels=(MANOEUVRE,))
+_IMPACT = _MGA._replace(events=_mga_to_impact, cost=_impact_cost, final_labels=("hit {}",))
 _ESCAPE = _MGA_1DSM._replace(events=_dsm_to_50_au, cost=_years_cost, final_labels=("fly by {}", "reach 50 au"))
 
 

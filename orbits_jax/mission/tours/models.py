@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -18,7 +18,9 @@ from orbits_jax.bodies.conics import as_body
 from orbits_jax.bodies.systems import require_different_planets
 from orbits_jax.core.arguments import ArrayLike, require_count
 from orbits_jax.core.quantities import plain
+from orbits_jax.mission.itinerary import MANOEUVRE
 from orbits_jax.mission.problem import Problem
+from orbits_jax.mission.tours.bounds import with_safe_radii
 from orbits_jax.mission.tours.flybys import flyby_cost
 from orbits_jax.mission.tours.route import Route, route_of
 from orbits_jax.mission.tours.tour_problem import Model, TourProblem
@@ -49,7 +51,7 @@ def _mga_1dsm_dates(x: Any) -> tuple[Any, Any]:
 
 
 _MGA = Model(_mga, _mga_dates)
-_MGA_1DSM = Model(_mga_1dsm, _mga_1dsm_dates, leg_labels=("deep-space burn",))
+_MGA_1DSM = Model(_mga_1dsm, _mga_1dsm_dates, leg_labels=(MANOEUVRE,))
 
 
 def _with_launch_mjd(name: str, bounds: Any) -> Any:
@@ -69,6 +71,16 @@ def _allowed_branches(max_revs: Any, legs: int) -> np.ndarray | None:
     return np.arange(2 * max(counts) + 1) <= 2 * np.array(counts)[:, None]
 
 
+def _raise_periapsis_bounds(problem: TourProblem, names: set[str]) -> None:
+    """To the safe radius, at each flyby of the named bodies in an MGA-1DSM trajectory."""
+    for flyby, body in enumerate(problem.bodies[1:-1]):
+        if body.name.lower() in names and body.radius:
+            index, radii = 7 + 4 * flyby, body.safe_radius / body.radius
+            if radii > problem.upper[index]:
+                raise ValueError(f"`min_periapsis=` for {body.name} is {radii:.4g} radii, above its bound in `upper`")
+            problem.lower[index] = max(problem.lower[index], radii)
+
+
 def _problem(
     model: Model,
     bodies: Sequence[Body | str],
@@ -77,13 +89,17 @@ def _problem(
     free_launch: Any,
     capture: Any,
     max_revs: Any,
+    arrival: str,
+    min_periapsis: Any,
     **limits: Any,
 ) -> Problem:
     if isinstance(bodies, str) or len(bodies) < 2:
         raise ValueError("`bodies` must list at least two bodies")
     for pair in pairwise(bodies):
         require_different_planets(*pair)
-    sequence, legs = [as_body(body) for body in bodies], len(bodies) - 1
+    sequence, legs = with_safe_radii([as_body(body) for body in bodies], min_periapsis), len(bodies) - 1
+    if arrival not in ("rendezvous", "flyby") or (arrival == "flyby" and capture is not None):
+        raise ValueError('`arrival=` must be "rendezvous", or else "flyby" with no `capture=`')
     free_launch, capture = plain("free_launch", free_launch, system=UNITS), plain("capture", capture, system=UNITS)
     if not isinstance(free_launch, jax.core.Tracer) and np.isnan(free_launch):
         raise ValueError("`free_launch=` must be a number")
@@ -95,6 +111,7 @@ def _problem(
         sequence,
         free_launch=free_launch,
         capture=None if capture is None else tuple(capture),
+        stops=float(arrival == "rendezvous"),
         allowed=_allowed_branches(max_revs, legs),
         **{key: np.inf if limit is None else as_positive(key, limit) for key, limit in limits.items()},
     )
@@ -104,6 +121,8 @@ def _problem(
     size = 1 + legs if model is _MGA else 2 + 4 * legs
     if len(problem.lower) != size:
         raise ValueError(f"a tour of {legs + 1} bodies has {size} variables, but the bounds have {len(problem.lower)}")
+    if model is _MGA_1DSM and min_periapsis:
+        _raise_periapsis_bounds(problem, {name.lower() for name in min_periapsis})
     _, shortest_legs = model.dates(problem._checked(problem.lower).tolist())
     if sum(shortest_legs) > route.max_days:
         raise ValueError(f"`max_days=` is less than {sum(shortest_legs):g} days, the sum of the legs' lower bounds")
@@ -121,6 +140,8 @@ def mga(
     max_revs: int | Sequence[int] = 0,
     max_launch: float | None = None,
     max_days: float | None = None,
+    arrival: str = "rendezvous",
+    min_periapsis: Mapping[str, float] | None = None,
 ) -> Problem:
     """Define a multiple gravity assist (MGA) trajectory, with impulses only at the bodies, as a problem to minimise.
 
@@ -141,6 +162,9 @@ def mga(
             The combination of Lambert solutions with the least total delta-v is used.
         max_launch: Highest launch v-infinity allowed, in km/s. By default there is no limit.
         max_days: Longest total time of flight allowed, in days. By default there is no limit.
+        arrival: "rendezvous", or "flyby" if the spacecraft only passes the last body, which then costs nothing.
+        min_periapsis: Lowest periapsis radius of a flyby, in km from the centre, by the name of the body, such as
+            `{"jupiter": 3e5}`. By default it is the body's `safe_radius`: 1.1 radii for a planet, but 9 for Jupiter.
 
     Returns:
         A `Problem`, to be minimised with `search`. Its cost is NaN for a trajectory that exceeds a limit, or that has a
@@ -156,7 +180,9 @@ def mga(
         6.316 km/s
     """
     limits = {"max_launch": max_launch, "max_days": max_days}
-    return _problem(_MGA, bodies, (lower, upper), name, free_launch, capture, max_revs, **limits)
+    return _problem(
+        _MGA, bodies, (lower, upper), name, free_launch, capture, max_revs, arrival, min_periapsis, **limits
+    )
 
 
 def mga_1dsm(
@@ -170,6 +196,8 @@ def mga_1dsm(
     max_revs: int | Sequence[int] = 0,
     max_launch: float | None = None,
     max_days: float | None = None,
+    arrival: str = "rendezvous",
+    min_periapsis: Mapping[str, float] | None = None,
 ) -> Problem:
     """Define a multiple gravity assist trajectory with one deep-space manoeuvre on each leg, as a problem to minimise.
 
@@ -199,6 +227,9 @@ def mga_1dsm(
             each. The solution that needs the smallest manoeuvre is used.
         max_launch: Highest launch v-infinity allowed, in km/s. By default there is no limit.
         max_days: Longest total time of flight allowed, in days. By default there is no limit.
+        arrival: "rendezvous", or "flyby" if the spacecraft only passes the last body, which then costs nothing.
+        min_periapsis: Lowest periapsis radius of a flyby, in km from the centre, by the name of the body. It raises the
+            lower bound of `periapsis` at that body. By default only `lower` limits a flyby.
 
     Returns:
         A `Problem`, to be minimised with `search`. Its cost is NaN for a trajectory that exceeds a limit, or that has a
@@ -216,4 +247,4 @@ def mga_1dsm(
     """
     free = np.inf if free_launch is None else free_launch
     limits = {"max_launch": max_launch, "max_days": max_days}
-    return _problem(_MGA_1DSM, bodies, (lower, upper), name, free, capture, max_revs, **limits)
+    return _problem(_MGA_1DSM, bodies, (lower, upper), name, free, capture, max_revs, arrival, min_periapsis, **limits)

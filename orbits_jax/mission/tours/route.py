@@ -29,6 +29,7 @@ class Route(NamedTuple):
     max_launch: Any = np.inf
     max_days: Any = np.inf
     penalties: Any = None  # in GTOP's problems, km/s for each km by which a flyby is below its safe radius
+    stops: Any = 1.0  # 0 if the spacecraft flies by the last body
 
     def states(self, mjd: Array) -> State:
         """The state of each body, at its own date."""
@@ -41,7 +42,7 @@ class Route(NamedTuple):
 
     def arrival_dv(self, v_inf: Array) -> Array:
         if self.capture is None:
-            return v_inf
+            return self.stops * v_inf
         periapsis, e = self.capture
         return capture_cost(v_inf, periapsis, e, self.mu[-1])
 

@@ -15,7 +15,8 @@ from orbits_jax.bodies.body import Body
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.kernels import kernel
-from orbits_jax.mission.problem import Best, Problem, Tour, in_64_bits
+from orbits_jax.mission.itinerary import Tour
+from orbits_jax.mission.problem import Best, Problem, in_64_bits
 from orbits_jax.mission.tours.route import Route
 from orbits_jax.mission.tours.trajectories import Events, dates_of
 
@@ -36,6 +37,7 @@ class Model(NamedTuple):
     leg_labels: tuple[str, ...] = ()  # of the events between two bodies
     cost: Callable[[Events, Smoother], Array] = total_dv
     final_labels: tuple[str, ...] = ("reach {}",)
+    tour: type[Tour] = Tour
 
 
 @partial(jax.jit, static_argnums=0)
@@ -113,5 +115,7 @@ class TourProblem(Problem):
         departures = [f"leave {first}", *(f"fly by {name}" for name in between)]
         labels = [label for departure in departures for label in (departure, *self._model.leg_labels)]
         labels += [label.format(last) for label in self._model.final_labels]
-        mjd, dv, penalty, r, v = map(np.asarray, _events(self._model, self._route, vector)[:5])
-        return Tour(tuple(labels), mjd, dv + penalty, r, v, self.bodies)
+        mjd, dv, penalty, r, v, _, arrival_velocity = map(np.array, _events(self._model, self._route, vector))
+        if not self._route.stops:
+            labels[-1], v[-1] = f"fly by {last}", arrival_velocity
+        return self._model.tour(tuple(labels), mjd, dv + penalty, r, v, self.bodies)

@@ -1,0 +1,88 @@
+"""Missions that flew, the limits of a tour, and its table. The dates and the distances are NASA's."""
+
+import numpy as np
+import pytest
+
+from orbits_jax import io, mission
+from orbits_jax.mission import problems
+from orbits_jax.mission.itinerary import visits_of
+from orbits_jax.mission.tours import bounds
+
+from support.tour_records import GTOP, GYM, point
+
+VOYAGER_1 = {"earth": "1977-09-05", "jupiter": "1979-03-05", "saturn": "1980-11-12"}
+VOYAGER_2 = {"earth": "1977-08-20", "jupiter": "1979-07-09", "saturn": "1981-08-26"}
+VOYAGER_2 |= {"uranus": "1986-01-24", "neptune": "1989-08-25"}
+NEW_HORIZONS = {"earth": "2006-01-19", "jupiter": "2007-02-28", "pluto": "2015-07-14"}
+
+
+def vector(dates):
+    mjd = [io.mjd_of(date) for date in dates.values()]
+    return np.r_[mjd[0], np.diff(mjd)]
+
+
+def as_flown(dates, **options):
+    x = vector(dates)
+    return mission.mga([*dates], x - 30, x + 30, **{"free_launch": 13, "arrival": "flyby"} | options).tour(x)
+
+
+@pytest.mark.parametrize(("dates", "c3", "at_jupiter"), [(VOYAGER_1, 105.5, 348_890), (NEW_HORIZONS, 157.75, 2.3e6)])
+def test_a_mission_costs_little_on_its_own_dates(dates, c3, at_jupiter):
+    tour = as_flown(dates, min_periapsis={"Jupiter": 3e5, "venus": 7000})
+    _, launch, flyby, last, _ = (line.split() for line in str(tour).splitlines())
+    assert tour.burn.sum() < 0.3 and last[:3] == ["fly", "by", [*dates][-1]]
+    assert float(launch[2]) == pytest.approx(c3, rel=0.03)
+    assert float(flyby[4]) + 71_492 == pytest.approx(at_jupiter, rel=0.04)
+    assert np.linalg.norm(tour.v[-1] - tour.bodies[-1].state(tour.mjd[-1]).v) == pytest.approx(float(last[3]), abs=1e-3)
+
+
+def test_the_default_floor_at_jupiter_binds_voyager_1_and_a_rendezvous_pays_for_its_arrival():
+    tour = as_flown(VOYAGER_1, arrival="rendezvous")
+    _, flyby, arrival = visits_of(tour)
+    assert flyby.periapsis == 9 * 71_492 and tour.burn[1] > 3 and tour.burn[2] == pytest.approx(arrival.v_infinity)
+
+
+@pytest.mark.parametrize("dates", [VOYAGER_1, VOYAGER_2, NEW_HORIZONS])
+def test_the_default_bounds_admit_a_fast_tour(dates):
+    launch, *days = vector(dates)
+    legs = bounds.default_flight_days([*map(mission.planet, dates)], launch)
+    shortest, longest = np.transpose(bounds.within(sum(days) + 1, legs))
+    assert np.all((shortest < days) & (days < longest) & (longest < sum(days)))
+
+
+def test_the_table_has_the_periapses_of_the_decision_vector_and_no_manoeuvre_of_zero():
+    x = point(GYM["cassini2"])
+    tour = problems.cassini2().tour(x)
+    flybys = visits_of(tour)[1:-1]
+    np.testing.assert_allclose([flyby.periapsis / flyby.body.radius for flyby in flybys], x[7::4], rtol=1e-8)
+    assert 0 < str(tour).count("deep-space burn") == np.sum(tour.burn[1::2] > 5e-5) < 5
+
+
+def test_a_powered_flyby_of_gtop_has_its_own_periapsis():
+    """The best trajectory grazes the radius at which GTOP's penalty for a flyby of Venus begins."""
+    flyby = visits_of(problems.gtop("cassini1").tour(point(GTOP["cassini1"])))[1]
+    assert flyby.periapsis == pytest.approx(6351.8, abs=1)
+
+
+def test_a_limit_raises_the_bound_of_an_unpowered_flyby():
+    lower = [60_000, 0, 0, 2, 0.01, 100, -3, 1.1, 0.01, 100]
+    upper = [60_500, 1, 1, 4, 0.99, 400, 3, 10, 0.99, 500]
+    problem = mission.mga_1dsm(["earth", "venus", "mars"], lower, upper, min_periapsis={"venus": 2 * 6052})
+    assert problem.lower.tolist() == [*lower[:7], 2, *lower[8:]]
+    with pytest.raises(ValueError, match="above its bound"):
+        mission.mga_1dsm(["earth", "venus", "mars"], lower, upper, min_periapsis={"venus": 1e5})
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"arrival": "orbit"}, "arrival="),
+        ({"capture": (1e5, 0.9)}, "no `capture=`"),
+        ({"min_periapsis": {"jupitor": 3e5}}, "'jupitor'"),
+        ({"min_periapsis": {"jupiter": 5000}}, "not an altitude"),
+        ({"min_periapsis": 3e5}, "must map names"),
+    ],
+)
+def test_a_bad_limit_is_refused(options, words):
+    with pytest.raises((ValueError, TypeError), match=words):
+        as_flown(VOYAGER_1, **options)
