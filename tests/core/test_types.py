@@ -12,10 +12,10 @@ import jax
 import pytest
 
 import orbits_jax as oj
-from orbits_jax import io, mission, parallel, perturbed, plot
+from orbits_jax import earth, io, mission, parallel, perturbed, plot, solar
 from orbits_jax.core.arguments import SupportsArray
 
-MODULES = oj, oj.series, oj.integrals, io, mission, mission.problems, parallel, perturbed, plot
+MODULES = oj, oj.series, oj.integrals, earth, io, mission, mission.problems, parallel, perturbed, plot, solar
 PUBLIC = {f"{module.__name__}.{name}": getattr(module, name) for module in MODULES for name in module.__all__}
 CLASSES = {name: value for name, value in PUBLIC.items() if inspect.isclass(value)}
 FUNCTIONS = {name: value for name, value in PUBLIC.items() if callable(value) and name not in CLASSES}

@@ -12,8 +12,7 @@ import pytest
 
 import orbits_jax as oj
 from orbits_jax import io
-from orbits_jax.io import reading
-from orbits_jax.io.parsing import text
+from orbits_jax.io.parsing import source, text
 from orbits_jax.io.parsing.fixed_width import Fields
 from orbits_jax.io.parsing.text import Lines
 
@@ -120,7 +119,7 @@ def test_each_bad_row_says_what_is_wrong(tmp_path):
         "7000,0.1,50,10,,30,60000": "argp is missing or is no number",
         "7000,0.1,50,10,20,30,soon": "its epoch is missing or is no date",
         "7000,1.2,50,10,20,30,60000": "its elements describe no conic",
-        "7000,0.1,50": "the row has no numbers, or too many or too few cells",
+        "7000,0.1,50": "the row has no numbers, has too many or too few cells, or lacks the frame, centre or mu that others state",
     }
     path = tmp_path / "table.csv"
     path.write_text("\n".join(["a,e,i,RA_OF_ASC_NODE,ARG_OF_PERICENTER,mean_anomaly,epoch", *rows]))
@@ -187,6 +186,6 @@ def test_a_disk_error_is_not_reported_as_a_damaged_file(read, monkeypatch):
         def read(self, size=-1):
             raise OSError(errno.EIO, "Input/output error")
 
-    monkeypatch.setattr(reading, "open", lambda *_: FailingFile(), raising=False)
+    monkeypatch.setattr(source, "open", lambda *_: FailingFile(), raising=False)
     with pytest.raises(OSError, match="Input/output error"):
         read(STATES, **EARTH)
