@@ -27,6 +27,7 @@ from orbits_jax.mission.transfers.closed_forms import (
     mima,
     plane_change,
 )
+from orbits_jax.mission.transfers.indirect.legs import LowThrustLeg, low_thrust_leg
 from orbits_jax.mission.transfers.optimal.impulsive import ImpulsiveTransfer, impulsive_transfer
 from orbits_jax.mission.transfers.optimal.low_thrust import LowThrustTransfer, low_thrust_transfer
 from orbits_jax.mission.transfers.patched_conics import Patch, enter_sphere, leave_sphere, sphere_of_influence
@@ -42,6 +43,7 @@ __all__ = [
     "Burns",
     "HeaviestCraft",
     "ImpulsiveTransfer",
+    "LowThrustLeg",
     "LowThrustTransfer",
     "Patch",
     "Porkchop",
@@ -61,6 +63,7 @@ __all__ = [
     "hohmann",
     "impulsive_transfer",
     "leave_sphere",
+    "low_thrust_leg",
     "low_thrust_transfer",
     "mga",
     "mga_1dsm",

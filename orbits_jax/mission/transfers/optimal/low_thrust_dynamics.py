@@ -17,6 +17,7 @@ from jax import Array, lax
 from orbits_jax.core.floats import reciprocal
 from orbits_jax.core.vector import Vector
 from orbits_jax.kernels import kernel
+from orbits_jax.mission.transfers.gauss_equations import element_rates
 from orbits_jax.mission.transfers.optimal.multiple_shooting import Stage
 from orbits_jax.perturbed.integrator.tableau import MATRIX, NODES, WEIGHTS
 from orbits_jax.twobody.equinoctial import equinoctial_axes
@@ -30,7 +31,7 @@ TIME, DV, DIRECTION, MAGNITUDE = 5, 6, slice(7, 10), 10
 
 
 def _rates(state: Array, longitude: Array, thrust: Vector, magnitude: Array, per_exhaust_speed: Array) -> Array:
-    """Gauss's variational equations (Walker, Ireland and Owens, 1985), divided by the rate of the true longitude."""
+    """The rates of the state, divided by the rate of the true longitude."""
     p, f, g, h, k, _, dv = state
     cos, sin = jnp.cos(longitude), jnp.sin(longitude)
     f_axis, g_axis = equinoctial_axes(h, k, jnp.ones_like(h))
@@ -46,17 +47,8 @@ def _rates(state: Array, longitude: Array, thrust: Vector, magnitude: Array, per
     transverse = (along_g * cos - along_f * sin) * per_w
     normal = thrust.dot(f_axis.cross(g_axis)) * scale * per_w
 
-    axes_rate = (h * sin - k * cos) * normal  # at which the equinoctial axes rotate within the orbital plane
-    plane_rate = (1 + h * h + k * k) / 2 * normal
-    rates = [
-        2 * p * transverse,
-        radial * sin + ((w + 1) * cos + f) * transverse - g * axes_rate,
-        -radial * cos + ((w + 1) * sin + g) * transverse + f * axes_rate,
-        plane_rate * cos,
-        plane_rate * sin,
-        jnp.ones_like(p),
-        magnitude * per_mass,
-    ]
+    *rates, axes_rate = element_rates((p, f, g, h, k), cos, sin, radial, transverse, normal)
+    rates += [jnp.ones_like(p), magnitude * per_mass]
     longitude_rate = w * w * reciprocal(p * root_p) + axes_rate
     return jnp.stack(rates) * reciprocal(jnp.where(longitude_rate > 0, longitude_rate, jnp.nan))
 

@@ -1,0 +1,156 @@
+"""`low_thrust_leg`: the greatest final mass of a low-thrust rendezvous, for a batch of legs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import pi
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from orbits_jax.astro.arguments import require_64_bits
+from orbits_jax.core.arguments import SCALAR, VECTOR, ArrayLike, batch_function
+from orbits_jax.core.floats import is_positive
+from orbits_jax.core.roots import implicit_roots
+from orbits_jax.core.status import Status
+from orbits_jax.core.vector import Vector
+from orbits_jax.kernels import kernel
+from orbits_jax.mission.transfers.gauss_equations import reference_axes
+from orbits_jax.mission.transfers.indirect.extremals import DV, Leg
+from orbits_jax.mission.transfers.indirect.shooting import DONE, Path, inverse_times, path_of, solution_of
+from orbits_jax.twobody.equinoctial import to_equinoctial
+from orbits_jax.twobody.state import State
+
+STEPS = 24, 96  # of the integration, during the search and for the answer
+MAX_REVS = 3  # beyond which those steps are too few
+MAX_PROPELLANT = 0.99  # as a fraction of the initial mass
+
+
+class LowThrustLeg(NamedTuple):
+    """The result of `low_thrust_leg`. Each field has the shape `(...)`.
+
+    Attributes:
+        final_mass: Mass at arrival. It is NaN where the status is not `OK`.
+        status: The `Status` of each leg.
+    """
+
+    final_mass: Array
+    status: Array
+
+
+def _leg_of(r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array]) -> tuple[Leg, Array]:
+    """In canonical units; and whether it is valid."""
+    length = Vector.of(r1).norm()
+    speed = jnp.sqrt(numbers["mu"] / length)
+    states = [(Vector.of(r) / length, Vector.of(v) / speed) for r, v in ((r1, v1), (r2, v2))]
+    axes = reference_axes(states[0][0], *(r.cross(v) for r, v in states))
+    first, last = (
+        to_equinoctial(*(jnp.stack([x.dot(axis) for axis in axes]) for x in state), 1.0) for state in states
+    )
+    revs = numbers["revs"]
+    leg = Leg(
+        start=jnp.stack(first[:5]),
+        goal=jnp.stack([*last[:5], numbers["tof"] * speed / length]),
+        sweep=jnp.where(last[5] > 2 * pi - 1e-9, last[5] - 2 * pi, last[5]) + 2 * pi * revs,
+        acceleration=numbers["max_thrust"] / numbers["start_mass"] * length / speed**2,
+        per_exhaust_speed=speed / numbers["exhaust_speed"],
+    )
+    is_valid = jnp.array([is_positive(x) for name, x in numbers.items() if name != "revs"]).all()
+    is_valid &= (revs >= 0) & (revs <= MAX_REVS) & (revs == jnp.floor(revs)) & (leg.sweep > 1e-6)
+    return leg, is_valid & jnp.isfinite(leg.start.sum() + leg.goal.sum())
+
+
+@kernel(r1=1, v1=1, r2=1, v2=1, numbers=0)
+def _searched(r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array]) -> tuple[Any, bool]:
+    leg, is_valid = _leg_of(r1, v1, r2, v2, numbers)
+    found = solution_of(path_of(leg, False), is_valid, STEPS)
+    is_spent = (found.status == Status.OK) & (found.end[1] * leg.per_exhaust_speed > -np.log(1 - MAX_PROPELLANT))
+    return (found.costates, jnp.where(is_spent, np.int32(Status.NO_SOLUTION), found.status)), True
+
+
+def _misses(path: Path, costates: Array) -> Array:
+    return path.residuals(costates, jnp.float64(DONE), STEPS[1])[0]
+
+
+def _inverse_jacobian(path: Path, costates: Array) -> Array:
+    columns = lax.map(lambda unit: jax.jvp(lambda x: _misses(path, x), [costates], [unit])[1], jnp.eye(6))
+    return lax.map(lambda unit: inverse_times(columns.T, unit), jnp.eye(6)).T
+
+
+@kernel(r1=1, v1=1, r2=1, v2=1, numbers=0, costates=1, status=0)
+def _final_mass(
+    r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array], costates: Array, status: Array
+) -> tuple[tuple[Array, Array], Array]:
+    """With the implicit derivatives of the costates; and whether twice the steps would end at the same state."""
+    path = path_of(_leg_of(r1, v1, r2, v2, numbers)[0], False)
+    end = path.residuals(implicit_roots(_misses, _inverse_jacobian, path, costates), jnp.float64(DONE), STEPS[1])[1][0]
+    fixed, costates = lax.stop_gradient((path, costates))
+    finer = fixed.residuals(costates, jnp.float64(DONE), 2 * STEPS[1])[1][0]
+    is_resolved = abs(finer[7:13] - end[7:13]).max() < 0.05 * (1 + abs(end[7:13]).max())
+    mass = numbers["start_mass"] * jnp.exp(-end[DV] * path.leg.per_exhaust_speed)
+    return (mass, is_resolved), (status == Status.OK) & is_resolved
+
+
+@batch_function(
+    **dict.fromkeys(("r1", "v1", "r2", "v2"), VECTOR),
+    **dict.fromkeys(("tof", "start_mass", "max_thrust", "exhaust_speed", "mu", "revs"), SCALAR),
+)
+def _legs(
+    r1: Any, v1: Any, r2: Any, v2: Any, tof: Any, start_mass: Any, max_thrust: Any, exhaust_speed: Any, mu: Any, revs: Any
+) -> LowThrustLeg:
+    numbers = dict(tof=tof, start_mass=start_mass, max_thrust=max_thrust, exhaust_speed=exhaust_speed, mu=mu, revs=revs)
+    rows = jax.tree.map(jnp.float64, (r1, v1, r2, v2, numbers))
+    costates, status = _searched(*lax.stop_gradient(rows))
+    mass, is_resolved = _final_mass(*rows, costates, status)
+    return LowThrustLeg(mass, jnp.where((status == Status.OK) & ~is_resolved, np.int32(Status.NOT_CONVERGED), status))
+
+
+def low_thrust_leg(
+    start: State | Sequence[ArrayLike],
+    end: State | Sequence[ArrayLike],
+    tof: ArrayLike,
+    start_mass: ArrayLike,
+    max_thrust: ArrayLike,
+    exhaust_speed: ArrayLike,
+    mu: ArrayLike,
+    *,
+    revs: ArrayLike = 0,
+) -> LowThrustLeg:
+    """The greatest final mass of a low-thrust rendezvous in a fixed time, for each of a batch of legs.
+
+    It solves the problem of `low_thrust_transfer` by Pontryagin's principle, with no guess, and gives only the mass. That
+    is a local optimum, good to about 1e-4. It is made for legs of up to about two revolutions, and works under `jit`,
+    `vmap` and `grad`. The central body is a point. Any consistent units will do: with km, s and kg, thrust is in kN.
+
+    Args:
+        start: Initial position and velocity, each of shape `(..., 3)`.
+        end: Final position and velocity, likewise.
+        tof: Time of flight, shape `(...)`, as have the other arguments.
+        start_mass: Initial mass.
+        max_thrust: Maximum thrust.
+        exhaust_speed: Effective exhaust velocity, the specific impulse times standard gravity.
+        mu: Gravitational parameter of the central body.
+        revs: Number of complete revolutions about the central body, from 0 to 3.
+
+    Returns:
+        A `LowThrustLeg`. The status is `NO_SOLUTION` where the engine cannot do it in that time and with those
+        revolutions, `NOT_CONVERGED` where the solver failed to decide, and `BAD_INPUT` where a number is out of range or
+        a state has no angular momentum.
+
+    Raises:
+        ValueError: If an argument has the wrong shape.
+        RuntimeError: If JAX is not in 64-bit mode.
+
+    Example:
+        >>> from orbits_jax import mission
+        >>> earth, mars = mission.planet("earth").state("2020-05-31"), mission.planet("mars").state("2021-05-26")
+        >>> legs = mission.low_thrust_leg(earth, mars, 360 * 86400, 1000, [0.35e-3, 0.1e-3], 29.4, mission.MU_SUN)
+        >>> print(legs.final_mass.round(), legs.status)
+        [821.  nan] [0 2]
+    """
+    require_64_bits()
+    (r1, v1), (r2, v2) = start[:2], end[:2]
+    return _legs(r1, v1, r2, v2, tof, start_mass, max_thrust, exhaust_speed, mu, revs)
