@@ -119,7 +119,8 @@ def test_each_bad_row_says_what_is_wrong(tmp_path):
         "7000,0.1,50,10,,30,60000": "argp is missing or is no number",
         "7000,0.1,50,10,20,30,soon": "its epoch is missing or is no date",
         "7000,1.2,50,10,20,30,60000": "its elements describe no conic",
-        "7000,0.1,50": "the row has no numbers, has too many or too few cells, or lacks the frame, centre or mu that others state",
+        "7000,0.1,50": "the row has no numbers, has too many or too few cells, "
+        "or lacks the frame, centre or mu that others state",
     }
     path = tmp_path / "table.csv"
     path.write_text("\n".join(["a,e,i,RA_OF_ASC_NODE,ARG_OF_PERICENTER,mean_anomaly,epoch", *rows]))
