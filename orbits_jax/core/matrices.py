@@ -1,7 +1,7 @@
 """Linear algebra for small matrices, written in the operations that the kernel compiler supports."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 
 def givens_update(triangle: Array, row: Array) -> Array:
@@ -25,6 +25,13 @@ def back_substitute(triangle: Array, sides: Array) -> Array:
         known = sum((weight * later for weight, later in zip(triangle[k, k + 1 :], x, strict=False)), 0 * sides[k])
         x.insert(0, (sides[k] - known) * (1 / triangle[k, k]))
     return jnp.stack(x)
+
+
+def least_squares(matrix: Array, sides: Array) -> Array:
+    """The `x` that brings `matrix @ x` nearest to `sides`, `(m,)`, in float64. A square system is simply solved."""
+    rows, size = jnp.column_stack([matrix, sides]), matrix.shape[1]
+    triangle, _ = lax.scan(lambda known, row: (givens_update(known, row), None), 1e-100 * jnp.eye(size, size + 1), rows)
+    return back_substitute(triangle, triangle[:, size])
 
 
 def product(a: Array, b: Array) -> Array:

@@ -30,7 +30,9 @@ from orbits_jax.mission.transfers.closed_forms import (
 )
 from orbits_jax.mission.transfers.indirect.legs import LowThrustLeg, low_thrust_leg
 from orbits_jax.mission.transfers.optimal.impulsive import ImpulsiveTransfer, impulsive_transfer
-from orbits_jax.mission.transfers.optimal.low_thrust import LowThrustTransfer, low_thrust_transfer
+from orbits_jax.mission.transfers.optimal.low_thrust import low_thrust_transfer
+from orbits_jax.mission.transfers.optimal.low_thrust_results import LowThrustTransfer
+from orbits_jax.mission.transfers.optimal.minimum_time import minimum_time_transfer
 from orbits_jax.mission.transfers.patched_conics import Patch, enter_sphere, leave_sphere, sphere_of_influence
 from orbits_jax.mission.transfers.porkchop import Porkchop, porkchop
 from orbits_jax.mission.transfers.sims_flanagan import sims_flanagan
@@ -69,6 +71,7 @@ __all__ = [
     "mga",
     "mga_1dsm",
     "mima",
+    "minimum_time_transfer",
     "plane_change",
     "planet",
     "porkchop",

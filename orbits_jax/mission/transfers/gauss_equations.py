@@ -7,6 +7,8 @@ from jax import Array
 
 from orbits_jax.core.vector import Vector, select
 
+MAX_PROPELLANT = 0.99  # the fraction of the initial mass that a transfer may spend
+
 
 def reference_axes(r: Vector, first_normal: Vector, last_normal: Vector) -> tuple[Vector, Vector, Vector]:
     """The x-y plane lies between two orbital planes, far from the elements' singularity. x is toward the start, `r`."""

@@ -1,7 +1,7 @@
 """The extremals of a low-thrust transfer: its Hamiltonian, and their integration over the true longitude.
 
 Units are canonical. The state is p, f, g, h, k, the time and the delta-v. The costates are those of the five elements,
-of the true longitude, and of the delta-v, which starts at 1. The engine is on where the primer vector is longer than
+of the true longitude, and of the delta-v, which starts at 1 if propellant is to be saved. The engine is on where the primer vector is longer than
 that last costate, and the switch is smoothed over a width of the primer vector.
 """
 
@@ -17,15 +17,16 @@ from orbits_jax.core.vector import Vector
 from orbits_jax.mission.transfers.gauss_equations import element_rates
 
 TIME, DV = 5, 6
-FLOOR_STIFFNESS = 3e3
+FLOOR_DEPTH = 0.01  # the fraction of the radius over which the cost of being low grows e-fold
 
 
 class Leg(NamedTuple):
-    """One transfer, from the true longitude 0."""
+    """One transfer."""
 
     start: Any  # (5,)
     goal: Any  # (6,): the final elements, and the time of flight
-    sweep: Any  # the final true longitude
+    longitude: Any  # the initial true longitude
+    sweep: Any  # and its change
     acceleration: Any  # the greatest, at the start
     per_exhaust_speed: Any
     floor: Any = None  # a radius below which time is costly
@@ -59,8 +60,8 @@ def hamiltonian(y: Array, cos: Array, sin: Array, leg: Leg, width: Array) -> Arr
     value = y[12] * w * w * reciprocal(y[0] * jnp.sqrt(y[0])) - acceleration * control.gain
     if leg.floor is None:
         return value
-    depth = jnp.maximum(1 - y[0] / (w * leg.floor[0]), 0)
-    return value + FLOOR_STIFFNESS * leg.floor[1] * leg.acceleration * depth**3
+    depth = jnp.maximum((1 - y[0] / (w * leg.floor)) / FLOOR_DEPTH, -50)
+    return value + leg.acceleration * FLOOR_DEPTH * jnp.exp(depth)
 
 
 def _rates(y: Array, longitude: Array, leg: Leg, width: Array) -> Array:
@@ -83,9 +84,17 @@ def step(y: Array, longitude: Array, size: Array, leg: Leg, width: Array) -> Arr
 
 
 def start_of(leg: Leg, costates: Array) -> Array:
-    return jnp.hstack([leg.start, 0, 0, costates, 1])
+    return jnp.hstack([leg.start, 0, 0, costates])
 
 
-def end_of(leg: Leg, costates: Array, width: Array, steps: Array | int) -> Array:
-    size = leg.sweep / steps
-    return lax.fori_loop(0, steps, lambda k, y: step(y, k * size, size, leg, width), start_of(leg, costates))
+def end_of(leg: Leg, costates: Array, width: Array, steps: Array | int, end_step: float) -> Array:
+    """`end_step` is the size of the steps at the two ends, over their mean. A strong engine makes short burns there."""
+
+    def longitude(u: Array) -> Array:
+        return leg.longitude + leg.sweep * u * (end_step + (1 - end_step) * u * (3 - 2 * u))
+
+    def advance(k: Array, y: Array) -> Array:
+        first, last = longitude(k / steps), longitude((k + 1) / steps)
+        return step(y, first, last - first, leg, width)
+
+    return lax.fori_loop(0, steps, advance, start_of(leg, costates))

@@ -14,19 +14,19 @@ from jax import Array, lax
 from orbits_jax.astro.arguments import require_64_bits
 from orbits_jax.core.arguments import SCALAR, VECTOR, ArrayLike, batch_function
 from orbits_jax.core.floats import is_positive
+from orbits_jax.core.matrices import least_squares
 from orbits_jax.core.roots import implicit_roots
 from orbits_jax.core.status import Status
 from orbits_jax.core.vector import Vector
 from orbits_jax.kernels import kernel
-from orbits_jax.mission.transfers.gauss_equations import reference_axes
-from orbits_jax.mission.transfers.indirect.extremals import DV, Leg
-from orbits_jax.mission.transfers.indirect.shooting import DONE, Path, inverse_times, path_of, solution_of
+from orbits_jax.mission.transfers.gauss_equations import MAX_PROPELLANT, reference_axes
+from orbits_jax.mission.transfers.indirect.extremals import Leg
+from orbits_jax.mission.transfers.indirect.shooting import FINAL_STEPS, Path, path_of, solution_of
 from orbits_jax.twobody.equinoctial import to_equinoctial
 from orbits_jax.twobody.state import State
 
-STEPS = 24, 96  # of the integration, during the search and for the answer
-MAX_REVS = 3  # beyond which those steps are too few
-MAX_PROPELLANT = 0.99  # as a fraction of the initial mass
+MAX_REVS = 3  # beyond which the steps of the integration are too few
+MESH_TOLERANCE = 2e-3  # the fraction by which a finer integration may correct the mass
 
 
 class LowThrustLeg(NamedTuple):
@@ -54,7 +54,8 @@ def _leg_of(r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array
     leg = Leg(
         start=jnp.stack(first[:5]),
         goal=jnp.stack([*last[:5], numbers["tof"] * speed / length]),
-        sweep=jnp.where(last[5] > 2 * pi - 1e-9, last[5] - 2 * pi, last[5]) + 2 * pi * revs,
+        longitude=first[5],
+        sweep=(last[5] - first[5] + 1e-9) % (2 * pi) - 1e-9 + 2 * pi * revs,
         acceleration=numbers["max_thrust"] / numbers["start_mass"] * length / speed**2,
         per_exhaust_speed=speed / numbers["exhaust_speed"],
     )
@@ -63,35 +64,45 @@ def _leg_of(r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array
     return leg, is_valid & jnp.isfinite(leg.start.sum() + leg.goal.sum())
 
 
+class _Found(NamedTuple):
+    s: Array  # the continuation's parameter
+    correction: Array  # to the delta-v, for a sharp switch and a finer integration
+    status: Array
+
+
 @kernel(r1=1, v1=1, r2=1, v2=1, numbers=0)
 def _searched(r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array]) -> tuple[Any, bool]:
     leg, is_valid = _leg_of(r1, v1, r2, v2, numbers)
-    found = solution_of(path_of(leg, False), is_valid, STEPS)
-    is_spent = (found.status == Status.OK) & (found.end[1] * leg.per_exhaust_speed > -np.log(1 - MAX_PROPELLANT))
-    return (found.costates, jnp.where(is_spent, np.int32(Status.NO_SOLUTION), found.status)), True
+    path = path_of(leg)
+    found, status = solution_of(path, is_valid)
+    is_ok = status == Status.OK
+    mesh_error = path.residuals(found.costates, found.s, jnp.where(is_ok, 3 * FINAL_STEPS, 0))[1].corrected_dv - found.dv
+    is_resolved = abs(mesh_error) * leg.per_exhaust_speed < MESH_TOLERANCE
+    is_spent = found.dv * leg.per_exhaust_speed > -np.log(1 - MAX_PROPELLANT)
+    status = jnp.where(is_ok & ~is_resolved, np.int32(Status.NOT_CONVERGED), status)
+    status = jnp.where(is_ok & is_spent, np.int32(Status.NO_SOLUTION), status)
+    return (found.costates, _Found(found.s, mesh_error - found.trend.excess, status)), True
 
 
-def _misses(path: Path, costates: Array) -> Array:
-    return path.residuals(costates, jnp.float64(DONE), STEPS[1])[0]
+def _misses(problem: tuple[Path, Array], costates: Array) -> Array:
+    path, s = problem
+    return path.residuals(costates, s, FINAL_STEPS)[0]
 
 
-def _inverse_jacobian(path: Path, costates: Array) -> Array:
-    columns = lax.map(lambda unit: jax.jvp(lambda x: _misses(path, x), [costates], [unit])[1], jnp.eye(6))
-    return lax.map(lambda unit: inverse_times(columns.T, unit), jnp.eye(6)).T
+def _inverse_jacobian(problem: tuple[Path, Array], costates: Array) -> Array:
+    columns = lax.map(lambda unit: jax.jvp(lambda x: _misses(problem, x), [costates], [unit])[1], jnp.eye(6))
+    return lax.map(lambda unit: least_squares(columns.T, unit), jnp.eye(6)).T
 
 
-@kernel(r1=1, v1=1, r2=1, v2=1, numbers=0, costates=1, status=0)
+@kernel(r1=1, v1=1, r2=1, v2=1, numbers=0, costates=1, found=0)
 def _final_mass(
-    r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array], costates: Array, status: Array
-) -> tuple[tuple[Array, Array], Array]:
-    """With the implicit derivatives of the costates; and whether twice the steps would end at the same state."""
-    path = path_of(_leg_of(r1, v1, r2, v2, numbers)[0], False)
-    end = path.residuals(implicit_roots(_misses, _inverse_jacobian, path, costates), jnp.float64(DONE), STEPS[1])[1][0]
-    fixed, costates = lax.stop_gradient((path, costates))
-    finer = fixed.residuals(costates, jnp.float64(DONE), 2 * STEPS[1])[1][0]
-    is_resolved = abs(finer[7:13] - end[7:13]).max() < 0.05 * (1 + abs(end[7:13]).max())
-    mass = numbers["start_mass"] * jnp.exp(-end[DV] * path.leg.per_exhaust_speed)
-    return (mass, is_resolved), (status == Status.OK) & is_resolved
+    r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array], costates: Array, found: _Found
+) -> tuple[Array, Array]:
+    """With the implicit derivatives of the costates."""
+    path = path_of(_leg_of(r1, v1, r2, v2, numbers)[0])
+    costates = implicit_roots(_misses, _inverse_jacobian, (path, found.s), costates)
+    dv = path.residuals(costates, found.s, FINAL_STEPS)[1].corrected_dv + found.correction
+    return numbers["start_mass"] * jnp.exp(-jnp.maximum(dv, 0) * path.leg.per_exhaust_speed), found.status == Status.OK
 
 
 @batch_function(
@@ -103,9 +114,8 @@ def _legs(
 ) -> LowThrustLeg:
     numbers = dict(tof=tof, start_mass=start_mass, max_thrust=max_thrust, exhaust_speed=exhaust_speed, mu=mu, revs=revs)
     rows = jax.tree.map(jnp.float64, (r1, v1, r2, v2, numbers))
-    costates, status = _searched(*lax.stop_gradient(rows))
-    mass, is_resolved = _final_mass(*rows, costates, status)
-    return LowThrustLeg(mass, jnp.where((status == Status.OK) & ~is_resolved, np.int32(Status.NOT_CONVERGED), status))
+    costates, found = _searched(*lax.stop_gradient(rows))
+    return LowThrustLeg(_final_mass(*rows, costates, found), found.status)
 
 
 def low_thrust_leg(

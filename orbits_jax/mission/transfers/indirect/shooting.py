@@ -1,8 +1,8 @@
-"""The initial costates of a transfer, by shooting and continuation, with no guess.
+"""The initial costates of a leg of least propellant, by shooting and continuation, with no guess.
 
 The goal is at first held only by a soft spring, for which the answer is nearly a coast. The spring then stiffens until
-the goal is reached. If the costates grow without bound instead, the goal is out of reach. Last, the throttle's switch is
-sharpened, and in a minimum-time problem the price of time is raised.
+the goal is reached. If the costates grow without bound instead, the goal is out of reach. Last, the throttle's switch
+is narrowed until the delta-v can be extrapolated to that of a sharp one.
 """
 
 from typing import Any, NamedTuple
@@ -12,126 +12,168 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from orbits_jax.core.matrices import back_substitute, givens_update
+from orbits_jax.core.matrices import least_squares
 from orbits_jax.core.status import Status
 from orbits_jax.core.vector import select
 from orbits_jax.mission.transfers.indirect.extremals import DV, Leg, control_of, end_of, hamiltonian
 
-# The continuation's parameter counts the decades of the spring's stiffness. After that it counts those of the switch.
-STIFF, DONE = 12.0, 15.0
-FINAL_WIDTH = 2e-3  # which costs at most a thousandth of the delta-v, and a few millionths if the burns are long
-TIME_PRICE = 100.0  # in units of the acceleration
-OUT_OF_REACH = 2e3  # the length of the primer vector
-MOST_ITERATIONS, PATIENCE, LEAST_STRIDE = 200, 7, 2e-3
+# The continuation's parameter, s, counts the decades of the spring's stiffness. After RIGID it counts those by which
+# the switch has narrowed.
+SOFTEST, RIGID, SHARPEST = -4.0, 12.0, 16.0
+NARROWING = 0.45  # the longest stride in s after RIGID
+FINAL_STEPS = 96
+SATURATED, OUT_OF_REACH = 30.0, 2e3  # lengths of the primer vector
+# Bounds on the fraction of the mass that the smoothing costs. The extrapolation leaves about a tenth of them.
+ENOUGH_IF_WIDE, ENOUGH_IF_NARROW, ENOUGH_IF_STUCK = 1e-4, 1.2e-3, 3e-3
+NARROW = 0.015
+MOST_ITERATIONS, PATIENCE, LEAST_STRIDE = 120, 6, 5e-3
 _RUNNING = -1
 
 
+class End(NamedTuple):
+    """How an extremal ends."""
+
+    dv: Array
+    corrected_dv: Array  # to first order, that of the extremal that would reach the goal
+    allowed: Array  # the size of the miss that the spring allows
+    primer: Array  # its length
+
+
 class Path(NamedTuple):
-    """What the continuation of one transfer fixes at its start."""
+    """What the continuation of one leg fixes at its start."""
 
     leg: Leg
     gap: Array  # the miss of a coast
-    is_fastest: Any  # whether the time is to be least, and not given
+    first_width: Array
 
     def width(self, s: Array) -> Array:
-        """A wide switch spends propellant in coasts, so a strong engine starts with a narrower one."""
-        first = 1 / jnp.maximum(jnp.log(4 * self.leg.acceleration * self.leg.goal[5] / self.gap), 1.5)
-        return first * (FINAL_WIDTH / first) ** (jnp.maximum(s - STIFF, 0) / (DONE - STIFF))
+        return self.first_width * 10.0 ** -jnp.maximum(s - RIGID, 0)
 
-    def residuals(self, costates: Array, s: Array, steps: Any) -> tuple[Array, tuple[Array, Array, Array]]:
-        """With the final state and costates, the miss that the spring allows, and the final primer vector's length."""
+    def residuals(self, costates: Array, s: Array, steps: Array | int) -> tuple[Array, End]:
         leg, width = self.leg, self.width(s)
-        y, cos, sin = end_of(leg, costates, width, steps), jnp.cos(leg.sweep), jnp.sin(leg.sweep)
-        # The costate of the time is minus the Hamiltonian.
-        final = jnp.append(y[7:12], -hamiltonian(y, cos, sin, leg, width))
+        y = end_of(leg, jnp.append(costates, 1), width, steps, end_step=0.2)
+        cos, sin = jnp.cos(leg.longitude + leg.sweep), jnp.sin(leg.longitude + leg.sweep)
+        final = jnp.append(y[7:12], -hamiltonian(y, cos, sin, leg, width))  # the last is the costate of the time
         scales = jnp.hstack([leg.goal[0], jnp.ones(4), leg.goal[5] * (1 + 1 / leg.sweep) / jnp.maximum(leg.sweep, 1)])
-        allowed = 10 * self.gap * 10.0 ** -jnp.minimum(s, STIFF) * final * scales
-        residuals = (y[:6] - leg.goal) / scales - allowed
-        price = (TIME_PRICE + 1) ** (jnp.maximum(s - STIFF, 0) / (DONE - STIFF)) - 1
-        of_price = self.gap * (final[5] / leg.acceleration - price) / (1 + price)
-        residuals = residuals.at[5].set(jnp.where(self.is_fastest, of_price, residuals[5]))
-        return residuals, (y, allowed, control_of(y, cos, sin, width).size)
+        miss, allowed = y[:6] - leg.goal, 10 * self.gap * 10.0 ** -jnp.minimum(s, RIGID) * final * scales
+        primer = control_of(y, cos, sin, width).size
+        return miss / scales - allowed, End(y[DV], y[DV] + final @ miss / y[13], jnp.sqrt(allowed @ allowed), primer)
 
 
-def inverse_times(matrix: Array, sides: Array) -> Array:
-    """Solve a system of six equations, by Givens rotations. `sides` is `(6,)`."""
-    rows = jnp.column_stack([matrix, sides])
-    triangle, _ = lax.scan(lambda known, row: (givens_update(known, row), None), 1e-100 * jnp.eye(6, 7), rows)
-    return back_substitute(triangle, triangle[:, 6])
+def path_of(leg: Leg) -> Path:
+    """The coast's time is found by the midpoint rule, since the gap only sets a scale."""
+    longitudes = leg.longitude + leg.sweep * (np.arange(16) + 0.5) / 16
+    w = 1 + leg.start[1] * jnp.cos(longitudes) + leg.start[2] * jnp.sin(longitudes)
+    time = leg.sweep * leg.start[0] ** 1.5 * (jnp.maximum(w, 0.02) ** -2).mean()
+    lateness = (time / leg.goal[5] - 1) * jnp.minimum(leg.sweep, 1)
+    misses = jnp.append((leg.start - leg.goal[:5]).at[0].divide(leg.goal[0]), lateness)
+    gap = jnp.sqrt(misses @ misses) + 1e-6
+    # A wide switch spends propellant in coasts, so a strong engine starts with a narrower one.
+    first_width = 1 / jnp.maximum(jnp.log(4 * leg.acceleration * leg.goal[5] / gap), 1.5)
+    return Path(leg, *lax.stop_gradient((gap, first_width)))
+
+
+class Trend(NamedTuple):
+    """How the solution depends on the switch's width, from the last few widths."""
+
+    of_costates: Array  # a divided difference, as is `of_dv`
+    of_dv: Array
+    wider: Array  # the first width of those differences, or 0
+    excess: Array  # the delta-v that the smoothing costs, by a parabola through three widths
 
 
 class Solution(NamedTuple):
+    """At the last value of the parameter for which it is known."""
+
     costates: Array
-    s: Array  # how far the continuation came
-    status: Array
-    end: Array  # the final time and delta-v
+    s: Array
+    dv: Array
+    primer: Array
+    trend: Trend
+
+
+def _solution_after(path: Path, old: Solution, costates: Array, s: Array, dv: Array, primer: Array) -> Solution:
+    width, wider, known = path.width(s), path.width(old.s), old.trend
+    slope = (dv - old.dv) / (width - wider)
+    curvature = jnp.where(known.wider > 0, (known.of_dv - slope) / (known.wider - width), 0)
+    excess = width * jnp.clip(slope - curvature * wider, 0, abs(slope))
+    trend = Trend((costates - old.costates) / (width - wider), slope, wider, excess)
+    return Solution(costates, s, dv, primer, select(s > jnp.maximum(old.s, RIGID), trend, known))
+
+
+class _Newton(NamedTuple):
+    """The iteration at one value of the parameter."""
+
+    s: Array
+    base: Array  # the costates of the least residual so far
+    least: Any
+    step: Array
+    tries: Any
 
 
 class _Progress(NamedTuple):
-    solved: Solution  # at the last value of the parameter for which it is known
-    s: Array
+    solved: Solution
+    status: Array
+    newton: _Newton
     stride: Array
-    base: Array  # the costates of the least residual at this value so far
-    least: Array
-    step: Array
-    tries: Array
     iterations: Array
 
 
-def _continued(path: Path, solved: Solution, last_s: Array, steps: Array, tolerance: Array) -> Solution:
-    """Damped Newton steps at each value of the parameter. The stride grows where they succeed at once."""
-
-    def iterate(now: _Progress) -> _Progress:
-        def function(costates: Array) -> tuple[Array, Any]:
-            residuals, others = path.residuals(costates, now.s, steps)
-            return residuals, (residuals, *others)
-
-        costates = now.base + now.step
-        jacobian, (residuals, y, allowed, primer) = jax.jacfwd(function, has_aux=True)(costates)
-        size, newton = jnp.sqrt(residuals @ residuals), -inverse_times(jacobian, residuals)
-        is_better, is_last = (size < now.least) & jnp.isfinite(newton.sum()), now.s >= last_s
-        on_the_way = jnp.where(now.s < STIFF, 0.2 * jnp.sqrt(allowed @ allowed) + 1e-5 * path.gap, 1e-4 * path.gap)
-        is_solved = is_better & (size < jnp.where(is_last, tolerance * path.gap, on_the_way) + 1e-13)
-        gives_up = ~is_solved & (now.tries >= jnp.where(is_last, 2, 1) * PATIENCE)
-        is_out_of_reach = is_solved & (now.s < STIFF) & (primer > OUT_OF_REACH)
-
-        solved = select(is_solved, Solution(costates + newton, now.s, now.solved.status, y[5 : DV + 1]), now.solved)
-        stride = jnp.where(gives_up, (now.s - solved.s) / 3, now.stride * jnp.where(is_solved & (now.tries < 3), 1.8, 1))
-        has_failed = (gives_up & (stride < LEAST_STRIDE)) | (now.iterations >= MOST_ITERATIONS)
-        status = jnp.where(has_failed, np.int32(Status.NOT_CONVERGED), solved.status)
-        status = jnp.where(is_solved & is_last, np.int32(Status.OK), status)
-        solved = solved._replace(status=jnp.where(is_out_of_reach, np.int32(Status.NO_SOLUTION), status))
-
-        # The switch is sharpened in strides of its own.
-        stride = jnp.where(is_solved & (now.s == STIFF), 0.5, stride)
-        s = jnp.minimum(solved.s + stride, jnp.where(solved.s < STIFF, STIFF, last_s))
-        anew = s, stride, solved.costates, jnp.inf, jnp.zeros(6), 0
-        newton_or_half = select(is_better, (costates, size, newton), (now.base, now.least, now.step / 3))
-        again = now.s, stride, *newton_or_half, now.tries + 1
-        return _Progress._make([solved, *select(is_solved | gives_up, anew, again), now.iterations + 1])
-
-    solved = solved._replace(status=jnp.where(solved.status == Status.OK, np.int32(_RUNNING), solved.status))
-    zero = jnp.int32(0)
-    first = _Progress(solved, solved.s, jnp.float64(0.5), solved.costates, jnp.float64(jnp.inf), jnp.zeros(6), zero, zero)
-    return lax.while_loop(lambda now: now.solved.status == _RUNNING, iterate, first).solved
+def _newton_from(path: Path, solved: Solution, s: Array) -> _Newton:
+    predicted = solved.costates + solved.trend.of_costates * (path.width(s) - path.width(solved.s))
+    return _Newton(s, predicted, jnp.float64(jnp.inf), jnp.zeros(6), jnp.int32(0))
 
 
-def path_of(leg: Leg, is_fastest: Any) -> Path:
-    """The coast's time is found by the midpoint rule, since the gap only sets a scale."""
-    longitudes = leg.sweep * (np.arange(16) + 0.5) / 16
-    w = 1 + leg.start[1] * jnp.cos(longitudes) + leg.start[2] * jnp.sin(longitudes)
-    time = leg.sweep * leg.start[0] ** 1.5 * (w**-2).mean()
-    lateness = jnp.where(is_fastest, 0, (time / leg.goal[5] - 1) * jnp.minimum(leg.sweep, 1))
-    misses = jnp.append((leg.start - leg.goal[:5]).at[0].divide(leg.goal[0]), lateness)
-    return Path(leg, lax.stop_gradient(jnp.sqrt(misses @ misses) + 1e-6), is_fastest)
+def _status_of(path: Path, solved: Solution, is_solved: Array, is_stuck: Array, was_solved: Array, last_s: Array) -> Array:
+    """`was_solved` says whether `solved` holds for the present number of integration steps."""
+    width = path.width(solved.s)
+    waste = abs(solved.trend.of_dv) * width * path.leg.per_exhaust_speed
+    is_sharp = waste < jnp.where(width < NARROW, ENOUGH_IF_NARROW, ENOUGH_IF_WIDE)
+    is_done = (is_solved & (is_sharp | (solved.s >= last_s))) | (is_stuck & was_solved & (waste < ENOUGH_IF_STUCK))
+    is_out_of_reach = (solved.s < RIGID) & (solved.primer > jnp.where(is_stuck, SATURATED, OUT_OF_REACH))
+    status = jnp.where(is_stuck, np.int32(Status.NOT_CONVERGED), np.int32(_RUNNING))
+    return jnp.where(is_out_of_reach, np.int32(Status.NO_SOLUTION), jnp.where(is_done, np.int32(Status.OK), status))
 
 
-def solution_of(path: Path, is_wanted: Array, steps: tuple[Any, Any], last_s: Any = DONE) -> Solution:
-    """The first number of steps serves until the switch is too sharp for it, and the second from there."""
+def _iterated(path: Path, now: _Progress, last_s: Array, steps: Array, tolerance: Array) -> _Progress:
+    """One damped Newton step. The stride in the parameter grows where few such steps succeed."""
+    old, (s, base, least, step, tries) = now.solved, now.newton
 
-    def phase(solved: Solution, settings: Any) -> tuple[Solution, None]:
-        return _continued(path, solved, *settings), None
+    def function(costates: Array) -> tuple[Array, tuple[Array, End]]:
+        residuals, end = path.residuals(costates, s, steps)
+        return jnp.append(residuals, end.dv), (residuals, end)
 
-    status = jnp.where(is_wanted, np.int32(Status.OK), np.int32(Status.BAD_INPUT))
-    settings = jnp.minimum(np.array([STIFF + 1, DONE]), last_s), jnp.array(steps, jnp.int32), np.array([1e-4, 1e-7])
-    return lax.scan(phase, Solution(jnp.zeros(6), jnp.float64(0), status, jnp.zeros(2)), settings)[0]
+    jacobian, (residuals, end) = jax.jacfwd(function, has_aux=True)(base + step)
+    size, newton = jnp.sqrt(residuals @ residuals), -least_squares(jacobian[:6], residuals)
+    is_better = (size < least) & jnp.isfinite(newton.sum())
+    is_solved = is_better & (size < jnp.where(s < RIGID, 0.2 * end.allowed, 0) + tolerance * path.gap + 1e-13)
+    gives_up = ~is_solved & (tries >= jnp.where(s == old.s, 3, 1) * PATIENCE)
+    root = _solution_after(path, old, base + step + newton, s, end.dv + jacobian[6] @ newton, end.primer)
+    solved = select(is_solved, root, old)
+
+    stride = jnp.where(gives_up, (s - old.s) / 3, now.stride * jnp.where(is_solved & (tries < 3), 1.8, 1))
+    is_stuck = (gives_up & (stride < LEAST_STRIDE)) | (now.iterations >= MOST_ITERATIONS)
+    # Once the spring allows next to no miss, it is made rigid at once.
+    is_soft, is_near = solved.s < RIGID, is_solved & (end.allowed < 0.03 * path.gap) & (end.primer < 5)
+    stride = jnp.where(is_soft, jnp.where(is_near, RIGID - SOFTEST, stride), jnp.minimum(stride, NARROWING))
+    anew = _newton_from(path, solved, jnp.minimum(solved.s + stride, jnp.where(is_soft, RIGID, last_s)))
+    again = _Newton(s, *select(is_better, (base + step, size, newton), (base, least, step / 3)), tries + 1)
+    status = _status_of(path, solved, is_solved, is_stuck, s > old.s, last_s)
+    return _Progress(solved, status, select(is_solved | gives_up, anew, again), stride, now.iterations + 1)
+
+
+def solution_of(path: Path, is_valid: Array) -> tuple[Solution, Array]:
+    """With its status. Few steps of integration serve to reach the goal, and more to narrow the switch."""
+
+    def phase(known: tuple[Solution, Array], settings: Any) -> tuple[tuple[Solution, Array], None]:
+        solved, status = known
+        status = jnp.where(status == Status.OK, np.int32(_RUNNING), status)
+        first = _Progress(solved, status, _newton_from(path, solved, jnp.maximum(solved.s, 0)), zero + 0.5, jnp.int32(0))
+        last = lax.while_loop(lambda now: now.status == _RUNNING, lambda now: _iterated(path, now, *settings), first)
+        return (last.solved, last.status), None
+
+    zero, few = jnp.float64(0), jnp.where(is_valid, 10 + 4 * path.leg.sweep, 1)
+    steps = jnp.minimum(jnp.stack([few, 2 * few, FINAL_STEPS]), FINAL_STEPS).astype(jnp.int32)
+    settings = np.array([RIGID + NARROWING, SHARPEST, SHARPEST]), steps, np.array([1e-3, 3e-4, 1e-5])
+    coast = Solution(jnp.zeros(6), zero + SOFTEST, zero, zero, Trend(jnp.zeros(6), zero + jnp.inf, zero, zero))
+    return lax.scan(phase, (coast, jnp.where(is_valid, np.int32(Status.OK), np.int32(Status.BAD_INPUT))), settings)[0]

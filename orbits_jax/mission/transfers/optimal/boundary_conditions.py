@@ -75,9 +75,9 @@ def _one_state(name: str, state: Any, mu: Any) -> np.ndarray:
     return np.array([r, v])
 
 
-def boundary_of(start: Any, end: Any, tof: Any, mu: Any) -> Boundary:
+def boundary_of(start: Any, end: Any, tof: Any, mu: Any, end_name: str = "end") -> Boundary:
     require_64_bits()
-    states = _one_state("start", start, mu), _one_state("end", end, mu)
+    states = _one_state("start", start, mu), _one_state(end_name, end, mu)
     length = float(np.linalg.norm(states[0][0]))
     speed = float(one_value("mu", mu, mu) / length) ** 0.5
     first, last = ((state / [[length], [speed]]).ravel() for state in states)
@@ -85,8 +85,20 @@ def boundary_of(start: Any, end: Any, tof: Any, mu: Any) -> Boundary:
     return Boundary(first, last, tof * speed / length, length, speed, tof)
 
 
+def floor_of(min_radius: Any, mu: Any, boundary: Boundary, fixed_ends: int = 2) -> float:
+    """`min_radius` in canonical units. The start has to be above it, and the end too if that is fixed."""
+    if np.all(real_array("min_radius", min_radius, SCALAR, unit_of(mu)) == 0):
+        return 0.0
+    floor = float(one_value("min_radius", min_radius, mu)) / boundary.length_unit
+    for name, state in [("start", boundary.start), ("end", boundary.end)][:fixed_ends]:
+        if (radius := np.linalg.norm(state[:3])) < floor * (1 - 1e-12):
+            raise ValueError(f"`{name}` is below `min_radius`, at a radius of {radius * boundary.length_unit:.7g}")
+    return floor
+
+
 def report_failure(kind: str, cause: str, miss: np.ndarray) -> str:
     """Warn that no transfer was found, and return the cause together with the remaining miss."""
-    cause = f"{cause}; it misses the final state by {miss[0]:.3g} in position and {miss[1]:.3g} in velocity"
+    if not np.isnan(miss).all():
+        cause = f"{cause}; it misses the final state by {miss[0]:.3g} in position and {miss[1]:.3g} in velocity"
     note(f"no {kind} transfer was found: {cause}")
     return cause

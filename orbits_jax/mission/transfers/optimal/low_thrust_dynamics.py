@@ -54,9 +54,9 @@ def _rates(state: Array, longitude: Array, thrust: Vector, magnitude: Array, per
 
 
 @kernel(variables=1, settings=1)
-def _segment(variables: Array, settings: Array, steps: int) -> tuple[Array, bool]:
+def _segment(variables: Array, settings: Array, steps: int, has_floor: bool) -> tuple[Array, bool]:
     """Integrate over one segment, in equal Runge-Kutta steps of eighth order."""
-    longitude, span, thrust_unit, exhaust_speed = settings
+    longitude, span, thrust_unit, exhaust_speed, floor = settings
     direction = Vector.of(variables[DIRECTION])
     magnitude = variables[MAGNITUDE] * thrust_unit
     step_size = span / steps
@@ -77,10 +77,12 @@ def _segment(variables: Array, settings: Array, steps: int) -> tuple[Array, bool
         state, _ = step(state, longitude)
     else:
         state, _ = lax.scan(step, state, longitude + step_size * np.arange(steps))
-    return jnp.append(state, (direction.squared() - 1) / 2), True
+    p, f, g = variables[:3]
+    depth = [floor * (1 + f * jnp.cos(longitude) + g * jnp.sin(longitude)) / p - 1] if has_floor else []
+    return jnp.hstack([state, (direction.squared() - 1) / 2, *depth]), True
 
 
 @cache
-def segment_stage(steps: int) -> Stage:
+def segment_stage(steps: int, has_floor: bool = False) -> Stage:
     """One function object for each number of steps, so that it is compiled once."""
-    return partial(_segment, steps=steps)
+    return partial(_segment, steps=steps, has_floor=has_floor)

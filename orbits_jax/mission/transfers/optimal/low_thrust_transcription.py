@@ -9,18 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from orbits_jax.core.vector import Vector
+from orbits_jax.mission.transfers.gauss_equations import MAX_PROPELLANT, reference_axes
 from orbits_jax.mission.transfers.optimal.boundary_conditions import Boundary
 from orbits_jax.mission.transfers.optimal.low_thrust_dynamics import DIRECTION, DV, MAGNITUDE, TIME, segment_stage
 from orbits_jax.mission.transfers.optimal.multiple_shooting import Chain, newton_step, values
 from orbits_jax.twobody.equinoctial import to_equinoctial
 
-MAX_PROPELLANT = 0.99  # as a fraction of the initial mass
 
 
 class Trajectory(NamedTuple):
     longitudes: np.ndarray  # (n + 1,): the mesh
     variables: np.ndarray  # (n, 11), at the start of each segment
-    multipliers: np.ndarray  # (n, 8)
+    multipliers: np.ndarray  # (n, 8), or (n, 9) with a floor
     thrust_unit: float  # the unit of the thrust magnitudes, which is about their mean
 
 
@@ -35,6 +36,7 @@ class Transcription(NamedTuple):
     tof: float
     max_thrust: float
     exhaust_speed: float
+    floor: float = 0.0  # the least radius at which a segment may begin
 
     @property
     def max_dv(self) -> float:
@@ -90,7 +92,7 @@ class Transcription(NamedTuple):
         dv = np.linalg.norm(changes * [0.5 / p.max(), 0.5, 0.5, 2, 2, 0.5]) / p.mean() ** 0.5
         rows = np.column_stack([elements, times * self.tof / times[-1], np.zeros((count + 1, 4)), 0.5 + 0 * times])
         thrust_unit = min(self.max_thrust, min(dv + 1e-5, self.exhaust_speed) / self.tof)
-        return Trajectory(longitudes, rows[:-1], np.zeros((count, DV + 2)), thrust_unit)
+        return Trajectory(longitudes, rows[:-1], np.zeros((count, DV + 2 + bool(self.floor))), thrust_unit)
 
     def remeshed(self, trajectory: Trajectory, revs: int, count: int) -> Trajectory:
         """The same trajectory in `count` segments, which are shorter where the engine is on."""
@@ -102,28 +104,34 @@ class Transcription(NamedTuple):
         # A new segment takes its state from the old segment at its start, and its controls from the one at its middle.
         at_start = np.searchsorted(old[1:-1], new[:-1], side="right")
         at_middle = np.searchsorted(old[1:-1], (new[1:] + new[:-1]) / 2, side="right")
-        settings = self.chain(trajectory, 1).settings[at_start]
+        chain = self.chain(trajectory, 1)
+        settings = chain.settings[at_start]
         settings[:, 1] = new[:-1] - settings[:, 0]
-        states = values(segment_stage(1), rows[at_start], settings)[:, :-1]
+        states = values(chain.stage, rows[at_start], settings)[:, : DV + 1]
         variables = np.hstack([states, rows[at_middle, DIRECTION.start :]])
-        costates = [np.interp(new[1:], old[1:], column) for column in multipliers.T[:-1]]
-        control_multipliers = (multipliers[:, -1] / np.diff(old))[at_middle] * np.diff(new)
-        return Trajectory(new, variables, np.transpose([*costates, control_multipliers]), thrust_unit)
+        costates = [np.interp(new[1:], old[1:], column) for column in multipliers.T[: DV + 1]]
+        of_constraints = (multipliers.T[DV + 1 :] / np.diff(old))[:, at_middle] * np.diff(new)
+        return Trajectory(new, variables, np.transpose([*costates, *of_constraints]), thrust_unit)
 
     def chain(self, trajectory: Trajectory, steps: int) -> Chain:
         """The multiple-shooting problem, with `steps` integration steps in each segment."""
         longitudes, variables, _, thrust_unit = trajectory
-        columns = np.broadcast_arrays(longitudes[:-1], np.diff(longitudes), thrust_unit, self.exhaust_speed)
+        floors = self.floor * (np.arange(len(variables)) > 0)  # the start is fixed
+        columns = np.broadcast_arrays(longitudes[:-1], np.diff(longitudes), thrust_unit, self.exhaust_speed, floors)
         lower, upper = np.full(MAGNITUDE + 1, -np.inf), np.full(MAGNITUDE + 1, np.inf)
         lower[0] = 0.01 * self.elements[:, 0].min()  # the semi-latus rectum
         lower[DV], upper[DV] = -0.1 * self.exhaust_speed, self.max_dv
         lower[DIRECTION], upper[DIRECTION] = -1.5, 1.5
         lower[MAGNITUDE], upper[MAGNITUDE] = 0, self.max_thrust / thrust_unit
         goal = np.r_[self.elements[1, :5], self.tof]
-        return Chain(segment_stage(steps), variables, np.transpose(columns), lower, upper, goal, slack=np.inf)
+        stage, slack = segment_stage(steps, bool(self.floor)), (np.inf,) * (1 + bool(self.floor))
+        return Chain(stage, variables, np.transpose(columns), lower, upper, goal, slack)
 
-    def polished(self, trajectory: Trajectory, steps: int) -> Trajectory:
-        """Make the directions unit vectors and the thrust zero in coasts, while Newton's method restores the goal."""
+    def polished(self, trajectory: Trajectory, steps: int, reserve: float = 0.0) -> Trajectory:
+        """Make the directions unit vectors and the thrust zero in coasts, while Newton's method restores the goal.
+
+        A `reserve` of 1 lets every magnitude change as freely as a direction, for a thrust that is just under its limit.
+        """
         chain, full_thrust = self.chain(trajectory, steps), self.max_thrust / trajectory.thrust_unit
         rows = trajectory.variables.copy()
         rows[rows[:, MAGNITUDE] < 0.01, MAGNITUDE] = 0
@@ -134,22 +142,17 @@ class Transcription(NamedTuple):
             # The thrust may rotate freely, but its magnitude may change only as far as it is from its bounds.
             freedoms = np.zeros((len(rows), 4, 4))
             freedoms[:, :3, :3] = np.eye(3) - rows[:, DIRECTION, None] * rows[:, None, DIRECTION]
-            freedoms[:, 3, 3] = rows[:, MAGNITUDE] * (1 - rows[:, MAGNITUDE] / full_thrust)
+            freedoms[:, 3, 3] = rows[:, MAGNITUDE] * (1 - rows[:, MAGNITUDE] / full_thrust + reserve)
             normalised, rows = rows, newton_step(chain._replace(variables=rows), freedoms)
         return trajectory._replace(variables=normalised)
 
 
 def transcription_of(boundary: Boundary, max_thrust: float, exhaust_speed: float) -> Transcription:
     states = np.reshape([boundary.start, boundary.end], (2, 2, 3))
-    r_start = states[0, 0]
     normals = np.cross(states[:, 0], states[:, 1])
-    h = np.linalg.norm(normals, axis=1, keepdims=True)
-    if not np.all(h > 1e-6):
-        raise ValueError("`start` and `end` must each have angular momentum, and not move along a line to the centre")
-    normals /= h
-    z = normals.sum(axis=0) if normals[0] @ normals[1] > -0.999 else np.cross(normals[0], r_start)
-    y = np.cross(z, r_start)
-    axes = np.array([axis / np.linalg.norm(axis) for axis in (np.cross(y, z), y, z)])
+    if not np.all(np.linalg.norm(normals, axis=1) > 1e-6):
+        raise ValueError("the two states must each have angular momentum, and not move along a line to the centre")
+    axes = np.array([axis.array() for axis in reference_axes(*map(Vector.of, (states[0, 0], *normals)))])
     r, v = (states @ axes.T).swapaxes(0, 1)
     elements = np.transpose(to_equinoctial(r, v, 1.0))
     elements[1, 5] = elements[0, 5] + (elements[1, 5] - elements[0, 5] + 1e-9) % (2 * pi) - 1e-9

@@ -1,6 +1,6 @@
 """Multiple shooting: a chain of stages as a sparse nonlinear program, with exact first and second derivatives.
 
-A stage maps a state and its controls to the next state, followed by the value of one constraint on the controls. The
+A stage maps a state and its controls to the next state, followed by the values of its own constraints. The
 last entry of a state is the cost so far. A defect is the difference between the end of a stage and the next state.
 """
 
@@ -31,7 +31,7 @@ class Chain(NamedTuple):
     lower: np.ndarray  # the bounds of each row, or one row of bounds for all
     upper: np.ndarray
     goal: np.ndarray  # the required final state, without its cost
-    slack: float = 0.0  # how far below zero the constraint on the controls may be
+    slack: tuple[float, ...] = (0.0,)  # how far below zero each of a stage's own constraints may be
 
 
 @partial(jax.jit, static_argnums=0)
@@ -61,17 +61,17 @@ values, jacobians = partial(_in_chunks, _values), partial(_in_chunks, _jacobians
 def _program(chain: Chain, miss_penalty: float) -> ipopt.Program:
     """The unknowns are the stages' variables, the final cost, and how far the final state is above and below the goal.
 
-    The constraints of each stage are its defects, and then its constraint on the controls.
+    The constraints of each stage are its defects, and then its own.
     """
     count, width = chain.variables.shape
-    size = len(chain.goal) + 1  # of a state
+    size, own = len(chain.goal) + 1, len(chain.slack)  # of a state, and of a stage's own constraints
     triangle = np.triu_indices(width)
 
     # The indices of the unknowns, and of the constraints.
     variables = np.arange(count * width).reshape(count, width)
     final_cost = variables.size
     above, below = final_cost + 1 + np.arange(2 * size - 2).reshape(2, -1)
-    constraints = np.arange(count * (size + 1)).reshape(count, -1)
+    constraints = np.arange(count * (size + own)).reshape(count, -1)
 
     def stages(x: np.ndarray) -> tuple[Stage, np.ndarray, np.ndarray]:
         return chain.stage, x[variables], chain.settings
@@ -84,7 +84,7 @@ def _program(chain: Chain, miss_penalty: float) -> ipopt.Program:
         final_state = np.append(chain.goal + x[above] - x[below], x[final_cost])
         next_states = np.vstack([x[variables[1:, :size]], final_state])
         objective = ends[:, size - 1].sum() + linear_terms @ x
-        return objective, (ends - np.pad(next_states, ((0, 0), (0, 1)))).ravel()
+        return objective, (ends - np.pad(next_states, ((0, 0), (0, own)))).ravel()
 
     def gradient_and_jacobian(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         blocks = jacobians(*stages(x))
@@ -92,14 +92,14 @@ def _program(chain: Chain, miss_penalty: float) -> ipopt.Program:
         return gradient, np.concatenate([blocks, -np.ones(count * size), np.ones(size - 1)], axis=None)
 
     def hessian(x: np.ndarray, objective_factor: float, multipliers: np.ndarray) -> np.ndarray:
-        weights = multipliers[constraints] + objective_factor * np.eye(size + 1)[-2]
+        weights = multipliers[constraints] + objective_factor * np.eye(size + own)[size - 1]
         return _in_chunks(_hessians, *stages(x), weights)[:, *triangle].ravel()
 
     # The Jacobian has a dense block for each stage, a -1 for each entry of the next state, and a +1 for `below`.
     entries = [
         np.broadcast_arrays(constraints[..., None], variables[:, None]),
-        (constraints[:, :-1], np.concatenate([variables[1:, :size], above, [final_cost]], axis=None)),
-        (constraints[-1, :-2], below),
+        (constraints[:, :size], np.concatenate([variables[1:, :size], above, [final_cost]], axis=None)),
+        (constraints[-1, : size - 1], below),
     ]
     rows, columns = (np.concatenate(part, axis=None) for part in zip(*entries, strict=True))
     lower, upper = (np.broadcast_to(bound, variables.shape).flatten() for bound in (chain.lower, chain.upper))
@@ -118,7 +118,7 @@ def _program(chain: Chain, miss_penalty: float) -> ipopt.Program:
 
 class Solution(NamedTuple):
     variables: np.ndarray
-    multipliers: np.ndarray  # for each stage, the next costate and then the multiplier of the control constraint
+    multipliers: np.ndarray  # for each stage, the next costate and then the multipliers of its own constraints
     cost: float
     miss: np.ndarray  # the final state minus the goal
     failure: str  # IPOPT's reason for stopping early, or empty
@@ -130,7 +130,7 @@ def solve(chain: Chain, miss_penalty: float = 0.0, multipliers: np.ndarray | Non
     misses = 2 * len(chain.goal)
     guess = ipopt.Point(
         x=np.r_[chain.variables.ravel(), chain.variables[-1, len(chain.goal)], np.zeros(misses)],
-        multipliers=np.zeros(count * (len(chain.goal) + 2)) if multipliers is None else multipliers.ravel(),
+        multipliers=np.zeros(count * (len(chain.goal) + 1 + len(chain.slack))) if multipliers is None else multipliers.ravel(),
         bound_multipliers=np.r_[np.zeros(size + 1), np.full(misses, -miss_penalty)],
     )
     warm_start = "no" if multipliers is None else "yes"

@@ -1,0 +1,214 @@
+"""The extremal of least time, by shooting from many starts in a batch.
+
+The engine is always on, so the costates have no scale of their own. The unknowns are their direction and the transfer
+angle. Every root is a transfer that can be flown, and there is about one for each final revolution, so the search
+keeps the quickest that it finds, and starts again near it.
+"""
+
+from math import pi
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from orbits_jax.core.matrices import least_squares
+from orbits_jax.core.vector import Vector, select
+from orbits_jax.kernels import kernel
+from orbits_jax.mission.transfers.indirect.extremals import FLOOR_DEPTH, TIME, Leg, control_of, end_of, start_of, step
+from orbits_jax.twobody.equinoctial import equinoctial_axes
+from orbits_jax.twobody.kepler.propagation import propagate
+from orbits_jax.twobody.state import State
+
+WIDTH = 3e-3  # of the primer vector, below which the thrust fades instead of reversing at once
+ALWAYS_ON = -1e3  # as the costate of the delta-v
+SCALES = np.array([2, 1.6, 1.6, 0.35, 0.35])  # about how far a unit of delta-v moves each element
+MOST_ITERATIONS, MOST_ROUNDS = 60, 8
+
+
+class Task(NamedTuple):
+    """In canonical units, and in the frame of the elements."""
+
+    leg: Leg  # whose `goal` has no time, and whose `sweep` is an estimate
+    target: State  # at the start
+    is_rendezvous: Any
+
+    def extremal(self, z: Any) -> tuple[Leg, Array]:
+        """The leg and the initial costates. `z` has those, scaled, and the logarithm of the transfer angle."""
+        scales = jnp.append(SCALES * jnp.append(self.leg.start[0], jnp.ones(4)), jnp.maximum(self.leg.sweep, 1))
+        return self.leg._replace(sweep=jnp.exp(z[6])), jnp.append(z[:6] / scales, ALWAYS_ON)
+
+    @property
+    def misses(self) -> Any:
+        return _misses(self.leg.start, self.leg.goal)
+
+
+def _misses(elements: Array, goal: Array) -> Array:
+    return jnp.append(jnp.log(elements[0] / goal[0]), elements[1:5] - goal[1:5]) / SCALES
+
+
+def _residuals(task: Task, z: Array, steps: Array) -> tuple[Array, Array]:
+    """With the time of flight. On an orbit the final longitude is free, so its costate ends at zero."""
+    leg, costates = task.extremal(z)
+    y, turns = end_of(leg, costates, jnp.float64(WIDTH), steps, end_step=1.0), jnp.maximum(task.leg.sweep, 1)
+    target = Vector.of(propagate(*task.target, y[TIME], 1.0).r)
+    x, y_ = (target.dot(axis) for axis in equinoctial_axes(leg.goal[3], leg.goal[4], jnp.float64(1)))
+    cos, sin = jnp.cos(leg.longitude + leg.sweep), jnp.sin(leg.longitude + leg.sweep)
+    lead = jnp.arctan2(x * sin - y_ * cos, x * cos + y_ * sin)
+    dv = jnp.minimum(leg.acceleration * task.leg.sweep, 1)  # the size of the transfer
+    last = jnp.where(task.is_rendezvous, lead / (turns * dv), 0.1 * y[12] * turns)
+    return jnp.hstack([_misses(y, leg.goal) / dv, last, (z[:6] @ z[:6] - 1) / 2]), y[TIME]
+
+
+class _Iterate(NamedTuple):
+    z: Array
+    size: Array  # of the residuals
+    time: Array
+    residuals: Array
+    jacobian: Array
+
+
+@jax.jit
+@kernel(task=None, z=1, steps_per_radian=0)
+def _roots(task: Task, z: Array, steps_per_radian: Array) -> tuple[tuple[Array, Array], Array]:
+    """The root near `z` and its time of flight, by the method of Levenberg and Marquardt."""
+    steps, longest = (steps_per_radian * (jnp.exp(z[6]) + 8)).astype(jnp.int32), z[6] + 0.7
+
+    def function(z: Array) -> tuple[Array, tuple[Array, Array]]:
+        residuals, time = _residuals(task, z, steps)
+        return residuals, (residuals, time)
+
+    def iterate(now: tuple[_Iterate, Array, Array]) -> tuple[_Iterate, Array, Array]:
+        best, damping, count = now
+        matrix = jnp.vstack([best.jacobian, damping * jnp.eye(7)])
+        z = best.z - least_squares(matrix, jnp.append(best.residuals, jnp.zeros(7)))
+        jacobian, (residuals, time) = jax.jacfwd(function, has_aux=True)(z)
+        trial = _Iterate(z, jnp.sqrt(residuals @ residuals), time, residuals, jacobian)
+        is_better = (trial.size < best.size) & (z[6] < longest) & jnp.isfinite(jacobian.sum())
+        return select(is_better, trial, best), damping * jnp.where(is_better, 0.45, 3), count + 1
+
+    def goes_on(now: tuple[_Iterate, Array, Array]) -> Array:
+        return (now[0].size > 1e-9) & (now[1] < 300) & (now[2] < jnp.where(now[0].size < 0.03, 1, 0.4) * MOST_ITERATIONS)
+
+    first = _Iterate(z, jnp.float64(jnp.inf), jnp.float64(0), jnp.zeros(7), jnp.zeros((7, 7)))
+    best = lax.while_loop(goes_on, iterate, (first, jnp.float64(1), jnp.int32(0)))[0]
+    return (best.z, best.time), best.size < 1e-7
+
+
+class Root(NamedTuple):
+    z: np.ndarray
+    time: float
+
+    @property
+    def sweep(self) -> float:
+        return float(np.exp(self.z[6]))
+
+
+def _steps_per_radian(task: Task) -> float:
+    e = max(np.hypot(*task.leg.start[1:3]), np.hypot(*task.leg.goal[1:3]))
+    return 2.2 + 5 * min(e, 1) ** 2
+
+
+def roots_near(task: Task, starts: Any, fineness: float = 1.0) -> list[Root]:
+    """The distinct roots, quickest first. The starts are padded, so that few sizes of batch are compiled."""
+    padded = np.resize(starts, (8 if len(starts) <= 8 else 32 * -(-len(starts) // 32), 7))
+    padded[:, :6] /= np.linalg.norm(padded[:, :6], axis=1, keepdims=True)
+    batches = np.split(padded, -(-len(padded) // 32))
+    found = [jax.device_get(_roots(task, z, np.float64(fineness * _steps_per_radian(task)))) for z in batches]
+    return _distinct([Root(z, time) for batch in found for z, time in zip(*batch, strict=True) if time > 0])
+
+
+def _distinct(roots: list[Root]) -> list[Root]:
+    roots = sorted(roots, key=lambda root: root.time)
+    return [root for k, root in enumerate(roots) if k == 0 or root.time > roots[k - 1].time * (1 + 1e-5)]
+
+
+def _scattered(roots: list[Root], count: int, rng: np.random.Generator) -> np.ndarray:
+    """Starts near the first few roots, whose transfer angles differ by up to a few revolutions."""
+    z = np.resize([root.z for root in roots[:3]], (count, 7))
+    spread = np.minimum(0.02 + 2 * pi / np.exp(z[:, 6:]), 0.25)
+    return z + rng.normal(size=(count, 7)) * np.hstack([np.tile(spread, 6), spread])
+
+
+def searched(task: Task) -> list[Root]:
+    """The quickest few roots, on a fine mesh. It goes on until two rounds in a row have found none quicker."""
+    rng, count = np.random.default_rng(0), 32 * int(np.clip(200 / task.leg.sweep, 1, 4))
+    steepest = np.append(task.misses / (np.linalg.norm(task.misses) + 1e-300), 0)
+    roots, times = list[Root](), [np.inf, np.inf]
+    for _ in range(MOST_ROUNDS):
+        noise = rng.normal(size=(count, 6)) * rng.uniform(0, 1, (count, 1)) ** 2
+        widest = 0.25 + 0.6 * task.is_rendezvous + 0.5 * (task.leg.sweep < 20)
+        sweeps = np.log(task.leg.sweep) + widest * rng.uniform(-1, 1, count)
+        starts = np.column_stack([steepest + noise, sweeps])
+        if roots:
+            starts[count // 4 :] = _scattered(roots, count - count // 4, rng)
+        roots = _distinct(roots + roots_near(task, starts))
+        times.append(roots[0].time if roots else np.inf)
+        if times[-3] < times[-1] * (1 + 2e-4) < np.inf:
+            break
+    return roots and roots_near(task, [root.z for root in roots[:8]], FINE)
+
+
+FINE = 4.0  # times the steps of the search
+
+
+class Samples(NamedTuple):
+    longitudes: np.ndarray  # (n,)
+    states: np.ndarray  # (n, 7)
+    throttles: np.ndarray  # (n, 3), in the frame of the elements
+
+    @property
+    def least_radius(self) -> float:
+        """Between the ends, or infinity if the radius has no minimum there. A parabola joins the samples."""
+        p, f, g = self.states.T[:3]
+        r = p / (1 + f * np.cos(self.longitudes) + g * np.sin(self.longitudes))
+        before, at, after = (x[(r[1:-1] < r[:-2]) & (r[1:-1] <= r[2:])] for x in (r[:-2], r[1:-1], r[2:]))
+        return float(np.min(at - (after - before) ** 2 / (8 * (after - 2 * at + before)), initial=np.inf))
+
+
+@jax.jit
+def _sampled(leg: Leg, y: Array, longitudes: Array) -> tuple[Array, Array]:
+    """The state and the throttle vector at each longitude but the last."""
+
+    def advance(y: Array, ends: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+        cos, sin = jnp.cos(ends[0]), jnp.sin(ends[0])
+        (radial, transverse, normal), size, throttle, _ = control_of(y, cos, sin, jnp.float64(WIDTH))
+        f, g = equinoctial_axes(y[3], y[4], jnp.float64(1))
+        primer = f * (radial * cos - transverse * sin) + g * (radial * sin + transverse * cos) + f.cross(g) * normal
+        return step(y, ends[0], ends[1] - ends[0], leg, jnp.float64(WIDTH)), (y, primer.array() * throttle / size)
+
+    y, (states, throttles) = lax.scan(advance, y, (longitudes[:-1], longitudes[1:]))
+    return jnp.vstack([states, y]), throttles
+
+
+def samples_of(task: Task, root: Root) -> Samples:
+    """At 1,024 equal steps of longitude for every four revolutions or part of them."""
+    leg, costates = task.extremal(root.z)
+    count = 1024 * int(np.ceil(root.sweep / (8 * pi)))
+    longitudes = task.leg.longitude + root.sweep * np.arange(count + 1025) / count
+    y, states, throttles = start_of(leg, costates), [], []
+    for first in range(0, count + 1, 1024):
+        some, their_throttles = jax.device_get(_sampled(leg, y, longitudes[first : first + 1025]))
+        y = some[-1]
+        states.append(some[:-1, :7])
+        throttles.append(their_throttles)
+    return Samples(*(x[: count + 1] for x in (longitudes, np.vstack(states), np.vstack(throttles))))
+
+
+def kept_above(min_radius: float, task: Task, root: Root) -> tuple[Task, Root | None]:
+    """Make time costly below a floor, and raise that until the extremal clears `min_radius`, and by little."""
+    rng, least = np.random.default_rng(0), samples_of(task, root).least_radius
+    floor, stride = least * (1 - 4 * FLOOR_DEPTH), 2 * FLOOR_DEPTH
+    for _ in range(200):
+        if least >= min_radius or stride < 1e-3 * FLOOR_DEPTH:
+            break
+        raised = floor * (1 + min(stride, 2 * (min_radius / least - 1) + 2e-4))
+        trial = task._replace(leg=task.leg._replace(floor=np.float64(raised)))
+        found = roots_near(trial, [root.z], FINE) or roots_near(trial, _scattered([root], 8, rng), FINE)
+        if found:
+            task, root, floor, stride = trial, found[0], raised, min(1.5 * stride, 2 * FLOOR_DEPTH)
+            least = samples_of(task, root).least_radius
+        else:
+            stride /= 3
+    return task, root if least >= min_radius else None
