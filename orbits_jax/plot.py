@@ -19,8 +19,8 @@ from orbits_jax.core.extras import optional
 from orbits_jax.io.catalog import Catalog
 from orbits_jax.mission.itinerary import Tour, events_shown, visits_of
 from orbits_jax.mission.transfers.optimal.impulsive import ImpulsiveTransfer
-from orbits_jax.mission.transfers.optimal.low_thrust import LowThrustTransfer
-from orbits_jax.mission.transfers.porkchop import Porkchop
+from orbits_jax.mission.transfers.optimal.low_thrust_results import LowThrustTransfer
+from orbits_jax.mission.transfers.porkchop import LowThrustPorkchop, Porkchop
 from orbits_jax.perturbed import Trajectory
 from orbits_jax.solar import DeterminedOrbits, Observations
 from orbits_jax.twobody.events import propagate_by_angle
@@ -157,10 +157,10 @@ def _contour_levels(values: np.ndarray, spread: float, count: int) -> np.ndarray
     return ticker.MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]).tick_values(lowest, highest)
 
 
-def porkchop(grid: Porkchop, title: str = "") -> Figure:
+def porkchop(grid: Porkchop | LowThrustPorkchop, title: str = "") -> Figure:
     """A porkchop plot: contours of launch energy C3, arrival v-infinity and time of flight over the two dates.
 
-    A star marks the minimum of C3.
+    A star marks the minimum of C3. For a low-thrust grid, the contours and the star are those of the final mass.
 
     Args:
         grid: The result of `mission.porkchop`.
@@ -179,26 +179,33 @@ def porkchop(grid: Porkchop, title: str = "") -> Figure:
         >>> plot.porkchop(grid, "Earth to Mars, 2020").axes[0].get_xlabel()
         'departure date (TDB)'
     """
-    c3, v_infinity, depart, arrive = (np.asarray(x) for x in grid)
-    if min(c3.shape) < 2 or np.isnan(c3).all():
+    shaded, depart, arrive = map(np.asarray, (grid[0], grid.depart_mjd, grid.arrive_mjd))
+    if min(shaded.shape) < 2 or np.isnan(shaded).all():
         raise ValueError("a porkchop plot needs at least two departure dates and two arrival dates, and some transfer")
     figure = figures.Figure(figsize=(9, 7.5), layout="constrained")
     axes = figure.subplots()
     x, y = dates.date2num(as_datetime(depart)), dates.date2num(as_datetime(arrive))
-    filled = axes.contourf(x, y, c3.T, _contour_levels(c3, 4, 12), cmap="YlGnBu_r", alpha=0.85)
-    figure.colorbar(filled, label="launch energy C3 (km²/s²)")
+    if isinstance(grid, Porkchop):
+        filled = axes.contourf(x, y, shaded.T, _contour_levels(shaded, 4, 12), cmap="YlGnBu_r", alpha=0.85)
+        figure.colorbar(filled, label="launch energy C3 (km²/s²)")
+        v_infinity = np.asarray(grid.arrival_speed).T
+        drawn = [("arrival v-infinity (km/s)", v_infinity, _contour_levels(v_infinity, 2.5, 6), "crimson", "solid")]
+        best, about = np.nanargmin(shaded), f"minimum C3, {np.nanmin(shaded):.2f} km²/s²"
+    else:
+        figure.colorbar(axes.contourf(x, y, shaded.T, 12, cmap="YlGnBu", alpha=0.85), label="final mass (kg)")
+        drawn, best, about = [], np.nanargmax(shaded), f"greatest final mass, {np.nanmax(shaded):.1f} kg"
     days = arrive[:, None] - depart[None]
     legend_keys = []
     for name, values, levels, colour, style in (
-        ("arrival v-infinity (km/s)", v_infinity.T, _contour_levels(v_infinity, 2.5, 6), "crimson", "solid"),
+        *drawn,
         ("time of flight (days)", np.where(days > 0, days, np.nan), 8, "0.3", "dashed"),
     ):
         contours = axes.contour(x, y, values, levels, colors=colour, linestyles=style, linewidths=0.9)
         for number in axes.clabel(contours, fmt="%g", fontsize=8):
             number.set_bbox({"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1})
         legend_keys.append(lines.Line2D([], [], color=colour, linestyle=style, label=name))
-    i, j = np.unravel_index(np.nanargmin(c3), c3.shape)
-    label = f"minimum C3, {c3[i, j]:.2f} km²/s²: {iso_date(depart[i])} to {iso_date(arrive[j])}"
+    i, j = np.unravel_index(best, shaded.shape)
+    label = f"{about}: {iso_date(depart[i])} to {iso_date(arrive[j])}"
     legend_keys += axes.plot(x[i], y[j], "*", color="white", markeredgecolor="black", markersize=14, label=label)
     figure.legend(handles=legend_keys, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     for axis in axes.xaxis, axes.yaxis:
@@ -294,7 +301,8 @@ def transfer(transfer: ImpulsiveTransfer | LowThrustTransfer, units: str | None 
     and the throttle for a low-thrust one.
 
     Args:
-        transfer: The result of `mission.impulsive_transfer` or `mission.low_thrust_transfer`.
+        transfer: The result of `mission.impulsive_transfer`, `mission.low_thrust_transfer` or
+            `mission.minimum_time_transfer`.
         units: The units that the transfer was computed in: `"km-s"`, `"m-s"` or `"au-day"`. If they are given, the
             axes are in km or au and in hours or days. By default the numbers are plotted as they are.
         title: The title of the figure. The default gives the total delta-v or the final mass.
@@ -333,13 +341,15 @@ def transfer(transfer: ImpulsiveTransfer | LowThrustTransfer, units: str | None 
     plane.plot(*path.T, color="black", linewidth=1)
     if isinstance(transfer, ImpulsiveTransfer):
         burn_times, burns = transfer.times, transfer.dv
-        summary = f"{len(burns)} impulses, total delta-v {transfer.cost:.6g}"
+        summary = f"{len(burns)} impulses, total delta-v {transfer.cost:.6g}" + (
+            f" {units.replace('-', '/')}" if units else ""
+        )
         chart.plot(path_times * time_factor, np.linalg.norm(transfer.primer, axis=1), color="black")
         chart.plot(burn_times * time_factor, np.ones(len(burn_times)), "o", color="crimson")
         chart.set_ylabel("magnitude of the primer vector")
     else:
         burn_times, burns = (transfer.times[1:] + transfer.times[:-1]) / 2, transfer.throttles
-        summary = f"Final mass {transfer.final_mass:.6g}, from an initial mass of {transfer.masses[0]:.6g}"
+        summary = f"Final mass {transfer.final_mass:.6g}, which is {transfer.final_mass / transfer.masses[0]:.2%} of the initial mass"
         chart.stairs(np.linalg.norm(burns, axis=1), transfer.times * time_factor, fill=True, color="crimson")
         chart.set_ylabel("throttle (fraction of maximum thrust)")
     chart.set_xlabel(f"time ({time_unit})" if time_unit else "time")

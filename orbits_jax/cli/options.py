@@ -22,6 +22,7 @@ _SECONDS = {
     "|d|days?": DAY_S,
     "y|yrs?|years?": 365.25 * DAY_S,
 }
+_STANDARD_GRAVITY = 9.80665e-3  # km/s^2
 _PICTURES = (".png", ".pdf", ".svg", ".jpg")
 
 # Sentences for the description of a command.
@@ -142,6 +143,29 @@ def add_kernel(parser: argparse.ArgumentParser) -> None:
         help="take the bodies' states from this SPK kernel, such as de440s.bsp "
         "(default: JPL's approximate elements of the planets, for 1800 to 2050)",
     )
+
+
+def add_low_thrust(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--low-thrust",
+        metavar="KG,N,S",
+        help="price each transfer by an optimal low-thrust rendezvous with no launch v-infinity, for this initial mass "
+        "in kg, thrust in newtons and specific impulse in seconds, such as 1500,0.3,3000 (default: by Lambert's problem)",
+    )
+
+
+def low_thrust(options: argparse.Namespace) -> tuple[float, float, float] | None:
+    """The initial mass in kg, the thrust in kN and the exhaust speed in km/s."""
+    if options.low_thrust is None:
+        return None
+    if not re.fullmatch(",".join([rf"\s*{_NUMBER}\s*"] * 3), options.low_thrust.lower()):
+        raise ValueError(
+            f"--low-thrust must be kg, newtons and seconds, such as 1500,0.3,3000, not {options.low_thrust!r}"
+        )
+    mass, newtons, specific_impulse = map(float, options.low_thrust.split(","))
+    if min(mass, newtons) <= 0 or specific_impulse < 100:
+        raise ValueError("--low-thrust needs a mass and a thrust above zero, and a specific impulse of 100 s or more")
+    return mass, newtons / 1000, specific_impulse * _STANDARD_GRAVITY
 
 
 def body_named(options: argparse.Namespace, name: str) -> mission.Body:

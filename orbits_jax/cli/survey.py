@@ -11,11 +11,13 @@ from orbits_jax.cli.options import (
     ABOUT_DATES,
     ABOUT_DURATIONS,
     add_kernel,
+    add_low_thrust,
     add_reading,
     body_named,
     date_range,
     day_range,
     days,
+    low_thrust,
     reader,
 )
 from orbits_jax.core.extras import require
@@ -27,11 +29,13 @@ from orbits_jax.mission.transfers.survey import MAX_CELLS
 DESCRIPTION = f"""
 For each body it solves Lambert's problem on a grid of departure dates and times of flight, and keeps the transfer of
 lowest cost. The cost, in km/s, is the v-infinity (hyperbolic excess speed) at departure plus that at arrival. The
-bodies follow two-body orbits about the Sun.
+bodies follow two-body orbits about the Sun. With --low-thrust the cost is the engine's delta-v, and each transfer takes
+milliseconds, so give it a short list of bodies.
 
 {ABOUT_DATES.strip()} {ABOUT_DURATIONS}
 """
 EXAMPLES = ["MPCORB.DAT --depart 2030-01-01:2032-01-01 --flight 100d:2y -o ranked.csv"]
+MANY_LEGS = 10**6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--step",
         metavar="DURATION",
         help="the spacing of the grid, in departure date and in time of flight "
-        "(default: whole days that give about 100 dates and 50 times of flight)",
+        "(default: whole days that give about 100 dates and 50 times of flight, or 16 and 4 with --low-thrust)",
     )
     parser.add_argument(
         "--origin",
@@ -67,6 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--unsorted", action="store_true", help="keep the file's order, with each row's rank (default: sort by cost)"
     )
+    add_low_thrust(parser)
     add_kernel(parser)
     add_reading(parser)
     report.add_output(parser)
@@ -76,7 +81,7 @@ def _grid(options: argparse.Namespace) -> list[np.ndarray]:
     """The departure dates and times of flight. By default they are whole days apart, so many arrival dates coincide."""
     ranges = date_range("--depart", options.depart), day_range("--flight", options.flight)
     axes = []
-    for (first, last), count in zip(ranges, (100, 50), strict=True):
+    for (first, last), count in zip(ranges, (15, 3) if options.low_thrust else (100, 50), strict=True):
         step = days("--step", options.step) if options.step else max(np.ceil((last - first) / count), 1)
         if (last - first) / step > MAX_CELLS:
             raise ValueError("the grid is too fine: give a longer --step")
@@ -88,10 +93,13 @@ def run(options: argparse.Namespace) -> int:
     require("pyarrow", "files")
     report.check(options)
     origin = body_named(options, options.origin)
-    depart, flight = _grid(options)
+    craft, (depart, flight) = low_thrust(options), _grid(options)
     bad_rows = BadRows(options.file)
     catalog = joined(map(bad_rows.record, reader(options)()))
-    found = mission.survey(origin, catalog, depart, flight, flyby=options.flyby, max_revs=options.max_revs)
+    if craft and (legs := len(catalog) * len(depart) * len(flight)) > MANY_LEGS:
+        note(f"{legs:,} low-thrust legs take hours on a CPU: a survey without --low-thrust can shorten the list first")
+    settings = {"flyby": options.flyby, "max_revs": options.max_revs, "low_thrust": craft}
+    found = mission.survey(origin, catalog, depart, flight, **settings)
     order = np.argsort(found.cost, kind="stable")
     rank = np.argsort(order) + 1
     chosen = slice(None) if options.unsorted else order
@@ -109,6 +117,7 @@ def run(options: argparse.Namespace) -> int:
         revs=rows.revs,
         status=rows.status,
         line=np.asarray(catalog.lines)[chosen],
+        **({"final_mass_kg": craft[0] * np.exp(-rows.cost / craft[2])} if craft else {}),
     )
     if options.output:
         print(found)

@@ -11,13 +11,31 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from orbits_jax.kernels.decorator import kernel
+from orbits_jax.kernels.program import Target, current_target
 
 # From a row's arguments and a pytree that all rows share: a pytree of arrays, and a status that is 0 if it has them.
 RowFunction = Callable[[dict[str, Array], Any], tuple[Any, Array]]
+
+MOST_COLUMNS_ON_A_GPU = 6  # at once, since each takes its share of a thread's stack
+
+
+def _jacobian_at_zero(function: Callable[[Array], Any], size: int, dtype: Any) -> tuple[Any, Any]:
+    """As `jax.jacfwd` with `has_aux`."""
+    zero, groups = jnp.zeros(size, dtype), -(-size // MOST_COLUMNS_ON_A_GPU)
+    if groups == 1 or current_target() != Target.GPU:
+        return jax.jacfwd(function, has_aux=True)(zero)
+
+    def column(unit: Array) -> tuple[Any, Any]:
+        return jax.jvp(function, [zero], [unit], has_aux=True)[1:]
+
+    units = np.eye(size + -size % groups, size, dtype=dtype).reshape(groups, -1, size)
+    columns, others = lax.map(jax.vmap(column, out_axes=(0, None)), units)
+    jacobian = jax.tree.map(lambda x: jnp.moveaxis(x.reshape(-1, *x.shape[2:])[:size], 0, -1), columns)
+    return jacobian, jax.tree.map(lambda x: x[0], others)
 
 
 def with_jacobian(row: RowFunction, moving: tuple[str, ...], series: str | None = None) -> RowFunction:
@@ -34,7 +52,7 @@ def with_jacobian(row: RowFunction, moving: tuple[str, ...], series: str | None 
             )
             return answer, (answer, status)
 
-        jacobian, (answer, status) = jax.jacfwd(function, has_aux=True)(jnp.zeros(ends[-1], arguments[moving[0]].dtype))
+        jacobian, (answer, status) = _jacobian_at_zero(function, ends[-1], arguments[moving[0]].dtype)
         return (answer, jacobian), status
 
     extended.__name__ = f"jacobian_of_{row.__name__.strip('_')}"

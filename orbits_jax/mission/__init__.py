@@ -32,9 +32,10 @@ from orbits_jax.mission.transfers.indirect.legs import LowThrustLeg, low_thrust_
 from orbits_jax.mission.transfers.optimal.impulsive import ImpulsiveTransfer, impulsive_transfer
 from orbits_jax.mission.transfers.optimal.low_thrust import low_thrust_transfer
 from orbits_jax.mission.transfers.optimal.low_thrust_results import LowThrustTransfer
+from orbits_jax.mission.transfers.optimal.low_thrust_window import LowThrustWindow, low_thrust_window
 from orbits_jax.mission.transfers.optimal.minimum_time import minimum_time_transfer
 from orbits_jax.mission.transfers.patched_conics import Patch, enter_sphere, leave_sphere, sphere_of_influence
-from orbits_jax.mission.transfers.porkchop import Porkchop, porkchop
+from orbits_jax.mission.transfers.porkchop import LowThrustPorkchop, Porkchop, porkchop
 from orbits_jax.mission.transfers.sims_flanagan import sims_flanagan
 from orbits_jax.mission.transfers.survey import Survey, survey
 
@@ -47,7 +48,9 @@ __all__ = [
     "HeaviestCraft",
     "ImpulsiveTransfer",
     "LowThrustLeg",
+    "LowThrustPorkchop",
     "LowThrustTransfer",
+    "LowThrustWindow",
     "Patch",
     "Porkchop",
     "PoweredFlyby",
@@ -68,6 +71,7 @@ __all__ = [
     "leave_sphere",
     "low_thrust_leg",
     "low_thrust_transfer",
+    "low_thrust_window",
     "mga",
     "mga_1dsm",
     "mima",

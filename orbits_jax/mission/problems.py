@@ -60,7 +60,7 @@ def cassini1() -> Problem:
         Problem('cassini1', 6 variables)
     """
     lower, upper = [50_544, 30, 100, 30, 400, 1000], [51_544, 400, 470, 400, 2000, 6000]
-    return mga(_CASSINI, lower, upper, free_launch=3.0, capture=_AT_SATURN, name="cassini1")
+    return mga(_CASSINI, lower, upper, free_launch=3.0, capture=_AT_SATURN, name="cassini1", resonant=False)
 
 
 def cassini2() -> Problem:

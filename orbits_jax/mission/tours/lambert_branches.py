@@ -33,7 +33,17 @@ def best_branch(r1: Array, r2: Array, tof: Array, mu: Array, v: Array, allowed: 
     return _lambert_options(argmin(jnp.where(allowed, dv, jnp.inf)))
 
 
-def best_branches(route: Route, r: Array, v: Array, tof: Array) -> dict[str, Any]:
+def _handed_on(is_resonant: Array, v_inf_out: Array, v_inf_in: Array) -> tuple[Array, Array]:
+    """A resonant leg keeps the v-infinity of the leg before it, or at the launch that of the first other leg."""
+    carried, legs = v_inf_out[-1], []
+    for leg in reversed(range(len(is_resonant) - 1)):
+        carried = jnp.where(is_resonant[leg], carried, v_inf_out[leg])
+    for resonant, out, into in zip(is_resonant, v_inf_out, v_inf_in, strict=True):
+        legs.append((jnp.where(resonant, carried, out), carried := jnp.where(resonant, carried, into)))
+    return jnp.stack([out for out, _ in legs]), jnp.stack([into for _, into in legs])
+
+
+def best_branches(route: Route, r: Array, v: Array, tof: Array, is_resonant: Array | None) -> dict[str, Any]:
     """The options of `lambert` for each leg that give the least total delta-v, by dynamic programming."""
     if route.allowed is None:
         return {}
@@ -41,6 +51,10 @@ def best_branches(route: Route, r: Array, v: Array, tof: Array) -> dict[str, Any
     arcs = lambert_all(r[:-1], r[1:], tof, route.mu_sun, route.allowed.shape[1] // 2)
     v_inf_out = jnp.where(route.allowed[..., None], arcs.v1 - v[:-1, None], jnp.nan)
     v_inf_in = arcs.v2 - v[1:, None]
+    safe_radii = route.safe_radius[1:-1]
+    if is_resonant is not None:
+        v_inf_out, v_inf_in = _handed_on(is_resonant, v_inf_out, v_inf_in)
+        safe_radii = jnp.where(is_resonant[:-1] | is_resonant[1:], 0, safe_radii)
     launch_v_inf = speed_of(v_inf_out[0])
     # Any solution that keeps within the limit on the launch v-infinity is better than one that does not.
     at_launch = route.launch_dv(launch_v_inf) + jnp.where(launch_v_inf > route.max_launch, 1e6 * launch_v_inf, 0)
@@ -52,7 +66,7 @@ def best_branches(route: Route, r: Array, v: Array, tof: Array) -> dict[str, Any
         totals = so_far + nan_to_inf(flyby_cost(excess_in, excess_out[:, None], safe_radius, mu))
         return totals.min(axis=1), jnp.stack([argmin(row) for row in totals])
 
-    flybys = v_inf_in[:-1], v_inf_out[1:], route.safe_radius[1:-1], route.mu[1:-1]
+    flybys = v_inf_in[:-1], v_inf_out[1:], safe_radii, route.mu[1:-1]
     totals, predecessors = lax.scan(add_flyby, at_launch, flybys)
     chosen = [argmin(totals + nan_to_inf(route.arrival_dv(speed_of(v_inf_in[-1]))))]
     for predecessor in predecessors[::-1]:

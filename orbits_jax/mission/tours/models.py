@@ -22,6 +22,7 @@ from orbits_jax.mission.itinerary import MANOEUVRE
 from orbits_jax.mission.problem import Problem
 from orbits_jax.mission.tours.bounds import with_safe_radii
 from orbits_jax.mission.tours.flybys import flyby_cost
+from orbits_jax.mission.tours.resonances import periods_of
 from orbits_jax.mission.tours.route import Route, route_of
 from orbits_jax.mission.tours.tour_problem import Model, TourProblem
 from orbits_jax.mission.tours.trajectories import Events, Legs, mga_1dsm_events, mga_events, unit_vector
@@ -91,6 +92,7 @@ def _problem(
     max_revs: Any,
     arrival: str,
     min_periapsis: Any,
+    resonant: bool = False,
     **limits: Any,
 ) -> Problem:
     if isinstance(bodies, str) or len(bodies) < 2:
@@ -116,6 +118,8 @@ def _problem(
         **{key: np.inf if limit is None else as_positive(key, limit) for key, limit in limits.items()},
     )
     lower, upper = map(_with_launch_mjd, ("lower", "upper"), bounds)
+    if resonant:
+        route = route._replace(periods=periods_of(sequence, np.ravel(plain("lower", lower))[:1].sum()))
     problem: Any = TourProblem(model, sequence, route, lower, upper, name or "-".join(body.name for body in sequence))
     problem.free_launch, problem.capture = free_launch, capture
     size = 1 + legs if model is _MGA else 2 + 4 * legs
@@ -142,6 +146,7 @@ def mga(
     max_days: float | None = None,
     arrival: str = "rendezvous",
     min_periapsis: Mapping[str, float] | None = None,
+    resonant: bool = True,
 ) -> Problem:
     """Define a multiple gravity assist (MGA) trajectory, with impulses only at the bodies, as a problem to minimise.
 
@@ -165,6 +170,9 @@ def mga(
         arrival: "rendezvous", or "flyby" if the spacecraft only passes the last body, which then costs nothing.
         min_periapsis: Lowest periapsis radius of a flyby, in km from the centre, by the name of the body, such as
             `{"jupiter": 3e5}`. By default it is the body's `safe_radius`: 1.1 radii for a planet, but 9 for Jupiter.
+        resonant: Whether a leg that returns to its own body within 1.5 days of a whole number of the body's periods may
+            be a resonant return, if that costs less than Lambert's arc. It then takes just that number of periods, in
+            up to six revolutions, and leaves in the direction that suits its two flybys best.
 
     Returns:
         A `Problem`, to be minimised with `search`. Its cost is NaN for a trajectory that exceeds a limit, or that has a
@@ -181,7 +189,7 @@ def mga(
     """
     limits = {"max_launch": max_launch, "max_days": max_days}
     return _problem(
-        _MGA, bodies, (lower, upper), name, free_launch, capture, max_revs, arrival, min_periapsis, **limits
+        _MGA, bodies, (lower, upper), name, free_launch, capture, max_revs, arrival, min_periapsis, resonant, **limits
     )
 
 

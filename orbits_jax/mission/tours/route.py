@@ -30,6 +30,7 @@ class Route(NamedTuple):
     max_days: Any = np.inf
     penalties: Any = None  # in GTOP's problems, km/s for each km by which a flyby is below its safe radius
     stops: Any = 1.0  # 0 if the spacecraft flies by the last body
+    periods: Any = None  # for each leg that may be a resonant return, its body's period in days; None for the others
 
     def states(self, mjd: Array) -> State:
         """The state of each body, at its own date."""

@@ -9,8 +9,10 @@ from jax import Array, lax
 
 from orbits_jax.astro.units import DAY_S
 from orbits_jax.core.floats import safe_sqrt
+from orbits_jax.core.vector import select
 from orbits_jax.mission.tours.flybys import flyby
-from orbits_jax.mission.tours.lambert_branches import best_branch, best_branches
+from orbits_jax.mission.tours.lambert_branches import best_branch, best_branches, nan_to_inf
+from orbits_jax.mission.tours.resonances import snapped, with_resonances
 from orbits_jax.mission.tours.route import Route, speed_of
 from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.lambert.transfers import lambert
@@ -50,11 +52,34 @@ def unit_vector(u: Array, w: Array) -> Array:
 
 
 def mga_events(route: Route, launch: Array, days: Array, flybys: Callable[..., tuple[Array, Array]]) -> Events:
-    """Lambert arcs join the bodies. `flybys` gives the delta-v and the penalty of joining each pair of arcs."""
+    """Lambert arcs or resonant returns join the bodies. `flybys` gives the delta-v and the penalty of joining two."""
+    by_lambert = _mga_events(route, launch, days, flybys, None)
+    if route.periods is None:
+        return by_lambert
+    whole_days, is_resonant = snapped(route, days)
+
+    def cheaper() -> Events:
+        resonant = _mga_events(route, launch, whole_days, flybys, is_resonant)
+        is_allowed = by_lambert.launch_v_inf <= jnp.maximum(route.max_launch, resonant.launch_v_inf)
+        return select(is_allowed & (by_lambert.dv.sum() <= nan_to_inf(resonant.dv.sum())), by_lambert, resonant)
+
+    return lax.cond(is_resonant.any(), cheaper, lambda: by_lambert)
+
+
+def _mga_events(
+    route: Route, launch: Array, days: Array, flybys: Callable[..., Any], is_resonant: Array | None
+) -> Events:
     mjd = jnp.stack(dates_of(launch, days))
     r, v = route.states(mjd)
-    options = {} if route.prograde is None else {"prograde": route.prograde}
-    v1, v2 = lambert(r[:-1], r[1:], days * DAY_S, route.mu_sun, **options, **best_branches(route, r, v, days * DAY_S))
+    # Lambert's problem is singular on a resonant leg, so that is given another, whose answer is not used.
+    ends = r[1:] if is_resonant is None else jnp.where(is_resonant[:, None], 10 * DAY_S * v[:-1] + r[:-1], r[1:])
+    options = best_branches(route, r, v, days * DAY_S, is_resonant)
+    options |= {} if route.prograde is None else {"prograde": route.prograde}
+    if is_resonant is not None and "revs" in options:
+        options["revs"] = jnp.where(is_resonant, 0, options["revs"])
+    v1, v2 = lambert(r[:-1], ends, days * DAY_S, route.mu_sun, **options)
+    if is_resonant is not None:
+        v1, v2 = with_resonances(route, State(r, v), days, is_resonant, v1, v2)
     v_inf_out, v_inf_in = v1 - v[:-1], v2 - v[1:]
     launch_v_inf = speed_of(v_inf_out[0])
     flyby_dv, penalty = flybys(route, v_inf_in[:-1], v_inf_out[1:])

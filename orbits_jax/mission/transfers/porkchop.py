@@ -1,8 +1,9 @@
-"""The data of a porkchop plot: a Lambert transfer for every pair of departure and arrival dates."""
+"""The data of a porkchop plot: a Lambert transfer, or a low-thrust one, for every pair of departure and arrival dates."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, overload
 
 import jax.numpy as jnp
 from jax import Array
@@ -16,6 +17,7 @@ from orbits_jax.bodies.systems import require_different_planets
 from orbits_jax.core.arguments import VECTOR, ArrayLike, row_function
 from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.core.vector import Vector
+from orbits_jax.mission.transfers.indirect.revolutions import best_leg, craft_of
 from orbits_jax.twobody.lambert.transfers import lambert
 
 
@@ -36,15 +38,62 @@ class Porkchop(NamedTuple):
     arrive_mjd: Array
 
 
+class LowThrustPorkchop(NamedTuple):
+    """The grid of `m` by `n` dates that `porkchop` gives with `low_thrust`, and `plot.porkchop` draws.
+
+    Attributes:
+        final_mass: Mass at arrival, in kg, shape `(m, n)`. It is NaN where the status is not `OK`.
+        revs: Number of complete revolutions about the Sun, shape `(m, n)`, or -1 where there is no transfer.
+        status: As for `low_thrust_leg`, shape `(m, n)`. It is `BAD_INPUT` for over three complete revolutions.
+        depart_mjd: Departure dates, as MJDs (TDB), shape `(m,)`.
+        arrive_mjd: Arrival dates, as MJDs (TDB), shape `(n,)`.
+    """
+
+    final_mass: Array
+    revs: Array
+    status: Array
+    depart_mjd: Array
+    arrive_mjd: Array
+
+
 @row_function(v1=VECTOR, origin_v=VECTOR, v2=VECTOR, target_v=VECTOR)
 def _c3_and_v_inf(v1: Array, origin_v: Array, v2: Array, target_v: Array) -> tuple[tuple[Array, Array], Array]:
     c3 = Vector.of(v1 - origin_v).squared()
     return (c3, safe_sqrt(Vector.of(v2 - target_v).squared())), ~jnp.isnan(c3)
 
 
+@overload
 def porkchop(
-    origin: Body | str, target: Body | str, depart_mjd: DateLike, arrive_mjd: DateLike, **lambert_options: ArrayLike
-) -> Porkchop:
+    origin: Body | str,
+    target: Body | str,
+    depart_mjd: DateLike,
+    arrive_mjd: DateLike,
+    *,
+    low_thrust: None = None,
+    **lambert_options: ArrayLike,
+) -> Porkchop: ...
+
+
+@overload
+def porkchop(
+    origin: Body | str,
+    target: Body | str,
+    depart_mjd: DateLike,
+    arrive_mjd: DateLike,
+    *,
+    low_thrust: Sequence[ArrayLike],
+) -> LowThrustPorkchop: ...
+
+
+def porkchop(
+    origin: Body | str,
+    target: Body | str,
+    depart_mjd: DateLike,
+    arrive_mjd: DateLike,
+    *,
+    low_thrust: Sequence[ArrayLike] | None = None,
+    **lambert_options: ArrayLike,
+) -> Porkchop | LowThrustPorkchop:
     """Compute the departure C3 and the arrival v-infinity of the Lambert transfer for every pair of dates.
 
     Args:
@@ -52,12 +101,15 @@ def porkchop(
         target: The arrival body, or the name of a planet.
         depart_mjd: Departure dates, shape `(m,)`: MJDs (TDB), or dates of any kind that `io.mjd_of` takes.
         arrive_mjd: Arrival dates, shape `(n,)`, likewise.
+        low_thrust: The initial mass in kg, the maximum thrust in kN and the exhaust speed in km/s. With these, each
+            pair of dates is priced by `low_thrust_leg` instead, with no v-infinity at either end, and with the best
+            number of revolutions. That takes some tens of milliseconds for each pair.
         **lambert_options: Keyword arguments of `lambert`: `revs`, `prograde`, `long_period` and `normal`. By default
             the transfer is prograde, and makes no complete revolution.
 
     Returns:
         A `Porkchop`, whose grids have shape `(m, n)`. They are NaN where Lambert's problem has no solution, as when the
-        arrival is not after the departure.
+        arrival is not after the departure. With `low_thrust` it is a `LowThrustPorkchop`.
 
     Raises:
         ValueError: If a body is unknown, the two stay with the same planet, as the Earth and the Moon do, the dates
@@ -75,6 +127,11 @@ def porkchop(
         )
     require_different_planets(origin, target)
     start, end = as_body(origin).state(depart[:, None]), as_body(target).state(arrive)
-    v1, v2 = lambert(start.r, end.r, (arrive - depart[:, None]) * DAY_S, MU_SUN, **lambert_options)
+    tof = (arrive - depart[:, None]) * DAY_S
+    if low_thrust is not None:
+        if lambert_options:
+            raise ValueError(f"`{min(lambert_options)}=` is for Lambert transfers, and does not go with `low_thrust=`")
+        return LowThrustPorkchop(*best_leg(start, end, tof, craft_of(low_thrust)), depart, arrive)
+    v1, v2 = lambert(start.r, end.r, tof, MU_SUN, **lambert_options)
     c3, arrival_speed = _c3_and_v_inf(v1, start.v, v2, end.v)
     return Porkchop(c3, arrival_speed, depart, arrive)

@@ -1,7 +1,8 @@
-"""The Lambert transfer of least delta-v to each body of a catalogue."""
+"""The Lambert or low-thrust transfer of least delta-v to each body of a catalogue."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,18 +20,21 @@ from orbits_jax.bodies.catalogues import SmallBodies, as_small_bodies, two_body_
 from orbits_jax.bodies.conics import as_body
 from orbits_jax.core.arguments import ArrayLike, require_count
 from orbits_jax.core.devices import is_on_a_cpu, rows_at_once
+from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.core.vector import Vector, select
 from orbits_jax.io.catalog import Catalog
 from orbits_jax.kernels import kernel
 from orbits_jax.mission.progress import progress_bar
 from orbits_jax.mission.text_tables import ROWS_SHOWN, table
+from orbits_jax.mission.transfers.indirect.revolutions import best_leg, counts_of, craft_of, undecided_legs
 from orbits_jax.twobody.lambert.transfers import lambert
 from orbits_jax.twobody.state import State
 
 MAX_CELLS = 5_000_000
 # The Lambert problems of one launch, which takes a few tenths of a second. Between two, the user can interrupt.
 _SOLVES_ON_A_CPU, _SOLVES_ON_A_GPU = 2**23, 2**28
+_LEGS_ON_A_CPU = 256  # and the same for low thrust, which takes a second or two
 _HEADINGS = "body", "delta-v (km/s)", "departure", "flight (days)", "C3 (km^2/s^2)", "arrival v-infinity (km/s)"
 
 
@@ -42,7 +46,8 @@ class Survey(NamedTuple):
 
     Attributes:
         names: Name of the body.
-        cost: Delta-v, in km/s: the departure v-infinity, plus the arrival v-infinity for a rendezvous.
+        cost: Delta-v, in km/s: the departure v-infinity, plus the arrival v-infinity for a rendezvous. With low
+            thrust it is the engine's, and the final mass is the initial one times `exp(-cost / exhaust_speed)`.
         depart_mjd: Departure date, as an MJD (TDB).
         flight_days: Time of flight, in days.
         c3: Characteristic energy at departure, the square of the v-infinity, in km^2/s^2.
@@ -153,6 +158,47 @@ def _cells(origin: Body, depart_mjd: DateLike, flight_days: ArrayLike, max_revs:
     return _Cells(depart[i], days[j], State(start.r[i], start.v[i]), is_later, revs, long_period)
 
 
+def _by_lambert(bodies: SmallBodies, cells: _Cells, flyby: bool, show: Any) -> np.ndarray:
+    """The fields of `Survey` from `cost` to `revs`."""
+    solves = _SOLVES_ON_A_CPU if is_on_a_cpu() else _SOLVES_ON_A_GPU
+    chunk = min(max(solves // len(cells.days), 64), rows_at_once(2**16))
+    # A row searches one part of the grid for one body, so that even a few bodies fill a GPU.
+    count = int(np.clip(rows_at_once(1) // np.clip(len(bodies), 1, chunk), 1, len(cells.days)))
+    parts = jax.device_put(_in_parts(cells, count))
+    found = np.empty((6, len(bodies)))
+    for first in range(0, len(bodies), chunk):
+        some = bodies[first : first + chunk]
+        of_parts = np.asarray(_best_of_each_part(some.r, some.v, some.epoch_mjd, parts, flyby=flyby))
+        best_part = np.nan_to_num(of_parts[0], nan=np.inf).argmin(axis=0)
+        found[:, first : first + chunk] = of_parts[:, best_part, np.arange(len(some))]
+        show((first + chunk) / len(bodies), "")
+    return found
+
+
+def _by_low_thrust(bodies: SmallBodies, cells: _Cells, craft: tuple[float, ...], show: Any) -> np.ndarray:
+    """The same fields. A launch has a fixed number of legs, whichever bodies those go to."""
+    (rows,), (mass, _, exhaust_speed) = np.nonzero(bodies.status == Status.OK), craft
+    total, chunk = len(rows) * len(cells.days), rows_at_once(_LEGS_ON_A_CPU)
+    found, counts = np.full((6, len(bodies)), np.nan), np.zeros(len(Status), int)
+    for first in range(0, total, chunk):
+        row, cell = np.divmod(np.minimum(np.arange(first, first + chunk), total - 1), len(cells.days))
+        some, depart, days = bodies[rows[row]], cells.depart_mjd[cell], cells.days[cell]
+        start, end = (
+            State(*(x[cell] for x in cells.start)),
+            two_body_state(some.r, some.v, some.epoch_mjd, depart + days),
+        )
+        legs = jax.device_get(best_leg(start, end, np.where(np.arange(chunk) < total - first, days * DAY_S, 0), craft))
+        counts += counts_of(legs.status[: total - first])
+        costs = exhaust_speed * np.log(mass / legs.final_mass)
+        for k in np.flatnonzero(legs.status == Status.OK):
+            if not costs[k] >= found[0, rows[row[k]]]:
+                found[:, rows[row[k]]] = costs[k], depart[k], days[k], 0, 0, legs.revs[k]
+        show((first + chunk) / total, "")
+    if words := undecided_legs(counts):
+        note(words)
+    return found
+
+
 def survey(
     origin: Body | str,
     bodies: SmallBodies | Catalog,
@@ -162,6 +208,7 @@ def survey(
     flyby: bool = False,
     max_revs: int = 0,
     progress: bool | None = None,
+    low_thrust: Sequence[ArrayLike] | None = None,
 ) -> Survey:
     """Find the prograde Lambert transfer of least delta-v to each body of a catalogue, on a grid of dates.
 
@@ -178,6 +225,9 @@ def survey(
             arrival v-infinity is added.
         max_revs: Most complete revolutions that a transfer may make.
         progress: Whether to show a progress bar. By default one is shown on a terminal.
+        low_thrust: The initial mass in kg, the maximum thrust in kN and the exhaust speed in km/s. With these, each
+            transfer is a `low_thrust_leg`, with no v-infinity at either end, and with the best number of revolutions up
+            to 3. Each takes milliseconds, so use a short list of bodies and a coarse grid.
 
     Returns:
         A `Survey`, with a row for each body. A body with no transfer has NaN and a status.
@@ -196,21 +246,15 @@ def survey(
         mars: 6.3 km/s, departing on MJD 59055
     """
     require_count("max_revs", max_revs, 0)
+    if low_thrust is not None and (flyby or max_revs):
+        raise ValueError("`flyby=` and `max_revs=` are for Lambert transfers, and do not go with `low_thrust=`")
     bodies = as_small_bodies(bodies)
     cells = _cells(as_body(origin), depart_mjd, flight_days, max_revs)
-    solves = _SOLVES_ON_A_CPU if is_on_a_cpu() else _SOLVES_ON_A_GPU
-    chunk = min(max(solves // len(cells.days), 64), rows_at_once(2**16))
-    # A row searches one part of the grid for one body, so that even a few bodies fill a GPU.
-    count = int(np.clip(rows_at_once(1) // np.clip(len(bodies), 1, chunk), 1, len(cells.days)))
-    parts = jax.device_put(_in_parts(cells, count))
-    found = np.empty((6, len(bodies)))
     with progress_bar("survey", progress) as show:
-        for first in range(0, len(bodies), chunk):
-            some = bodies[first : first + chunk]
-            of_parts = np.asarray(_best_of_each_part(some.r, some.v, some.epoch_mjd, parts, flyby=bool(flyby)))
-            best_part = np.nan_to_num(of_parts[0], nan=np.inf).argmin(axis=0)
-            found[:, first : first + chunk] = of_parts[:, best_part, np.arange(len(some))]
-            show((first + chunk) / len(bodies), "")
+        if low_thrust is None:
+            found = _by_lambert(bodies, cells, bool(flyby), show)
+        else:
+            found = _by_low_thrust(bodies, cells, craft_of(low_thrust), show)
     cost, depart, days, c3, arrival_speed, revs = found
     status = np.where((bodies.status == Status.OK) & np.isnan(cost), Status.NO_SOLUTION, bodies.status)
     revs = np.nan_to_num(revs, nan=-1).astype(int)

@@ -1,8 +1,8 @@
 """The extremals of a low-thrust transfer: its Hamiltonian, and their integration over the true longitude.
 
 Units are canonical. The state is p, f, g, h, k, the time and the delta-v. The costates are those of the five elements,
-of the true longitude, and of the delta-v, which starts at 1 if propellant is to be saved. The engine is on where the primer vector is longer than
-that last costate, and the switch is smoothed over a width of the primer vector.
+of the true longitude, and of the delta-v, which starts at 1 if propellant is to be saved. The engine is on where the
+primer vector is longer than that last costate, and the switch is smoothed over a width of the primer vector.
 """
 
 from typing import Any, NamedTuple

@@ -47,9 +47,7 @@ def _leg_of(r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array
     speed = jnp.sqrt(numbers["mu"] / length)
     states = [(Vector.of(r) / length, Vector.of(v) / speed) for r, v in ((r1, v1), (r2, v2))]
     axes = reference_axes(states[0][0], *(r.cross(v) for r, v in states))
-    first, last = (
-        to_equinoctial(*(jnp.stack([x.dot(axis) for axis in axes]) for x in state), 1.0) for state in states
-    )
+    first, last = (to_equinoctial(*(jnp.stack([x.dot(axis) for axis in axes]) for x in state), 1.0) for state in states)
     revs = numbers["revs"]
     leg = Leg(
         start=jnp.stack(first[:5]),
@@ -66,22 +64,18 @@ def _leg_of(r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array
 
 class _Found(NamedTuple):
     s: Array  # the continuation's parameter
-    correction: Array  # to the delta-v, for a sharp switch and a finer integration
+    dv: Array
+    excess: Array  # the part of that which the smoothing costs
     status: Array
 
 
 @kernel(r1=1, v1=1, r2=1, v2=1, numbers=0)
 def _searched(r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array]) -> tuple[Any, bool]:
     leg, is_valid = _leg_of(r1, v1, r2, v2, numbers)
-    path = path_of(leg)
-    found, status = solution_of(path, is_valid)
-    is_ok = status == Status.OK
-    mesh_error = path.residuals(found.costates, found.s, jnp.where(is_ok, 3 * FINAL_STEPS, 0))[1].corrected_dv - found.dv
-    is_resolved = abs(mesh_error) * leg.per_exhaust_speed < MESH_TOLERANCE
-    is_spent = found.dv * leg.per_exhaust_speed > -np.log(1 - MAX_PROPELLANT)
-    status = jnp.where(is_ok & ~is_resolved, np.int32(Status.NOT_CONVERGED), status)
-    status = jnp.where(is_ok & is_spent, np.int32(Status.NO_SOLUTION), status)
-    return (found.costates, _Found(found.s, mesh_error - found.trend.excess, status)), True
+    found, status = solution_of(path_of(leg), is_valid)
+    is_spent = (status == Status.OK) & (found.dv * leg.per_exhaust_speed > -np.log(1 - MAX_PROPELLANT))
+    status = jnp.where(is_spent, np.int32(Status.NO_SOLUTION), status)
+    return (found.costates, _Found(found.s, found.dv, found.trend.excess, status)), True
 
 
 def _misses(problem: tuple[Path, Array], costates: Array) -> Array:
@@ -98,11 +92,13 @@ def _inverse_jacobian(problem: tuple[Path, Array], costates: Array) -> Array:
 def _final_mass(
     r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array], costates: Array, found: _Found
 ) -> tuple[Array, Array]:
-    """With the implicit derivatives of the costates."""
+    """From a finer integration, with the implicit derivatives of the costates. It has no answer if that differs much."""
     path = path_of(_leg_of(r1, v1, r2, v2, numbers)[0])
     costates = implicit_roots(_misses, _inverse_jacobian, (path, found.s), costates)
-    dv = path.residuals(costates, found.s, FINAL_STEPS)[1].corrected_dv + found.correction
-    return numbers["start_mass"] * jnp.exp(-jnp.maximum(dv, 0) * path.leg.per_exhaust_speed), found.status == Status.OK
+    dv = path.residuals(costates, found.s, 3 * FINAL_STEPS)[1].corrected_dv
+    is_resolved = abs(dv - found.dv) * path.leg.per_exhaust_speed < MESH_TOLERANCE
+    mass = numbers["start_mass"] * jnp.exp(-jnp.maximum(dv - found.excess, 0) * path.leg.per_exhaust_speed)
+    return mass, (found.status == Status.OK) & is_resolved
 
 
 @batch_function(
@@ -110,12 +106,23 @@ def _final_mass(
     **dict.fromkeys(("tof", "start_mass", "max_thrust", "exhaust_speed", "mu", "revs"), SCALAR),
 )
 def _legs(
-    r1: Any, v1: Any, r2: Any, v2: Any, tof: Any, start_mass: Any, max_thrust: Any, exhaust_speed: Any, mu: Any, revs: Any
+    r1: Any,
+    v1: Any,
+    r2: Any,
+    v2: Any,
+    tof: Any,
+    start_mass: Any,
+    max_thrust: Any,
+    exhaust_speed: Any,
+    mu: Any,
+    revs: Any,
 ) -> LowThrustLeg:
     numbers = dict(tof=tof, start_mass=start_mass, max_thrust=max_thrust, exhaust_speed=exhaust_speed, mu=mu, revs=revs)
     rows = jax.tree.map(jnp.float64, (r1, v1, r2, v2, numbers))
     costates, found = _searched(*lax.stop_gradient(rows))
-    return LowThrustLeg(_final_mass(*rows, costates, found), found.status)
+    mass = _final_mass(*rows, costates, found)
+    is_unresolved = (found.status == Status.OK) & jnp.isnan(mass)
+    return LowThrustLeg(mass, jnp.where(is_unresolved, np.int32(Status.NOT_CONVERGED), found.status))
 
 
 def low_thrust_leg(
@@ -131,9 +138,10 @@ def low_thrust_leg(
 ) -> LowThrustLeg:
     """The greatest final mass of a low-thrust rendezvous in a fixed time, for each of a batch of legs.
 
-    It solves the problem of `low_thrust_transfer` by Pontryagin's principle, with no guess, and gives only the mass. That
-    is a local optimum, good to about 1e-4. It is made for legs of up to about two revolutions, and works under `jit`,
-    `vmap` and `grad`. The central body is a point. Any consistent units will do: with km, s and kg, thrust is in kN.
+    It solves the problem of `low_thrust_transfer` by Pontryagin's principle, with no guess, and gives only the mass.
+    That is a local optimum, good to about 1e-4. It is made for legs of up to about two revolutions, and works under
+    `jit`, `vmap` and `grad`. The central body is a point. Any consistent units will do: with km, s and kg, thrust is in
+    kN.
 
     Args:
         start: Initial position and velocity, each of shape `(..., 3)`.
@@ -147,8 +155,8 @@ def low_thrust_leg(
 
     Returns:
         A `LowThrustLeg`. The status is `NO_SOLUTION` where the engine cannot do it in that time and with those
-        revolutions, `NOT_CONVERGED` where the solver failed to decide, and `BAD_INPUT` where a number is out of range or
-        a state has no angular momentum.
+        revolutions, `NOT_CONVERGED` where the solver failed to decide, and `BAD_INPUT` where a number is out of range
+        or a state has no angular momentum.
 
     Raises:
         ValueError: If an argument has the wrong shape.

@@ -24,6 +24,7 @@ from orbits_jax.twobody.state import State
 WIDTH = 3e-3  # of the primer vector, below which the thrust fades instead of reversing at once
 ALWAYS_ON = -1e3  # as the costate of the delta-v
 SCALES = np.array([2, 1.6, 1.6, 0.35, 0.35])  # about how far a unit of delta-v moves each element
+FINE = 4.0  # times the steps of the search
 MOST_ITERATIONS, MOST_ROUNDS = 60, 8
 
 
@@ -33,19 +34,14 @@ class Task(NamedTuple):
     leg: Leg  # whose `goal` has no time, and whose `sweep` is an estimate
     target: State  # at the start
     is_rendezvous: Any
+    costates: Any  # an estimate of those of the elements
+
+    def scales(self) -> Array:
+        return jnp.append(SCALES * jnp.append(self.leg.start[0], jnp.ones(4)), jnp.maximum(self.leg.sweep, 1))
 
     def extremal(self, z: Any) -> tuple[Leg, Array]:
         """The leg and the initial costates. `z` has those, scaled, and the logarithm of the transfer angle."""
-        scales = jnp.append(SCALES * jnp.append(self.leg.start[0], jnp.ones(4)), jnp.maximum(self.leg.sweep, 1))
-        return self.leg._replace(sweep=jnp.exp(z[6])), jnp.append(z[:6] / scales, ALWAYS_ON)
-
-    @property
-    def misses(self) -> Any:
-        return _misses(self.leg.start, self.leg.goal)
-
-
-def _misses(elements: Array, goal: Array) -> Array:
-    return jnp.append(jnp.log(elements[0] / goal[0]), elements[1:5] - goal[1:5]) / SCALES
+        return self.leg._replace(sweep=jnp.exp(z[6])), jnp.append(z[:6] / self.scales(), ALWAYS_ON)
 
 
 def _residuals(task: Task, z: Array, steps: Array) -> tuple[Array, Array]:
@@ -53,12 +49,13 @@ def _residuals(task: Task, z: Array, steps: Array) -> tuple[Array, Array]:
     leg, costates = task.extremal(z)
     y, turns = end_of(leg, costates, jnp.float64(WIDTH), steps, end_step=1.0), jnp.maximum(task.leg.sweep, 1)
     target = Vector.of(propagate(*task.target, y[TIME], 1.0).r)
-    x, y_ = (target.dot(axis) for axis in equinoctial_axes(leg.goal[3], leg.goal[4], jnp.float64(1)))
+    along_f, along_g = (target.dot(axis) for axis in equinoctial_axes(leg.goal[3], leg.goal[4], jnp.float64(1)))
     cos, sin = jnp.cos(leg.longitude + leg.sweep), jnp.sin(leg.longitude + leg.sweep)
-    lead = jnp.arctan2(x * sin - y_ * cos, x * cos + y_ * sin)
+    lead = jnp.arctan2(along_f * sin - along_g * cos, along_f * cos + along_g * sin)
     dv = jnp.minimum(leg.acceleration * task.leg.sweep, 1)  # the size of the transfer
     last = jnp.where(task.is_rendezvous, lead / (turns * dv), 0.1 * y[12] * turns)
-    return jnp.hstack([_misses(y, leg.goal) / dv, last, (z[:6] @ z[:6] - 1) / 2]), y[TIME]
+    misses = jnp.append(jnp.log(y[0] / leg.goal[0]), y[1:5] - leg.goal[1:5]) / SCALES
+    return jnp.hstack([misses / dv, last, (z[:6] @ z[:6] - 1) / 2]), y[TIME]
 
 
 class _Iterate(NamedTuple):
@@ -89,7 +86,9 @@ def _roots(task: Task, z: Array, steps_per_radian: Array) -> tuple[tuple[Array, 
         return select(is_better, trial, best), damping * jnp.where(is_better, 0.45, 3), count + 1
 
     def goes_on(now: tuple[_Iterate, Array, Array]) -> Array:
-        return (now[0].size > 1e-9) & (now[1] < 300) & (now[2] < jnp.where(now[0].size < 0.03, 1, 0.4) * MOST_ITERATIONS)
+        return (
+            (now[0].size > 1e-9) & (now[1] < 300) & (now[2] < jnp.where(now[0].size < 0.03, 1, 0.4) * MOST_ITERATIONS)
+        )
 
     first = _Iterate(z, jnp.float64(jnp.inf), jnp.float64(0), jnp.zeros(7), jnp.zeros((7, 7)))
     best = lax.while_loop(goes_on, iterate, (first, jnp.float64(1), jnp.int32(0)))[0]
@@ -134,13 +133,14 @@ def _scattered(roots: list[Root], count: int, rng: np.random.Generator) -> np.nd
 def searched(task: Task) -> list[Root]:
     """The quickest few roots, on a fine mesh. It goes on until two rounds in a row have found none quicker."""
     rng, count = np.random.default_rng(0), 32 * int(np.clip(200 / task.leg.sweep, 1, 4))
-    steepest = np.append(task.misses / (np.linalg.norm(task.misses) + 1e-300), 0)
+    estimate = np.append(task.costates, 0) * np.asarray(task.scales())
+    estimate /= np.linalg.norm(estimate) + 1e-300
     roots, times = list[Root](), [np.inf, np.inf]
     for _ in range(MOST_ROUNDS):
         noise = rng.normal(size=(count, 6)) * rng.uniform(0, 1, (count, 1)) ** 2
         widest = 0.25 + 0.6 * task.is_rendezvous + 0.5 * (task.leg.sweep < 20)
         sweeps = np.log(task.leg.sweep) + widest * rng.uniform(-1, 1, count)
-        starts = np.column_stack([steepest + noise, sweeps])
+        starts = np.column_stack([estimate + noise, sweeps])
         if roots:
             starts[count // 4 :] = _scattered(roots, count - count // 4, rng)
         roots = _distinct(roots + roots_near(task, starts))
@@ -148,9 +148,6 @@ def searched(task: Task) -> list[Root]:
         if times[-3] < times[-1] * (1 + 2e-4) < np.inf:
             break
     return roots and roots_near(task, [root.z for root in roots[:8]], FINE)
-
-
-FINE = 4.0  # times the steps of the search
 
 
 class Samples(NamedTuple):

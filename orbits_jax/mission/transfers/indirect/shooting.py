@@ -124,7 +124,9 @@ def _newton_from(path: Path, solved: Solution, s: Array) -> _Newton:
     return _Newton(s, predicted, jnp.float64(jnp.inf), jnp.zeros(6), jnp.int32(0))
 
 
-def _status_of(path: Path, solved: Solution, is_solved: Array, is_stuck: Array, was_solved: Array, last_s: Array) -> Array:
+def _status_of(
+    path: Path, solved: Solution, is_solved: Array, is_stuck: Array, was_solved: Array, last_s: Array
+) -> Array:
     """`was_solved` says whether `solved` holds for the present number of integration steps."""
     width = path.width(solved.s)
     waste = abs(solved.trend.of_dv) * width * path.leg.per_exhaust_speed
@@ -168,7 +170,9 @@ def solution_of(path: Path, is_valid: Array) -> tuple[Solution, Array]:
     def phase(known: tuple[Solution, Array], settings: Any) -> tuple[tuple[Solution, Array], None]:
         solved, status = known
         status = jnp.where(status == Status.OK, np.int32(_RUNNING), status)
-        first = _Progress(solved, status, _newton_from(path, solved, jnp.maximum(solved.s, 0)), zero + 0.5, jnp.int32(0))
+        first = _Progress(
+            solved, status, _newton_from(path, solved, jnp.maximum(solved.s, 0)), zero + 0.5, jnp.int32(0)
+        )
         last = lax.while_loop(lambda now: now.status == _RUNNING, lambda now: _iterated(path, now, *settings), first)
         return (last.solved, last.status), None
 

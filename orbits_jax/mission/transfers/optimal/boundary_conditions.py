@@ -46,6 +46,7 @@ class Boundary(NamedTuple):
     length_unit: float  # in the caller's units, as are `speed_unit` and `given_tof`
     speed_unit: float
     given_tof: float
+    floor: float = 0.0  # the least radius that impulses may lead to, in canonical units
 
     @property
     def time_unit(self) -> float:

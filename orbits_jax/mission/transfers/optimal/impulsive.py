@@ -12,11 +12,18 @@ from orbits_jax.core.devices import on_the_cpu
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.mission.text_tables import table
-from orbits_jax.mission.transfers.optimal.boundary_conditions import Boundary, Orbits, boundary_of, report_failure
+from orbits_jax.mission.transfers.optimal.boundary_conditions import (
+    Boundary,
+    Orbits,
+    boundary_of,
+    floor_of,
+    report_failure,
+)
 from orbits_jax.mission.transfers.optimal.impulsive_guesses import Impulses, guesses
 from orbits_jax.mission.transfers.optimal.impulsive_stages import (
     corrected,
     final_state,
+    least_radius_of,
     miss_of,
     primer_history,
     refined,
@@ -62,6 +69,17 @@ class ImpulsiveTransfer(NamedTuple):
     miss: np.ndarray
     orbits: Orbits
 
+    @property
+    def least_radius(self) -> float:
+        """The least distance from the centre during the transfer, or NaN if none was found."""
+        if self.status != Status.OK:
+            return np.nan
+        (r, v), _, mu = self.orbits
+        length = float(np.linalg.norm(r))
+        speed = (mu / length) ** 0.5
+        *times, tof = np.r_[self.times, self.path_times[-1]] * speed / length
+        return length * least_radius_of(State(r / length, v / speed), np.array(times), self.dv / speed, tof)
+
     def __str__(self) -> str:
         if self.status != Status.OK:
             return f"no transfer: {self.cause}"
@@ -71,13 +89,21 @@ class ImpulsiveTransfer(NamedTuple):
         ]
         rows.append(["total", *[""] * 4, f"{self.cost:.7g}"])
         peak = np.linalg.norm(self.primer, axis=1).max()
-        verdict = "another impulse" if peak > 1.0005 else "no further impulse"
+        verdict = "without `min_radius=` or `impulses=` the delta-v would be lower"
+        if peak <= 1.0005:
+            verdict = "no further impulse would lower the delta-v"
         lines = [
             table(["impulse", "time", "delta-v x", "delta-v y", "delta-v z", "magnitude"], rows),
-            f"The primer vector's magnitude reaches {peak:.3f}, so {verdict} would lower the delta-v.",
-            f"The minimum radius is about {np.linalg.norm(self.path, axis=1).min():.4g}.",
+            f"The primer vector's magnitude reaches {peak:.3f}, so {verdict}.",
+            f"The minimum radius is {self.least_radius:.7g}.",
         ]
         return "\n".join(lines)
+
+
+def _is_above(floor: float, boundary: Boundary, impulses: Impulses) -> bool:
+    return not floor or least_radius_of(State(*boundary.start.reshape(2, 3)), *impulses, boundary.tof) > floor * (
+        1 - 1e-6
+    )
 
 
 def _improved(boundary: Boundary, guess: Impulses, max_impulses: int) -> tuple[Impulses, str]:
@@ -108,10 +134,13 @@ def _improved(boundary: Boundary, guess: Impulses, max_impulses: int) -> tuple[I
 def _best(boundary: Boundary, max_impulses: int) -> tuple[Impulses, Status, str, np.ndarray]:
     """The impulses, status, cause and miss. If no transfer is found, the last three are those of the last attempt."""
     miss = miss_of(boundary, _COAST)
-    if boundary.is_reached(miss, 1e-3 * TOLERANCE):
+    if boundary.is_reached(miss, 1e-3 * TOLERANCE) and _is_above(boundary.floor, boundary, _COAST):
         return _COAST, Status.OK, "", miss
     found, tried = list[Impulses](), list[Impulses]()
-    status, cause = Status.NO_SOLUTION, "no Lambert arc joins the two orbits"
+    status, cause = (
+        Status.NO_SOLUTION,
+        "no Lambert arc joins the two orbits" + " above `min_radius`" * bool(boundary.floor),
+    )
     for raw in guesses(boundary, max(max_impulses, 2)):
         guess = simplified(boundary, raw, 1e-5 * min(boundary.tof, 1))
         if len(tried) >= _MAX_GUESSES_REFINED or any(guess.cost > 1.03 * other.cost for other in found):
@@ -125,7 +154,7 @@ def _best(boundary: Boundary, max_impulses: int) -> tuple[Impulses, Status, str,
             status = Status.NO_SOLUTION
             cause = f"it needs {len(impulses.times)} impulses, and `impulses=` allows {max_impulses}"
             miss = miss_of(boundary, Impulses(impulses.times[:max_impulses], impulses.dv[:max_impulses]))
-        elif failure or not boundary.is_reached(miss, TOLERANCE):
+        elif failure or not (boundary.is_reached(miss, TOLERANCE) and _is_above(boundary.floor, boundary, impulses)):
             status = Status.NOT_CONVERGED
             cause = f"the optimiser stopped early ({failure or 'its solution fails when propagated'})"
         else:
@@ -156,12 +185,12 @@ def impulsive_transfer(
     mu: ArrayLike,
     *,
     impulses: int | None = None,
+    min_radius: ArrayLike = 0,
 ) -> ImpulsiveTransfer:
     """Find the impulsive transfer of minimum total delta-v between two states in a fixed time.
 
     It needs no initial guess. It finds the number of impulses, their times, the initial and final coasts and the number
     of revolutions. Thousands of starting points make a better minimum unlikely, but nothing proves that there is none.
-    The central body is a point mass, so check the minimum radius, which the printed result gives.
 
     Any consistent units will do. It solves one transfer and runs optimisers to their end, so it does not work under
     `jit`, `vmap` or `grad`. It needs the extra `mission`.
@@ -171,7 +200,10 @@ def impulsive_transfer(
         end: Final position and velocity, each of shape `(3,)`.
         tof: Time of flight. One number.
         mu: Gravitational parameter of the central body. One number.
-        impulses: Most impulses that may be used. The default is 6, which always suffices.
+        impulses: Most impulses that may be used. The default is 6, which always suffices unless
+            `min_radius` binds.
+        min_radius: Least distance from the centre that the spacecraft may have. By default there is no limit, and the
+            central body is a point, so check the result's `least_radius`.
 
     Returns:
         An `ImpulsiveTransfer`. If no transfer is found, its `cost` is NaN, its `status` and `cause` say why, and a
@@ -179,7 +211,8 @@ def impulsive_transfer(
 
     Raises:
         TypeError: If `start` or `end` is not a position and a velocity, or if an argument is being traced.
-        ValueError: If an argument has the wrong shape or is not finite, a number is not positive, or a position is 0.
+        ValueError: If an argument has the wrong shape or is not finite, a number is not positive, or a position is 0
+            or below `min_radius`.
 
     Example:
         With half a revolution between two circular orbits, it finds the Hohmann transfer.
@@ -194,8 +227,13 @@ def impulsive_transfer(
     max_impulses = _SUFFICIENT_IMPULSES if impulses is None else impulses
     require_count("impulses", max_impulses, 1)
     boundary = boundary_of(start, end, tof, mu)
+    floor = floor_of(min_radius, mu, boundary)
     magnified, scale = _magnified(boundary)
     best, status, cause, miss = _best(magnified, max_impulses)
+    if status == Status.OK and not _is_above(floor, boundary, best._replace(dv=best.dv / scale)):
+        lower_end = min(1, float(np.linalg.norm(boundary.end[:3])))  # which has to be strictly above the floor
+        magnified, scale = boundary._replace(floor=min(floor * (1 + 1e-8), lower_end * (1 - 3e-7))), 1.0
+        best, status, cause, miss = _best(magnified, max_impulses)
     if status != Status.OK:
         miss = miss / scale
         cause = report_failure("impulsive", cause, miss)

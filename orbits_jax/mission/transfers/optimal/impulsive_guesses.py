@@ -21,6 +21,7 @@ from orbits_jax.mission.search.basin_hopping import BasinHopping
 from orbits_jax.mission.search.objective import Objective
 from orbits_jax.mission.tours.lambert_branches import argmin, nan_to_inf
 from orbits_jax.mission.transfers.optimal.boundary_conditions import Boundary
+from orbits_jax.mission.transfers.optimal.coast_radii import least_radius
 from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.lambert.transfers import lambert
 from orbits_jax.twobody.state import State
@@ -30,6 +31,7 @@ _LAYOUTS = (0, 0), (1, 0), (0, 1), (1, 1), (2, 1), (1, 2), (2, 2)
 _VARIABLES = 19
 _WALKERS = 128
 _GUESSES_PER_LAYOUT = 4
+_COST_OF_DEPTH = 30.0  # the delta-v that is charged for each unit of radius below the floor
 
 
 class Impulses(NamedTuple):
@@ -48,9 +50,15 @@ class _Task(NamedTuple):
     tof: Any
     scale: Any  # a typical total delta-v
     used: Any  # (2, 2): whether the outer and the inner free impulse are used, on each side of the Lambert arc
+    floor: Any  # or None
+
+    def penalty(self, first: State, last: State, duration: Array) -> Array:
+        if self.floor is None:
+            return jnp.zeros_like(first.v[..., 0])
+        return _COST_OF_DEPTH * jnp.maximum(self.floor - least_radius(first, last, duration), 0)
 
 
-def _joining_arc(r: Array, v: Array, tof: Array, blend: Array) -> tuple[Array, Array]:
+def _joining_arc(task: _Task, r: Array, v: Array, tof: Array, blend: Array) -> tuple[Array, Array]:
     """The end velocities of the Lambert solution that joins two stacked states with the least delta-v.
 
     Six candidates make about as many revolutions as the two orbits would, and the seventh goes directly the other way
@@ -74,12 +82,13 @@ def _joining_arc(r: Array, v: Array, tof: Array, blend: Array) -> tuple[Array, A
     fixed_r1, fixed_r2 = fixed_r
     arcs = lambert(fixed_r1, fixed_r2, time, 1.0, **options(jnp.arange(7)))
     dv = Vector.of(arcs.v1 - fixed_v[0]).norm() + Vector.of(arcs.v2 - fixed_v[1]).norm()
+    dv += lax.stop_gradient(task).penalty(State(fixed_r1, arcs.v1), State(fixed_r2, arcs.v2), time)
     r1, r2 = r
     return lambert(r1, r2, tof, 1.0, **options(argmin(nan_to_inf(dv))))
 
 
-def _decoded(task: _Task, x: Array) -> Impulses:
-    """The transfer at a point of the unit cube.
+def _decoded(task: _Task, x: Array) -> tuple[Impulses, Array]:
+    """The transfer at a point of the unit cube, and the penalty of each coast for going below the floor.
 
     `x` holds the Lambert arc's duration, its place in the time of flight and its `blend`, and then the four times and
     the four delta-v vectors of the free impulses.
@@ -90,28 +99,33 @@ def _decoded(task: _Task, x: Array) -> Impulses:
     elapsed = jnp.stack([0 * spans, spans * x[3:5] * x[5:7], spans * x[3:5], spans])
     free_dv = (x[7:].reshape(2, 2, 3) - 0.5) * task.scale * task.used[..., None]
 
-    def coast_and_impulse(state: State, step: Any) -> tuple[State, None]:
+    def coast_and_impulse(state: State, step: Any) -> tuple[State, Array]:
         duration, dv = step
         r, v = propagate(state.r, state.v, sense * duration, 1.0)
-        return State(r, v + sense[:, None] * dv), None
+        forward = State(state.r, sense[:, None] * state.v), State(r, sense[:, None] * v)
+        return State(r, v + sense[:, None] * dv), task.penalty(*forward, duration)
 
     steps = jnp.diff(elapsed, axis=0), jnp.concatenate([free_dv, 0 * free_dv[:1]])
-    (r, v), _ = lax.scan(coast_and_impulse, task.ends, steps)
-    v1, v2 = _joining_arc(r, v, arc_time, x[2])
+    (r, v), penalties = lax.scan(coast_and_impulse, task.ends, steps)
+    v1, v2 = _joining_arc(task, r, v, arc_time, x[2])
     times = jnp.concatenate([elapsed[1:, 0], task.tof - elapsed[:0:-1, 1]])
-    return Impulses(times, jnp.vstack([free_dv[:, 0], v1 - v[0], v[1] - v2, free_dv[::-1, 1]]))
+    impulses = Impulses(times, jnp.vstack([free_dv[:, 0], v1 - v[0], v[1] - v2, free_dv[::-1, 1]]))
+    return impulses, jnp.append(penalties.ravel(), task.penalty(State(r[0], v1), State(r[1], v2), arc_time))
 
 
 @jax.jit
 @kernel(task=None, x=1)
-def _impulses(task: _Task, x: Array) -> tuple[Impulses, bool]:
-    return _decoded(task, x), True
+def _impulses(task: _Task, x: Array) -> tuple[Impulses, Array]:
+    impulses, penalties = _decoded(task, x)
+    return impulses, penalties.sum() < 1e-3 * _COST_OF_DEPTH
 
 
 @kernel(task=None, x=1, smoothing=0)
 def _cost(task: _Task, x: Array, smoothing: Array) -> tuple[Array, Array]:
     width = 0.03 * task.scale * smoothing  # over which the kink at zero delta-v is rounded off
-    cost = (safe_sqrt(Vector.of(_decoded(task, x).dv).squared() + width**2) - width).sum()
+    impulses, penalties = _decoded(task, x)
+    squares = jnp.append(Vector.of(impulses.dv).squared(), jnp.zeros(0) if task.floor is None else penalties**2)
+    cost = (safe_sqrt(squares + width**2) - width).sum()
     return cost, ~jnp.isnan(cost)
 
 
@@ -128,7 +142,7 @@ def _best_of_layout(task: _Task, rng: np.random.Generator, stages: int) -> list[
     _, distinct = np.unique(np.log(archive.cost + 1e-300).round(3), return_index=True)
     x = np.resize(archive.x[distinct], (_GUESSES_PER_LAYOUT, _VARIABLES))
     times, dv = jax.device_get(_impulses(task, x))
-    return list(map(Impulses, times, dv))[: len(distinct)]
+    return [guess for guess in list(map(Impulses, times, dv))[: len(distinct)] if not np.isnan(guess.cost)]
 
 
 def guesses(boundary: Boundary, max_impulses: int) -> list[Impulses]:
@@ -139,9 +153,9 @@ def guesses(boundary: Boundary, max_impulses: int) -> list[Impulses]:
     for layout in _LAYOUTS:
         if sum(layout) + 2 > max_impulses:
             continue
-        scale = min((guess.cost for guess in found), default=1e-6)
+        scale = min((guess.cost for guess in found), default=0.3 if boundary.floor else 1e-6)
         used = 1.0 * np.less([[1], [0]], layout)
-        task = _Task(State(r, v), np.float64(boundary.tof), np.float64(scale), used)
+        task = _Task(State(r, v), np.float64(boundary.tof), np.float64(scale), used, np.float64(boundary.floor) or None)
         stages = int((8 + 3 * min(sum(layout), 2)) * (1 + min(revs, 12) / 6))
         found += _best_of_layout(task, rng, stages)
     return sorted(found, key=lambda guess: guess.cost)

@@ -7,14 +7,17 @@ is involved, so the number of revolutions is free, and a transfer angle of 180 d
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from orbits_jax.mission.transfers.optimal import multiple_shooting
 from orbits_jax.mission.transfers.optimal.boundary_conditions import Boundary
+from orbits_jax.mission.transfers.optimal.coast_radii import least_radius
 from orbits_jax.mission.transfers.optimal.impulsive_guesses import Impulses
 from orbits_jax.twobody.kepler.propagation import propagate
+from orbits_jax.twobody.state import State
 
 # The columns of a stage's row of variables, after the position and the velocity.
 _TIME, _TOTAL_DV, _DIRECTION, _MAGNITUDE, _COAST = 6, 7, slice(8, 11), 11, 12
@@ -22,13 +25,24 @@ _TIME, _TOTAL_DV, _DIRECTION, _MAGNITUDE, _COAST = 6, 7, slice(8, 11), 11, 12
 _START = {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6}  # IPOPT's options for a guess near the optimum
 _STOP = {"tol": 1e-10, "constr_viol_tol": 1e-11, "acceptable_constr_viol_tol": 1e-10, "max_iter": 150}
 
+_least_radius = jax.jit(least_radius)
+
+
+def _after_the_impulse(row: Array, settings: Array) -> State:
+    """`settings` are the unit of delta-v, a factor that is 0 for the first stage and 1 for the others, and the floor."""
+    return State(row[:3], row[3:6] + settings[0] * settings[1] * row[_MAGNITUDE] * row[_DIRECTION])
+
 
 def _stage(row: Array, settings: Array) -> Array:
-    """`settings` are the unit of delta-v, and a factor that is 0 for the first stage and 1 for the others."""
-    r, v = row[:3], row[3:6] + settings[0] * settings[1] * row[_MAGNITUDE] * row[_DIRECTION]
-    r, v = propagate(r, v, row[_COAST], 1.0)
+    r, v = propagate(*_after_the_impulse(row, settings), row[_COAST], 1.0)
     unit_length = ((row[_DIRECTION] ** 2).sum() - 1) / 2
     return jnp.hstack([r, v, row[_TIME] + row[_COAST], row[_TOTAL_DV] + row[_MAGNITUDE], unit_length])
+
+
+def _stage_above_a_floor(row: Array, settings: Array) -> Array:
+    end = _stage(row, settings)
+    least = least_radius(_after_the_impulse(row, settings), State(end[:3], end[3:6]), row[_COAST])
+    return jnp.append(end, 1 - least / settings[2])
 
 
 def _propagated(boundary: Boundary, impulses: Impulses) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -38,7 +52,7 @@ def _propagated(boundary: Boundary, impulses: Impulses) -> tuple[np.ndarray, np.
     rows[:, _DIRECTION] = np.vstack([[1, 0, 0], impulses.dv / magnitudes[:, None]])
     rows[1:, _MAGNITUDE] = magnitudes / unit
     rows[:, _COAST] = np.diff(np.r_[0, impulses.times, boundary.tof])
-    settings = np.column_stack([np.full(len(rows), unit), np.arange(len(rows)) > 0])
+    settings = np.column_stack([np.full(len(rows), unit), np.arange(len(rows)) > 0, np.full(len(rows), boundary.floor)])
     state = np.r_[boundary.start, 0, 0]
     for row, setting in zip(rows, settings, strict=True):
         row[: len(state)] = state
@@ -52,6 +66,16 @@ def final_state(boundary: Boundary, impulses: Impulses) -> np.ndarray:
 
 def miss_of(boundary: Boundary, impulses: Impulses) -> np.ndarray:
     return boundary.miss(final_state(boundary, impulses))
+
+
+def least_radius_of(start: State, times: np.ndarray, dv: np.ndarray, tof: float) -> float:
+    """Of a whole transfer, in canonical units."""
+    radii = []
+    for duration, impulse in zip(np.diff(np.r_[0, times, tof]), [*dv, 0], strict=True):
+        end = propagate(*start, duration, 1.0)
+        radii.append(float(_least_radius(start, end, duration)))
+        start = State(end.r, end.v + impulse)
+    return min(radii)
 
 
 def simplified(boundary: Boundary, impulses: Impulses, tolerance: float) -> Impulses:
@@ -76,7 +100,8 @@ def refined(boundary: Boundary, impulses: Impulses, max_shift: float = np.inf) -
         lower[:, _MAGNITUDE] = 0
         lower[:, _COAST] = np.maximum(rows[:, _COAST] - max_shift, 0)
         upper[:, _COAST] = rows[:, _COAST] + max_shift
-        chain = multiple_shooting.Chain(_stage, rows, settings, lower, upper, np.r_[boundary.end, boundary.tof])
+        stage, slack = (_stage_above_a_floor, (0.0, np.inf)) if boundary.floor else (_stage, (0.0,))
+        chain = multiple_shooting.Chain(stage, rows, settings, lower, upper, np.r_[boundary.end, boundary.tof], slack)
         rows, *_, failure = multiple_shooting.solve(chain, 0.0, None, **_START, **_STOP)
         found = Impulses(np.cumsum(rows[:-1, _COAST]), impulses.cost * rows[1:, [_MAGNITUDE]] * rows[1:, _DIRECTION])
         impulses = simplified(boundary, found, 1e-7 * min(boundary.tof, 1))

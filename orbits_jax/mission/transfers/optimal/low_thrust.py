@@ -12,7 +12,13 @@ from orbits_jax.mission.transfers.gauss_equations import MAX_PROPELLANT
 from orbits_jax.mission.transfers.optimal.boundary_conditions import Boundary, boundary_of, floor_of
 from orbits_jax.mission.transfers.optimal.low_thrust_meshes import Attempt, coarse_attempts, finer_attempts
 from orbits_jax.mission.transfers.optimal.low_thrust_results import (
-    LowThrustTransfer, Propagation, failed_transfer, propagated, spacecraft_of, transfer_of)
+    LowThrustTransfer,
+    Propagation,
+    failed_transfer,
+    propagated,
+    spacecraft_of,
+    transfer_of,
+)
 from orbits_jax.mission.transfers.optimal.low_thrust_transcription import Transcription, transcription_of
 from orbits_jax.twobody.state import State
 

@@ -116,7 +116,9 @@ def propagated(boundary: Boundary, problem: Transcription, attempt: Attempt) -> 
         samples = _at_periapses(samples, *states_at(samples))
     r, v = states_at(samples)
     miss = boundary.miss(np.r_[r[-1], v[-1]])
-    return Propagation(times, throttles, masses, r, samples, miss, attempt.is_feasible and boundary.is_reached(miss, TOLERANCE))
+    return Propagation(
+        times, throttles, masses, r, samples, miss, attempt.is_feasible and boundary.is_reached(miss, TOLERANCE)
+    )
 
 
 def _at_periapses(times: np.ndarray, r: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -137,7 +139,10 @@ class Spacecraft(NamedTuple):
 
     def in_units_of(self, boundary: Boundary) -> tuple[float, float]:
         """The thrust and the exhaust speed in canonical units, with an initial mass of 1."""
-        return self.thrust / self.mass * boundary.time_unit / boundary.speed_unit, self.exhaust_speed / boundary.speed_unit
+        return (
+            self.thrust / self.mass * boundary.time_unit / boundary.speed_unit,
+            self.exhaust_speed / boundary.speed_unit,
+        )
 
 
 def spacecraft_of(start_mass: Any, max_thrust: Any, exhaust_speed: Any, mu: Any) -> Spacecraft:

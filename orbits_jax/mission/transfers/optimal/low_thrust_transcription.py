@@ -17,7 +17,6 @@ from orbits_jax.mission.transfers.optimal.multiple_shooting import Chain, newton
 from orbits_jax.twobody.equinoctial import to_equinoctial
 
 
-
 class Trajectory(NamedTuple):
     longitudes: np.ndarray  # (n + 1,): the mesh
     variables: np.ndarray  # (n, 11), at the start of each segment
@@ -130,7 +129,8 @@ class Transcription(NamedTuple):
     def polished(self, trajectory: Trajectory, steps: int, reserve: float = 0.0) -> Trajectory:
         """Make the directions unit vectors and the thrust zero in coasts, while Newton's method restores the goal.
 
-        A `reserve` of 1 lets every magnitude change as freely as a direction, for a thrust that is just under its limit.
+        A `reserve` of 1 lets every magnitude change as freely as a direction, for a thrust that is just under its
+        limit.
         """
         chain, full_thrust = self.chain(trajectory, steps), self.max_thrust / trajectory.thrust_unit
         rows = trajectory.variables.copy()

@@ -13,6 +13,7 @@ from orbits_jax.core.status import Status
 from orbits_jax.mission.transfers.gauss_equations import MAX_PROPELLANT
 from orbits_jax.mission.transfers.indirect import quickest
 from orbits_jax.mission.transfers.indirect.extremals import DV, TIME, Leg
+from orbits_jax.mission.transfers.indirect.spirals import spiral_estimate
 from orbits_jax.mission.transfers.optimal.boundary_conditions import Boundary, boundary_of, floor_of
 from orbits_jax.mission.transfers.optimal.low_thrust_meshes import Attempt
 from orbits_jax.mission.transfers.optimal.low_thrust_results import (
@@ -37,28 +38,13 @@ _LOSS = 2e-4  # the fraction of the thrust's effect that is lost by holding its 
 _RESERVES = 6e-4, 2e-3, 8e-3  # fractions of the thrust that the extremal leaves unused, to make up for that
 
 
-def _estimated_sweep(problem: Transcription, rendezvous: bool) -> float:
-    """From a spiral through the orbits between the two ends, and for a rendezvous a drift of up to a few radians."""
-    first, last = problem.elements[:, :5]
-    p, f, g = np.linspace(first, last, 9).T[:3]
-    motions = (np.maximum(1 - f * f - g * g, 0.1) / p) ** 1.5
-    changes = np.r_[2 * (1 - np.sqrt(first[0] / last[0])), (last - first)[1:] * np.sqrt(first[0] / p.mean())]
-    dv = np.linalg.norm(changes / quickest.SCALES) / np.sqrt(first[0])
-    time = -np.expm1(-dv / problem.exhaust_speed) * problem.exhaust_speed / problem.max_thrust
-    speeds = motions ** (1 / 3)
-    spiral = time * np.average(motions, weights=speeds**3 if np.ptp(speeds) > 0 else None)
-    drift = abs((problem.sweep(0) + 0.5) % 1 - 0.5) * 2 * pi if rendezvous else 0
-    if rendezvous and spiral > 1:
-        drift = 1.5
-    short = 2 * np.sqrt(dv / problem.max_thrust) * motions[0]  # a strong engine has to move the craft, and to stop it
-    return float(np.hypot(max(spiral, min(short, 2)), np.sqrt(4 / 3 * drift / problem.max_thrust) * motions.mean() ** (2 / 3)))
-
-
 def _task_of(boundary: Boundary, problem: Transcription, rendezvous: bool) -> quickest.Task:
     (*start, longitude), goal = problem.elements[0], problem.elements[1, :5]
-    numbers = longitude, _estimated_sweep(problem, rendezvous), problem.max_thrust, 1 / problem.exhaust_speed, 1e-9
-    leg = Leg(np.array(start), goal, *np.array(numbers))
-    return quickest.Task(leg, State(*boundary.end.reshape(2, 3) @ problem.axes.T), np.bool_(rendezvous))
+    leg = Leg(np.array(start), goal, *np.array([longitude, 0, problem.max_thrust, 1 / problem.exhaust_speed, 1e-9]))
+    lead = abs((problem.sweep(0) + 0.5) % 1 - 0.5) * 2 * pi  # of the target
+    costates, sweep = spiral_estimate(leg, lead if rendezvous else None)
+    target = State(*boundary.end.reshape(2, 3) @ problem.axes.T)
+    return quickest.Task(leg._replace(sweep=np.float64(sweep)), target, np.bool_(rendezvous), costates)
 
 
 def _in_segments(samples: quickest.Samples, thrust: float) -> Trajectory:
@@ -156,7 +142,7 @@ def minimum_time_transfer(
     task = _task_of(boundary, problem, bool(rendezvous))
     if task.leg.sweep < 1e-4:
         raise ValueError(f"`start` is already {'at the target' if rendezvous else 'on the orbit of the target'}")
-    if task.leg.sweep > 1.5 * 2 * pi * MAX_REVS:  # the estimate may be that much too high
+    if task.leg.sweep > 1.3 * 2 * pi * MAX_REVS:  # the estimate may be that much too high
         raise ValueError(
             f"the transfer takes about {task.leg.sweep / (2 * pi):,.0f} revolutions, and the limit is {MAX_REVS}: "
             "`edelbaum` estimates a long spiral"
@@ -165,7 +151,10 @@ def minimum_time_transfer(
     roots, status, cause = quickest.searched(task), Status.NOT_CONVERGED, "the shooting converged from no start"
     for first in roots[:2]:
         if quickest.samples_of(task, first).states[-1, DV] > problem.max_dv:
-            status, cause = Status.NO_SOLUTION, f"the quickest spends over {MAX_PROPELLANT:.0%} of the mass as propellant"
+            status, cause = (
+                Status.NO_SOLUTION,
+                f"the quickest spends over {MAX_PROPELLANT:.0%} of the mass as propellant",
+            )
             break
         limited, root = quickest.kept_above(floor * (1 + 1e-4), task, first)
         cause = "its solution fails when propagated" if root else "none was found that stays above `min_radius`"

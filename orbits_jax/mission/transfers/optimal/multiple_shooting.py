@@ -130,7 +130,9 @@ def solve(chain: Chain, miss_penalty: float = 0.0, multipliers: np.ndarray | Non
     misses = 2 * len(chain.goal)
     guess = ipopt.Point(
         x=np.r_[chain.variables.ravel(), chain.variables[-1, len(chain.goal)], np.zeros(misses)],
-        multipliers=np.zeros(count * (len(chain.goal) + 1 + len(chain.slack))) if multipliers is None else multipliers.ravel(),
+        multipliers=np.zeros(count * (len(chain.goal) + 1 + len(chain.slack)))
+        if multipliers is None
+        else multipliers.ravel(),
         bound_multipliers=np.r_[np.zeros(size + 1), np.full(misses, -miss_penalty)],
     )
     warm_start = "no" if multipliers is None else "yes"
