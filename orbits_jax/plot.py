@@ -349,7 +349,8 @@ def transfer(transfer: ImpulsiveTransfer | LowThrustTransfer, units: str | None 
         chart.set_ylabel("magnitude of the primer vector")
     else:
         burn_times, burns = (transfer.times[1:] + transfer.times[:-1]) / 2, transfer.throttles
-        summary = f"Final mass {transfer.final_mass:.6g}, which is {transfer.final_mass / transfer.masses[0]:.2%} of the initial mass"
+        fraction = transfer.final_mass / transfer.masses[0]
+        summary = f"Final mass {transfer.final_mass:.6g}, which is {fraction:.2%} of the initial mass"
         chart.stairs(np.linalg.norm(burns, axis=1), transfer.times * time_factor, fill=True, color="crimson")
         chart.set_ylabel("throttle (fraction of maximum thrust)")
     chart.set_xlabel(f"time ({time_unit})" if time_unit else "time")

@@ -150,7 +150,8 @@ def add_low_thrust(parser: argparse.ArgumentParser) -> None:
         "--low-thrust",
         metavar="KG,N,S",
         help="price each transfer by an optimal low-thrust rendezvous with no launch v-infinity, for this initial mass "
-        "in kg, thrust in newtons and specific impulse in seconds, such as 1500,0.3,3000 (default: by Lambert's problem)",
+        "in kg, thrust in newtons and specific impulse in seconds, such as 1500,0.3,3000 "
+        "(default: by Lambert's problem)",
     )
 
 

@@ -1,4 +1,4 @@
-"""The data of a porkchop plot: a Lambert transfer, or a low-thrust one, for every pair of departure and arrival dates."""
+"""The data of a porkchop plot: a Lambert or low-thrust transfer for every pair of departure and arrival dates."""
 
 from __future__ import annotations
 

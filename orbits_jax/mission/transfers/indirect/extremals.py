@@ -17,7 +17,6 @@ from orbits_jax.core.vector import Vector
 from orbits_jax.mission.transfers.gauss_equations import element_rates
 
 TIME, DV = 5, 6
-FLOOR_DEPTH = 0.01  # the fraction of the radius over which the cost of being low grows e-fold
 
 
 class Leg(NamedTuple):
@@ -29,7 +28,6 @@ class Leg(NamedTuple):
     sweep: Any  # and its change
     acceleration: Any  # the greatest, at the start
     per_exhaust_speed: Any
-    floor: Any = None  # a radius below which time is costly
 
 
 class Control(NamedTuple):
@@ -57,11 +55,7 @@ def control_of(y: Array, cos: Array, sin: Array, width: Array) -> Control:
 def hamiltonian(y: Array, cos: Array, sin: Array, leg: Leg, width: Array) -> Array:
     w, control = 1 + y[1] * cos + y[2] * sin, control_of(y, cos, sin, width)
     acceleration = leg.acceleration * jnp.exp(y[DV] * leg.per_exhaust_speed)  # the rocket equation
-    value = y[12] * w * w * reciprocal(y[0] * jnp.sqrt(y[0])) - acceleration * control.gain
-    if leg.floor is None:
-        return value
-    depth = jnp.maximum((1 - y[0] / (w * leg.floor)) / FLOOR_DEPTH, -50)
-    return value + leg.acceleration * FLOOR_DEPTH * jnp.exp(depth)
+    return y[12] * w * w * reciprocal(y[0] * jnp.sqrt(y[0])) - acceleration * control.gain
 
 
 def _rates(y: Array, longitude: Array, leg: Leg, width: Array) -> Array:

@@ -63,19 +63,29 @@ def _leg_of(r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array
 
 
 class _Found(NamedTuple):
-    s: Array  # the continuation's parameter
-    dv: Array
-    excess: Array  # the part of that which the smoothing costs
+    """At the narrowest switch, and at the one before it."""
+
+    costates: Array  # (2, 6)
+    s: Array  # (2,): the continuation's parameter
+    weights: Array  # (2,), which extrapolate the delta-v to a sharp switch
+    dv: Array  # in units of the exhaust speed
     status: Array
 
 
 @kernel(r1=1, v1=1, r2=1, v2=1, numbers=0)
-def _searched(r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array]) -> tuple[Any, bool]:
+def _searched(r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array]) -> tuple[_Found, bool]:
     leg, is_valid = _leg_of(r1, v1, r2, v2, numbers)
-    found, status = solution_of(path_of(leg), is_valid)
-    is_spent = (status == Status.OK) & (found.dv * leg.per_exhaust_speed > -np.log(1 - MAX_PROPELLANT))
+    path = path_of(leg)
+    (costates, s, dv, _, trend), status = solution_of(path, is_valid)
+    is_spent = (status == Status.OK) & (dv * leg.per_exhaust_speed > -np.log(1 - MAX_PROPELLANT))
     status = jnp.where(is_spent, np.int32(Status.NO_SOLUTION), status)
-    return (found.costates, _Found(found.s, found.dv, found.trend.excess, status)), True
+    widening = trend.wider - path.width(s)
+    both = (
+        jnp.stack([costates, costates + widening * trend.of_costates]),
+        jnp.stack([s, s - jnp.log10(trend.wider / path.width(s))]),
+    )
+    weight = trend.reach / widening
+    return _Found(*both, jnp.stack([1 + weight, -weight]), dv * leg.per_exhaust_speed, status), True
 
 
 def _misses(problem: tuple[Path, Array], costates: Array) -> Array:
@@ -88,17 +98,19 @@ def _inverse_jacobian(problem: tuple[Path, Array], costates: Array) -> Array:
     return lax.map(lambda unit: least_squares(columns.T, unit), jnp.eye(6)).T
 
 
-@kernel(r1=1, v1=1, r2=1, v2=1, numbers=0, costates=1, found=0)
-def _final_mass(
-    r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array], costates: Array, found: _Found
+@kernel(r1=1, v1=1, r2=1, v2=1, numbers=0, costates=1, s=0, is_wanted=0)
+def _dv(
+    r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array], costates: Array, s: Array, is_wanted: Array
 ) -> tuple[Array, Array]:
-    """From a finer integration, with the implicit derivatives of the costates. It has no answer if that differs much."""
+    """In units of the exhaust speed. It is from a finer integration, with the implicit derivatives of the costates."""
     path = path_of(_leg_of(r1, v1, r2, v2, numbers)[0])
-    costates = implicit_roots(_misses, _inverse_jacobian, (path, found.s), costates)
-    dv = path.residuals(costates, found.s, 3 * FINAL_STEPS)[1].corrected_dv
-    is_resolved = abs(dv - found.dv) * path.leg.per_exhaust_speed < MESH_TOLERANCE
-    mass = numbers["start_mass"] * jnp.exp(-jnp.maximum(dv - found.excess, 0) * path.leg.per_exhaust_speed)
-    return mass, (found.status == Status.OK) & is_resolved
+    costates = implicit_roots(_misses, _inverse_jacobian, (path, s), costates)
+    return path.residuals(costates, s, 3 * FINAL_STEPS)[1].corrected_dv * path.leg.per_exhaust_speed, is_wanted
+
+
+@kernel(start_mass=0, dv=1, weights=1, coarse_dv=0)
+def _final_mass(start_mass: Array, dv: Array, weights: Array, coarse_dv: Array) -> tuple[Array, Array]:
+    return start_mass * jnp.exp(-jnp.maximum(weights @ dv, 0)), abs(dv[0] - coarse_dv) < MESH_TOLERANCE
 
 
 @batch_function(
@@ -119,8 +131,9 @@ def _legs(
 ) -> LowThrustLeg:
     numbers = dict(tof=tof, start_mass=start_mass, max_thrust=max_thrust, exhaust_speed=exhaust_speed, mu=mu, revs=revs)
     rows = jax.tree.map(jnp.float64, (r1, v1, r2, v2, numbers))
-    costates, found = _searched(*lax.stop_gradient(rows))
-    mass = _final_mass(*rows, costates, found)
+    found = _searched(*lax.stop_gradient(rows))
+    at_width = jax.vmap(lambda costates, s: _dv(*rows, costates, s, found.status == Status.OK), (-2, -1), -1)
+    mass = _final_mass(rows[-1]["start_mass"], at_width(found.costates, found.s), found.weights, found.dv)
     is_unresolved = (found.status == Status.OK) & jnp.isnan(mass)
     return LowThrustLeg(mass, jnp.where(is_unresolved, np.int32(Status.NOT_CONVERGED), found.status))
 

@@ -16,12 +16,13 @@ from jax import Array, lax
 from orbits_jax.core.matrices import least_squares
 from orbits_jax.core.vector import Vector, select
 from orbits_jax.kernels import kernel
-from orbits_jax.mission.transfers.indirect.extremals import FLOOR_DEPTH, TIME, Leg, control_of, end_of, start_of, step
+from orbits_jax.mission.transfers.indirect.extremals import TIME, Leg, control_of, end_of, start_of, step
 from orbits_jax.twobody.equinoctial import equinoctial_axes
 from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.state import State
 
-WIDTH = 3e-3  # of the primer vector, below which the thrust fades instead of reversing at once
+# Lengths of the primer vector below which the thrust fades, instead of reversing at once. The search has the first.
+WIDTHS = 0.15, 0.07, 0.03, 0.012, 0.005
 ALWAYS_ON = -1e3  # as the costate of the delta-v
 SCALES = np.array([2, 1.6, 1.6, 0.35, 0.35])  # about how far a unit of delta-v moves each element
 FINE = 4.0  # times the steps of the search
@@ -35,6 +36,7 @@ class Task(NamedTuple):
     target: State  # at the start
     is_rendezvous: Any
     costates: Any  # an estimate of those of the elements
+    width: Any = np.float64(WIDTHS[0])
 
     def scales(self) -> Array:
         return jnp.append(SCALES * jnp.append(self.leg.start[0], jnp.ones(4)), jnp.maximum(self.leg.sweep, 1))
@@ -47,7 +49,7 @@ class Task(NamedTuple):
 def _residuals(task: Task, z: Array, steps: Array) -> tuple[Array, Array]:
     """With the time of flight. On an orbit the final longitude is free, so its costate ends at zero."""
     leg, costates = task.extremal(z)
-    y, turns = end_of(leg, costates, jnp.float64(WIDTH), steps, end_step=1.0), jnp.maximum(task.leg.sweep, 1)
+    y, turns = end_of(leg, costates, task.width, steps, end_step=1.0), jnp.maximum(task.leg.sweep, 1)
     target = Vector.of(propagate(*task.target, y[TIME], 1.0).r)
     along_f, along_g = (target.dot(axis) for axis in equinoctial_axes(leg.goal[3], leg.goal[4], jnp.float64(1)))
     cos, sin = jnp.cos(leg.longitude + leg.sweep), jnp.sin(leg.longitude + leg.sweep)
@@ -67,8 +69,8 @@ class _Iterate(NamedTuple):
 
 
 @jax.jit
-@kernel(task=None, z=1, steps_per_radian=0)
-def _roots(task: Task, z: Array, steps_per_radian: Array) -> tuple[tuple[Array, Array], Array]:
+@kernel(task=None, z=1, steps_per_radian=0, damping=0)
+def _roots(task: Task, z: Array, steps_per_radian: Array, damping: Array) -> tuple[tuple[Array, Array], Array]:
     """The root near `z` and its time of flight, by the method of Levenberg and Marquardt."""
     steps, longest = (steps_per_radian * (jnp.exp(z[6]) + 8)).astype(jnp.int32), z[6] + 0.7
 
@@ -91,7 +93,7 @@ def _roots(task: Task, z: Array, steps_per_radian: Array) -> tuple[tuple[Array, 
         )
 
     first = _Iterate(z, jnp.float64(jnp.inf), jnp.float64(0), jnp.zeros(7), jnp.zeros((7, 7)))
-    best = lax.while_loop(goes_on, iterate, (first, jnp.float64(1), jnp.int32(0)))[0]
+    best = lax.while_loop(goes_on, iterate, (first, damping, jnp.int32(0)))[0]
     return (best.z, best.time), best.size < 1e-7
 
 
@@ -110,17 +112,18 @@ def _steps_per_radian(task: Task) -> float:
 
 
 def roots_near(task: Task, starts: Any, fineness: float = 1.0) -> list[Root]:
-    """The distinct roots, quickest first. The starts are padded, so that few sizes of batch are compiled."""
-    padded = np.resize(starts, (8 if len(starts) <= 8 else 32 * -(-len(starts) // 32), 7))
+    """The distinct roots, quickest first. On a finer mesh the starts are taken to be good, and are damped little."""
+    padded = np.resize(starts, (4 if len(starts) <= 4 else 32 * -(-len(starts) // 32), 7))
     padded[:, :6] /= np.linalg.norm(padded[:, :6], axis=1, keepdims=True)
     batches = np.split(padded, -(-len(padded) // 32))
-    found = [jax.device_get(_roots(task, z, np.float64(fineness * _steps_per_radian(task)))) for z in batches]
+    settings = np.array([fineness * _steps_per_radian(task), 1 if fineness == 1 else 0.03])
+    found = [jax.device_get(_roots(task, z, *settings)) for z in batches]
     return _distinct([Root(z, time) for batch in found for z, time in zip(*batch, strict=True) if time > 0])
 
 
 def _distinct(roots: list[Root]) -> list[Root]:
     roots = sorted(roots, key=lambda root: root.time)
-    return [root for k, root in enumerate(roots) if k == 0 or root.time > roots[k - 1].time * (1 + 1e-5)]
+    return [root for k, root in enumerate(roots) if k == 0 or abs(root.z - roots[k - 1].z).max() > 0.01]
 
 
 def _scattered(roots: list[Root], count: int, rng: np.random.Generator) -> np.ndarray:
@@ -131,7 +134,7 @@ def _scattered(roots: list[Root], count: int, rng: np.random.Generator) -> np.nd
 
 
 def searched(task: Task) -> list[Root]:
-    """The quickest few roots, on a fine mesh. It goes on until two rounds in a row have found none quicker."""
+    """The roots, quickest first. It goes on until two rounds in a row have found none quicker."""
     rng, count = np.random.default_rng(0), 32 * int(np.clip(200 / task.leg.sweep, 1, 4))
     estimate = np.append(task.costates, 0) * np.asarray(task.scales())
     estimate /= np.linalg.norm(estimate) + 1e-300
@@ -147,7 +150,19 @@ def searched(task: Task) -> list[Root]:
         times.append(roots[0].time if roots else np.inf)
         if times[-3] < times[-1] * (1 + 2e-4) < np.inf:
             break
-    return roots and roots_near(task, [root.z for root in roots[:8]], FINE)
+    return roots
+
+
+def sharpened(task: Task, roots: list[Root]) -> tuple[Task, list[Root]]:
+    """The quickest few on a fine mesh, with the thrust fading less and less for as long as that saves time."""
+    roots = roots and roots_near(task, [root.z for root in roots[:4]], FINE)
+    for width in WIDTHS[1:] if roots else ():
+        sharper = task._replace(width=np.float64(width))
+        found = roots_near(sharper, [root.z for root in roots], FINE)
+        if not (found and found[0].time < roots[0].time * (1 - 1e-4)):
+            break
+        task, roots = sharper, found
+    return task, roots
 
 
 class Samples(NamedTuple):
@@ -155,25 +170,17 @@ class Samples(NamedTuple):
     states: np.ndarray  # (n, 7)
     throttles: np.ndarray  # (n, 3), in the frame of the elements
 
-    @property
-    def least_radius(self) -> float:
-        """Between the ends, or infinity if the radius has no minimum there. A parabola joins the samples."""
-        p, f, g = self.states.T[:3]
-        r = p / (1 + f * np.cos(self.longitudes) + g * np.sin(self.longitudes))
-        before, at, after = (x[(r[1:-1] < r[:-2]) & (r[1:-1] <= r[2:])] for x in (r[:-2], r[1:-1], r[2:]))
-        return float(np.min(at - (after - before) ** 2 / (8 * (after - 2 * at + before)), initial=np.inf))
-
 
 @jax.jit
-def _sampled(leg: Leg, y: Array, longitudes: Array) -> tuple[Array, Array]:
+def _sampled(leg: Leg, width: Array, y: Array, longitudes: Array) -> tuple[Array, Array]:
     """The state and the throttle vector at each longitude but the last."""
 
     def advance(y: Array, ends: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
         cos, sin = jnp.cos(ends[0]), jnp.sin(ends[0])
-        (radial, transverse, normal), size, throttle, _ = control_of(y, cos, sin, jnp.float64(WIDTH))
+        (radial, transverse, normal), size, throttle, _ = control_of(y, cos, sin, width)
         f, g = equinoctial_axes(y[3], y[4], jnp.float64(1))
         primer = f * (radial * cos - transverse * sin) + g * (radial * sin + transverse * cos) + f.cross(g) * normal
-        return step(y, ends[0], ends[1] - ends[0], leg, jnp.float64(WIDTH)), (y, primer.array() * throttle / size)
+        return step(y, ends[0], ends[1] - ends[0], leg, width), (y, primer.array() * throttle / size)
 
     y, (states, throttles) = lax.scan(advance, y, (longitudes[:-1], longitudes[1:]))
     return jnp.vstack([states, y]), throttles
@@ -186,26 +193,8 @@ def samples_of(task: Task, root: Root) -> Samples:
     longitudes = task.leg.longitude + root.sweep * np.arange(count + 1025) / count
     y, states, throttles = start_of(leg, costates), [], []
     for first in range(0, count + 1, 1024):
-        some, their_throttles = jax.device_get(_sampled(leg, y, longitudes[first : first + 1025]))
+        some, their_throttles = jax.device_get(_sampled(leg, task.width, y, longitudes[first : first + 1025]))
         y = some[-1]
         states.append(some[:-1, :7])
         throttles.append(their_throttles)
     return Samples(*(x[: count + 1] for x in (longitudes, np.vstack(states), np.vstack(throttles))))
-
-
-def kept_above(min_radius: float, task: Task, root: Root) -> tuple[Task, Root | None]:
-    """Make time costly below a floor, and raise that until the extremal clears `min_radius`, and by little."""
-    rng, least = np.random.default_rng(0), samples_of(task, root).least_radius
-    floor, stride = least * (1 - 4 * FLOOR_DEPTH), 2 * FLOOR_DEPTH
-    for _ in range(200):
-        if least >= min_radius or stride < 1e-3 * FLOOR_DEPTH:
-            break
-        raised = floor * (1 + min(stride, 2 * (min_radius / least - 1) + 2e-4))
-        trial = task._replace(leg=task.leg._replace(floor=np.float64(raised)))
-        found = roots_near(trial, [root.z], FINE) or roots_near(trial, _scattered([root], 8, rng), FINE)
-        if found:
-            task, root, floor, stride = trial, found[0], raised, min(1.5 * stride, 2 * FLOOR_DEPTH)
-            least = samples_of(task, root).least_radius
-        else:
-            stride /= 3
-    return task, root if least >= min_radius else None

@@ -79,7 +79,7 @@ class Trend(NamedTuple):
     of_costates: Array  # a divided difference, as is `of_dv`
     of_dv: Array
     wider: Array  # the first width of those differences, or 0
-    excess: Array  # the delta-v that the smoothing costs, by a parabola through three widths
+    reach: Array  # times `of_dv`, the delta-v that the smoothing costs, by a parabola through three widths
 
 
 class Solution(NamedTuple):
@@ -96,8 +96,9 @@ def _solution_after(path: Path, old: Solution, costates: Array, s: Array, dv: Ar
     width, wider, known = path.width(s), path.width(old.s), old.trend
     slope = (dv - old.dv) / (width - wider)
     curvature = jnp.where(known.wider > 0, (known.of_dv - slope) / (known.wider - width), 0)
-    excess = width * jnp.clip(slope - curvature * wider, 0, abs(slope))
-    trend = Trend((costates - old.costates) / (width - wider), slope, wider, excess)
+    # The rounding keeps it constant near a leg, so that the extrapolation has an exact derivative.
+    reach = width * jnp.where(slope > 0, jnp.round(32 * jnp.clip(1 - curvature * wider / slope, 0, 1)) / 32, 0)
+    trend = Trend((costates - old.costates) / (width - wider), slope, wider, reach)
     return Solution(costates, s, dv, primer, select(s > jnp.maximum(old.s, RIGID), trend, known))
 
 

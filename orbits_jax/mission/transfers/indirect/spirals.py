@@ -10,7 +10,7 @@ _MOST_ECCENTRIC = 0.93
 
 
 def _gramians(elements: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each orbit, the mean in time of B B', where B takes an acceleration to the elements' rates; and its motion."""
+    """Each orbit's mean in time of B B', where B takes an acceleration to the elements' rates; and its mean motion."""
     p, f, g, h, k = elements.T[:, :, None] + 0 * _LONGITUDES
     f, g = (x * _MOST_ECCENTRIC / np.maximum(np.hypot(f, g), _MOST_ECCENTRIC) for x in (f, g))
     cos, sin = np.cos(_LONGITUDES), np.sin(_LONGITUDES)
@@ -23,14 +23,22 @@ def _gramians(elements: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-def spiral_estimate(leg: Leg, lead: float | None) -> tuple[np.ndarray, float]:
-    """The initial costates of the elements, and the transfer angle. `lead` is the angle to a target that must be met."""
+def _along_a_path(leg: Leg, bulge: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The delta-v so far, the costates and the mean motions. With a `bulge` of 0 p grows steadily, and with 1 a does."""
     nodes = np.linspace(leg.start, leg.goal, _ORBITS + 1)
-    nodes[:, 0] = np.geomspace(leg.start[0], leg.goal[0], _ORBITS + 1)
+    p_over_a = 1 - np.minimum(np.hypot(nodes[:, 1], nodes[:, 2]), _MOST_ECCENTRIC) ** 2
+    nodes[:, 0] = np.geomspace(*(nodes[:, 0] / p_over_a**bulge)[[0, -1]], _ORBITS + 1) * p_over_a**bulge
     gramians, motions = _gramians((nodes[1:] + nodes[:-1]) / 2)
     changes = np.diff(nodes, axis=0)
     costates = -np.linalg.solve(gramians, changes[..., None])[..., 0]
-    dv = np.r_[0, np.sqrt(np.maximum(-(costates * changes).sum(axis=1), 0)).cumsum()]
+    return np.r_[0, np.sqrt(np.maximum(-(costates * changes).sum(axis=1), 0)).cumsum()], costates, motions
+
+
+def spiral_estimate(leg: Leg, lead: float | None) -> tuple[np.ndarray, float]:
+    """The elements' initial costates, and the transfer angle. `lead` is the angle to a target that must be met."""
+    dv, costates, motions = min(
+        (_along_a_path(leg, bulge) for bulge in np.arange(0, 3, 0.25)), key=lambda path: path[0][-1]
+    )
     times = -np.expm1(-dv * leg.per_exhaust_speed) / leg.per_exhaust_speed / leg.acceleration
     # A strong engine has to move the spacecraft and to stop it, which takes longer than the delta-v alone.
     spiral = max(np.diff(times) @ motions, min(2 * np.sqrt(times[-1]) * motions[0], 2))

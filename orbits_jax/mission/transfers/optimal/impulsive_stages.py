@@ -29,7 +29,7 @@ _least_radius = jax.jit(least_radius)
 
 
 def _after_the_impulse(row: Array, settings: Array) -> State:
-    """`settings` are the unit of delta-v, a factor that is 0 for the first stage and 1 for the others, and the floor."""
+    """`settings` are the unit of delta-v, a factor that is 0 for the first stage and else 1, and the floor."""
     return State(row[:3], row[3:6] + settings[0] * settings[1] * row[_MAGNITUDE] * row[_DIRECTION])
 
 

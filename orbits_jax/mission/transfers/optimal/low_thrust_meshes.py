@@ -11,7 +11,7 @@ from orbits_jax.mission.transfers.optimal import multiple_shooting
 from orbits_jax.mission.transfers.optimal.low_thrust_transcription import Trajectory, Transcription
 
 _COARSE_PER_REV, _FINE_PER_REV, _MIN_FINE = 16, 64, 96  # numbers of segments
-_LOW_PENALTY, _HIGH_PENALTY = 20.0, 1000.0  # the delta-v that is charged for a unit of miss
+_LOW_PENALTY, HIGH_PENALTY = 20.0, 1000.0  # the delta-v that is charged for a unit of miss
 _SMALL_MISS = 1e-5  # which `Transcription.polished` removes
 _NEAR_MISS = 0.03  # which a finer mesh may remove
 # IPOPT's barrier parameter goes from the first to the second of each pair, on each of the finer meshes.
@@ -52,8 +52,13 @@ class Attempt(NamedTuple):
         return (1.2 if self.failure else 1) * abs(self.dv) + _LOW_PENALTY * self.total_miss
 
 
-def _solved(
-    problem: Transcription, revs: int, guess: Trajectory, penalty: float, steps: int, barriers: tuple[float, float]
+def solved(
+    problem: Transcription,
+    revs: int,
+    guess: Trajectory,
+    penalty: float | np.ndarray,
+    steps: int,
+    barriers: tuple[float, float],
 ) -> Attempt:
     scale = len(guess.variables) / (guess.thrust_unit * problem.tof)  # so that each segment's cost is about 1
     options = _OPTIONS | {"obj_scaling_factor": scale, "mu_init": barriers[0], "mu_target": barriers[1]}
@@ -65,7 +70,7 @@ def _solved(
 
 def _coarse(problem: Transcription, revs: int, bias: float = 1.0, barrier: float = 1.0) -> Attempt:
     guess = problem.guess(revs, _COARSE_PER_REV * max(2, ceil(problem.sweep(revs))), bias)
-    return _solved(problem, revs, guess, _LOW_PENALTY, 1, (barrier, 1e-3))
+    return solved(problem, revs, guess, _LOW_PENALTY, 1, (barrier, 1e-3))
 
 
 def coarse_attempts(problem: Transcription, revs: int | None) -> list[Attempt]:
@@ -94,10 +99,10 @@ def finer_attempts(problem: Transcription, attempt: Attempt, segments: int | Non
     penalty, feasible = _LOW_PENALTY, []
     for barriers in _BARRIERS:
         miss = attempt.total_miss
-        if miss > _NEAR_MISS or (miss > 10 * _SMALL_MISS and penalty == _HIGH_PENALTY):
+        if miss > _NEAR_MISS or (miss > 10 * _SMALL_MISS and penalty == HIGH_PENALTY):
             break
-        penalty = penalty if miss < 10 * _SMALL_MISS else _HIGH_PENALTY
-        attempt = _solved(problem, revs, problem.remeshed(attempt.trajectory, revs, count), penalty, steps, barriers)
+        penalty = penalty if miss < 10 * _SMALL_MISS else HIGH_PENALTY
+        attempt = solved(problem, revs, problem.remeshed(attempt.trajectory, revs, count), penalty, steps, barriers)
         if attempt.is_feasible:
             feasible.append(attempt)
     if not feasible:

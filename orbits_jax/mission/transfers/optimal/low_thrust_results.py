@@ -169,8 +169,11 @@ def transfer_of(boundary: Boundary, craft: Spacecraft, revs: int, propagation: P
     )
 
 
-def failed_transfer(boundary: Boundary, revs: int, status: Status, cause: str, miss: np.ndarray) -> LowThrustTransfer:
+def failed_transfer(
+    boundary: Boundary, revs: int, status: Status, cause: str, miss: np.ndarray | None = None
+) -> LowThrustTransfer:
     """It also warns of the failure."""
+    miss = np.full(2, np.nan) if miss is None else miss
     none, no_vectors, cause = np.zeros(0), np.zeros((0, 3)), report_failure("low-thrust", cause, miss)
     return LowThrustTransfer(
         none, no_vectors, np.nan, none, None, revs, no_vectors, none, status, cause, miss, boundary.orbits

@@ -217,6 +217,4 @@ def low_thrust_window(
             return LowThrustWindow(float(x[0] * day), float(speed) * x[2:], transfer)
     longest = boundary_of([x[1] for x in first], [x[1] for x in last], flight[1] * DAY_S, MU_SUN)
     cause = "the thrust or the time of flight is too small at all the dates that were tried"
-    return LowThrustWindow(
-        np.nan, np.full(3, np.nan), failed_transfer(longest, 0, Status.NO_SOLUTION, cause, np.full(2, np.nan))
-    )
+    return LowThrustWindow(np.nan, np.full(3, np.nan), failed_transfer(longest, 0, Status.NO_SOLUTION, cause))

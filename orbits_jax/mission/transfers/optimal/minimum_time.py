@@ -9,12 +9,14 @@ import numpy as np
 
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.devices import on_the_cpu
+from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.mission.transfers.gauss_equations import MAX_PROPELLANT
 from orbits_jax.mission.transfers.indirect import quickest
 from orbits_jax.mission.transfers.indirect.extremals import DV, TIME, Leg
 from orbits_jax.mission.transfers.indirect.spirals import spiral_estimate
 from orbits_jax.mission.transfers.optimal.boundary_conditions import Boundary, boundary_of, floor_of
+from orbits_jax.mission.transfers.optimal.least_time_above import least_time_above
 from orbits_jax.mission.transfers.optimal.low_thrust_meshes import Attempt
 from orbits_jax.mission.transfers.optimal.low_thrust_results import (
     LowThrustTransfer,
@@ -40,7 +42,7 @@ _RESERVES = 6e-4, 2e-3, 8e-3  # fractions of the thrust that the extremal leaves
 
 def _task_of(boundary: Boundary, problem: Transcription, rendezvous: bool) -> quickest.Task:
     (*start, longitude), goal = problem.elements[0], problem.elements[1, :5]
-    leg = Leg(np.array(start), goal, *np.array([longitude, 0, problem.max_thrust, 1 / problem.exhaust_speed, 1e-9]))
+    leg = Leg(np.array(start), goal, *np.array([longitude, 0, problem.max_thrust, 1 / problem.exhaust_speed]))
     lead = abs((problem.sweep(0) + 0.5) % 1 - 0.5) * 2 * pi  # of the target
     costates, sweep = spiral_estimate(leg, lead if rendezvous else None)
     target = State(*boundary.end.reshape(2, 3) @ problem.axes.T)
@@ -62,27 +64,58 @@ def _in_segments(samples: quickest.Samples, thrust: float) -> Trajectory:
     integrals = np.cumsum((with_sizes[1:] + with_sizes[:-1]) / 2 * durations[:, None], axis=0)
     nodes = at_nodes(states)
     means = np.diff(at_nodes(np.vstack([np.zeros(4), integrals])), axis=0) / np.diff(nodes[:, [TIME]], axis=0)
-    means[:, :3] /= np.linalg.norm(means[:, :3], axis=1, keepdims=True)
+    lengths = np.linalg.norm(means[:, :3], axis=1)
+    means[:, :3] /= lengths[:, None]
+    means[:, 3] = np.minimum(means[:, 3], lengths * (1 + 10 * _LOSS))  # less where the thrust reverses
     return Trajectory(mesh, np.hstack([nodes[:-1], means]), np.zeros((count, DV + 2)), thrust)
 
 
-def _flown(
-    boundary: Boundary, craft: Spacecraft, axes: np.ndarray, task: quickest.Task, root: quickest.Root, floor: float
-) -> LowThrustTransfer | None:
-    """The extremal as segments, corrected to reach the target, if a propagation confirms it."""
+def _as_segments(
+    start: Boundary, craft: Spacecraft, task: quickest.Task, root: quickest.Root
+) -> tuple[Boundary, Transcription, Attempt]:
+    """The extremal as a transfer between two states in a fixed time. `start` has the target's state at the start."""
     if task.is_rendezvous:
-        end = np.ravel(propagate(*boundary.end.reshape(2, 3), root.time, 1.0))
+        end = np.ravel(propagate(*start.end.reshape(2, 3), root.time, 1.0))
     else:
+        axes = transcription_of(start, *craft.in_units_of(start)).axes
         end = np.ravel(np.array(from_equinoctial([*task.leg.goal, task.leg.longitude + root.sweep], 1.0)) @ axes)
-    boundary = boundary._replace(end=end, tof=root.time, given_tof=root.time * boundary.time_unit)
+    boundary = start._replace(end=end, tof=root.time, given_tof=root.time * start.time_unit)
     problem = transcription_of(boundary, *craft.in_units_of(boundary))
     revs = round(root.sweep / (2 * pi) - problem.sweep(0))
     trajectory = _in_segments(quickest.samples_of(task, root), float(task.leg.acceleration))
     trajectory.longitudes[-1] = problem.elements[0, 5] + 2 * pi * problem.sweep(revs)
-    attempt = Attempt(revs, problem.polished(trajectory, 1, reserve=1.0), np.nan, np.zeros(6), "")
-    propagation = propagated(boundary, problem, attempt)
-    is_sound = propagation.is_reached and propagation.least_radius >= floor * (1 - 1e-9)
-    return transfer_of(boundary, craft, revs, propagation) if is_sound else None
+    return boundary, problem, Attempt(revs, trajectory, np.nan, np.zeros(6), "")
+
+
+def _flown(start: Boundary, craft: Spacecraft, task: quickest.Task, root: quickest.Root) -> LowThrustTransfer | None:
+    """The extremal as segments that are corrected to reach the target, if a propagation confirms that they do."""
+    for reserve in _RESERVES:
+        weaker = task._replace(leg=task.leg._replace(acceleration=task.leg.acceleration * (1 - reserve)))
+        for again in quickest.roots_near(weaker, [root.z], 2 * quickest.FINE):
+            boundary, problem, attempt = _as_segments(start, craft, weaker, again)
+            attempt = attempt._replace(trajectory=problem.polished(attempt.trajectory, 1, reserve=1.0))
+            if (propagation := propagated(boundary, problem, attempt)).is_reached:
+                return transfer_of(boundary, craft, attempt.revs, propagation)
+    return None
+
+
+def _quickest_above(
+    floor: float, start: Boundary, craft: Spacecraft, task: quickest.Task, roots: list[quickest.Root]
+) -> LowThrustTransfer | None:
+    """An extremal that goes too low is only a bound on the time of the transfer near it that does not."""
+    best, lost = None, np.inf
+    for root in roots[:3]:
+        if best and root.time * start.time_unit > best.times[-1] * (1 - 2e-3):
+            break
+        found = _flown(start, craft, task, root)
+        if found and found.least_radius < floor * start.length_unit * (1 - 1e-9):
+            boundary, _, attempt = _as_segments(start, craft, task, root)
+            found = least_time_above(floor, boundary, craft, attempt.trajectory, bool(task.is_rendezvous))
+        lost = lost if found else min(lost, root.time * start.time_unit)
+        best = found if found and not (best and best.times[-1] < found.times[-1]) else best
+    if best and lost < 0.99 * best.times[-1]:
+        note(f"a transfer that may take as little as {lost:.6g} was seen, but the solver did not converge on it")
+    return best
 
 
 @on_the_cpu
@@ -115,7 +148,8 @@ def minimum_time_transfer(
         exhaust_speed: Effective exhaust velocity, the specific impulse times standard gravity.
         mu: Gravitational parameter of the central body.
         rendezvous: Whether to meet the target. If false, the transfer may end anywhere on the target's orbit.
-        min_radius: Least distance from the centre that the spacecraft may have. By default there is no limit.
+        min_radius: Least distance from the centre that the spacecraft may have. By default there is no limit. Where
+            it binds, the solver is slower and needs the extra `mission`.
 
     Returns:
         A `LowThrustTransfer`, whose `times[-1]` is the time of flight. If no transfer is found, its `final_mass` is
@@ -148,19 +182,13 @@ def minimum_time_transfer(
             "`edelbaum` estimates a long spiral"
         )
 
-    roots, status, cause = quickest.searched(task), Status.NOT_CONVERGED, "the shooting converged from no start"
-    for first in roots[:2]:
-        if quickest.samples_of(task, first).states[-1, DV] > problem.max_dv:
-            status, cause = (
-                Status.NO_SOLUTION,
-                f"the quickest spends over {MAX_PROPELLANT:.0%} of the mass as propellant",
-            )
-            break
-        limited, root = quickest.kept_above(floor * (1 + 1e-4), task, first)
-        cause = "its solution fails when propagated" if root else "none was found that stays above `min_radius`"
-        for reserve in _RESERVES if root else ():
-            weaker = limited._replace(leg=limited.leg._replace(acceleration=task.leg.acceleration * (1 - reserve)))
-            for again in quickest.roots_near(weaker, [(root or first).z], 2 * quickest.FINE):
-                if found := _flown(boundary, craft, problem.axes, weaker, again, floor):
-                    return found
-    return failed_transfer(boundary, 0, status, cause, np.full(2, np.nan))
+    task, roots = quickest.sharpened(task, quickest.searched(task))
+    if not roots:
+        return failed_transfer(boundary, 0, Status.NOT_CONVERGED, "the shooting converged from no start")
+    if quickest.samples_of(task, roots[0]).states[-1, DV] > problem.max_dv:
+        cause = f"the quickest spends over {MAX_PROPELLANT:.0%} of the mass as propellant"
+        return failed_transfer(boundary, 0, Status.NO_SOLUTION, cause)
+    cause = "no solution reaches the target" + " above `min_radius`" * bool(floor) + " when it is propagated"
+    return _quickest_above(floor, boundary, craft, task, roots) or failed_transfer(
+        boundary, 0, Status.NOT_CONVERGED, cause
+    )

@@ -58,7 +58,7 @@ def _in_chunks(function: Callable[..., Array], stage: Stage, *rows: np.ndarray) 
 values, jacobians = partial(_in_chunks, _values), partial(_in_chunks, _jacobians)
 
 
-def _program(chain: Chain, miss_penalty: float) -> ipopt.Program:
+def _program(chain: Chain, miss_penalties: np.ndarray) -> ipopt.Program:
     """The unknowns are the stages' variables, the final cost, and how far the final state is above and below the goal.
 
     The constraints of each stage are its defects, and then its own.
@@ -77,7 +77,7 @@ def _program(chain: Chain, miss_penalty: float) -> ipopt.Program:
         return chain.stage, x[variables], chain.settings
 
     # The objective adds up what each stage costs. If it were the final cost, a step could lower it by opening defects.
-    linear_terms = np.r_[np.tile(-np.eye(width)[size - 1], count), 0, np.full(2 * size - 2, miss_penalty)]
+    linear_terms = np.r_[np.tile(-np.eye(width)[size - 1], count), 0, miss_penalties]
 
     def objective_and_constraints(x: np.ndarray) -> tuple[float, np.ndarray]:
         ends = values(*stages(x))
@@ -111,7 +111,7 @@ def _program(chain: Chain, miss_penalty: float) -> ipopt.Program:
         jacobian_indices=(rows, columns),
         hessian_indices=(variables[:, triangle[0]].ravel(), variables[:, triangle[1]].ravel()),
         lower=np.r_[lower, -np.inf, np.zeros(2 * size - 2)],
-        upper=np.r_[upper, np.inf, np.full(2 * size - 2, np.inf if miss_penalty else 0)],
+        upper=np.r_[upper, np.inf, np.where(miss_penalties, np.inf, 0)],
         slack=np.tile(np.r_[np.zeros(size), chain.slack], count),
     )
 
@@ -124,19 +124,21 @@ class Solution(NamedTuple):
     failure: str  # IPOPT's reason for stopping early, or empty
 
 
-def solve(chain: Chain, miss_penalty: float = 0.0, multipliers: np.ndarray | None = None, **options: Any) -> Solution:
+def solve(
+    chain: Chain, miss_penalty: float | np.ndarray = 0.0, multipliers: np.ndarray | None = None, **options: Any
+) -> Solution:
     """Find the nearest local minimum. A `miss_penalty` lets the goal be missed, so that the program is feasible."""
     count, size = len(chain.variables), chain.variables.size
-    misses = 2 * len(chain.goal)
+    penalties = np.resize(miss_penalty, 2 * len(chain.goal))  # above the goal and below it
     guess = ipopt.Point(
-        x=np.r_[chain.variables.ravel(), chain.variables[-1, len(chain.goal)], np.zeros(misses)],
+        x=np.r_[chain.variables.ravel(), chain.variables[-1, len(chain.goal)], 0 * penalties],
         multipliers=np.zeros(count * (len(chain.goal) + 1 + len(chain.slack)))
         if multipliers is None
         else multipliers.ravel(),
-        bound_multipliers=np.r_[np.zeros(size + 1), np.full(misses, -miss_penalty)],
+        bound_multipliers=np.r_[np.zeros(size + 1), -penalties],
     )
     warm_start = "no" if multipliers is None else "yes"
-    program = _program(chain, miss_penalty)
+    program = _program(chain, penalties)
     (x, multipliers, _), failure = ipopt.solve(program, guess, warm_start_init_point=warm_start, **options)
     above, below = x[size + 1 :].reshape(2, -1)
     return Solution(x[:size].reshape(count, -1), multipliers.reshape(count, -1), x[size], above - below, failure)
