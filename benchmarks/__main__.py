@@ -14,6 +14,7 @@ SUITES = (
     "search",
     "survey",
     "transfers",
+    "legs",
     "encounters",
     "solar",
     "astrometry",

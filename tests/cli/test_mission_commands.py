@@ -90,3 +90,24 @@ def test_a_transfer_to_the_moon_is_refused_with_its_cause(run, line):
     for flags in "", " --kernel DE421":
         code, _, error = run(line + flags)
         assert code == 2 and "an arc about the Sun cannot join them" in error
+
+
+@pytest.mark.slow
+def test_a_porkchop_and_a_survey_price_by_low_thrust(run, tmp_path):
+    """The direct method gives 821 kg for the leg that leaves on 2020-05-31 and takes 360 days."""
+    craft = "--low-thrust 1000,0.35,2998"
+    code, out, _ = run(
+        f"porkchop earth mars --depart 2020-05-30:2020-05-31 --arrive 2021-05-25:2021-05-26 {craft} -o p.png"
+    )
+    assert code == 0 and float(out.splitlines()[1].split()[-2]) == pytest.approx(821, abs=1)
+    state = np.ravel(mission.planet("mars").state(59_360))
+    (tmp_path / "mars.csv").write_text("name,epoch,x,y,z,vx,vy,vz\nmars,59360," + ",".join(map(str, state)))
+    reading = "--center sun --units km-s --frame ecliptic"
+    code, out, _ = run(f"survey mars.csv {reading} --depart 2020-05-31:2020-05-31 --flight 360d {craft}")
+    assert code == 0 and float(out.split(",")[-1]) == pytest.approx(821, abs=0.5)
+
+
+@pytest.mark.parametrize("numbers", ["1000,0.35", "1000,0,3000", "1000,0.35,29.4", "a,b,c"])
+def test_a_bad_engine_is_refused(run, numbers):
+    code, _, err = run(f"porkchop earth mars --depart 59000:59001 --arrive 59300:59301 --low-thrust {numbers}")
+    assert code == 2 and "--low-thrust" in err

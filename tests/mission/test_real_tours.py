@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import orbits_jax as oj
 from orbits_jax import io, mission
 from orbits_jax.mission import problems
 from orbits_jax.mission.itinerary import visits_of
@@ -86,3 +87,35 @@ def test_a_limit_raises_the_bound_of_an_unpowered_flyby():
 def test_a_bad_limit_is_refused(options, words):
     with pytest.raises((ValueError, TypeError), match=words):
         as_flown(VOYAGER_1, **options)
+
+
+def assert_flown(tour):
+    """Each leg's conic reaches the next body, to within what the Earth's own orbit changes in a few years."""
+    ends = oj.propagate(tour.r[:-1], tour.v[:-1], np.diff(tour.mjd) * 86400, mission.MU_SUN)
+    assert np.linalg.norm(ends.r - tour.r[1:], axis=1).max() < 2000
+
+
+@pytest.mark.parametrize("max_revs", [0, pytest.param(1, marks=pytest.mark.slow)])
+def test_galileo_returns_to_the_earth_after_two_years(max_revs):
+    """It passed 960 km and then 303 km above the Earth, each time with a v-infinity of 8.9 km/s."""
+    dates = [io.mjd_of(date) for date in ("1989-10-18", "1990-02-10", "1990-12-08", "1992-12-08", "1995-12-07")]
+    bodies, x = ["earth", "venus", "earth", "earth", "jupiter"], np.r_[dates[0], np.diff(dates)]
+    options = {"free_launch": 4.2, "arrival": "flyby", "min_periapsis": {"earth": 6600}, "max_revs": max_revs}
+    problem = mission.mga(bodies, x - 60, x + 60, **options)
+    tour = problem.tour(x)
+    assert_flown(tour)
+    assert tour.burn.sum() < 0.35 and tour.mjd[3] - tour.mjd[2] == pytest.approx(2 * 365.2564, abs=0.01)
+    assert [visit.v_infinity for visit in visits_of(tour)[2:4]] == pytest.approx([8.9, 8.9], abs=0.1)
+    if not max_revs:
+        assert mission.mga(bodies, x - 60, x + 60, **options, resonant=False).tour(x).burn.sum() > 50
+
+
+@pytest.mark.slow
+def test_resonant_returns_may_follow_the_launch_and_each_other_and_have_a_gradient():
+    x = np.array([57_000, 365.5, 730, 900])
+    problem = mission.mga(["earth", "earth", "earth", "jupiter"], x - 9, x + 9, arrival="flyby")
+    tour = problem.tour(x)
+    assert_flown(tour)
+    np.testing.assert_allclose(np.diff(tour.mjd), [365.256, 730.513, 900], atol=0.01)
+    differences = [(problem.cost(x + h) - problem.cost(x - h)) / 2e-4 for h in 1e-4 * np.eye(4)]
+    np.testing.assert_allclose(problem.value_and_gradient(x)[1], differences, atol=1e-5)

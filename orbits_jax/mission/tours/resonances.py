@@ -8,6 +8,7 @@ chosen to suit the flybys at the two ends.
 from collections.abc import Sequence
 from itertools import pairwise
 from math import pi
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,13 +20,13 @@ from orbits_jax.bodies.body import MU_SUN, Body
 from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.core.vector import Vector
 from orbits_jax.mission.tours.flybys import flyby_cost
-from orbits_jax.mission.tours.lambert_branches import argmin, nan_to_inf
+from orbits_jax.mission.tours.lambert_branches import argmin
 from orbits_jax.mission.tours.route import Route, speed_of
 from orbits_jax.twobody.state import State
 
 WITHIN_DAYS = 1.5  # of a whole number of periods
 _MOST_REVS = 6  # of the spacecraft
-_CRANKS = np.linspace(-pi, pi, 12, endpoint=False)
+_CRANKS = np.linspace(-pi, pi, 6, endpoint=False)
 
 
 def _period_days(body: Body, mjd: float) -> float | None:
@@ -61,54 +62,65 @@ def snapped(route: Route, days: Array) -> tuple[Array, Array]:
     return jnp.where(is_resonant, whole, days), is_resonant
 
 
-def _v_infinity(route: Route, r: Array, body_v: Array, days: Array, speed: Array, revs: Array, crank: Array) -> Array:
-    """Of the orbit with `revs` revolutions in `days`. Its magnitude is the nearest to `speed` that has that period."""
-    position, velocity = Vector.of(r), Vector.of(body_v)
-    alpha = jnp.cbrt((2 * pi * revs / (days * DAY_S)) ** 2 / route.mu_sun)
-    v, body_speed = safe_sqrt(route.mu_sun * jnp.maximum(2 / position.norm() - alpha, 0)), velocity.norm()
+class _Cone(NamedTuple):
+    """The v-infinities that give one period: `axis + first * cos(crank) + second * sin(crank)`."""
+
+    axis: Vector
+    first: Vector
+    second: Vector
+    exists: Array
+
+    def at(self, crank: Array) -> Array:
+        return (self.axis + self.first * jnp.cos(crank) + self.second * jnp.sin(crank)).array()
+
+
+def _cone(body: State, mu_sun: Array, days: Array, speed: Array, revs: Array) -> _Cone:
+    """For `revs` revolutions in `days`. The v-infinity is the nearest to `speed` that can have that period."""
+    position, velocity = Vector.of(body.r), Vector.of(body.v)
+    squared = mu_sun * (2 / position.norm() - jnp.cbrt((2 * pi * revs / (days * DAY_S)) ** 2 / mu_sun))
+    v, body_speed = safe_sqrt(jnp.maximum(squared, 0)), velocity.norm()
     speed = jnp.clip(speed, abs(v - body_speed), v + body_speed)
     along = (v * v - body_speed**2 - speed**2) / (2 * body_speed)
     across = safe_sqrt(jnp.maximum(speed**2 - along**2, 0))
     ahead, normal = velocity / body_speed, position.cross(velocity)
     normal = normal / normal.norm()
-    return (ahead * along + (ahead.cross(normal) * jnp.cos(crank) + normal * jnp.sin(crank)) * across).array()
+    return _Cone(ahead * along, ahead.cross(normal) * across, normal * across, squared > 0)
 
 
-def _best_v_infinity(
-    route: Route, leg: int, r: Array, body_v: Array, days: Array, before: Array, after: Array
-) -> Array:
+def _revs_and_crank(route: Route, leg: int, orbit: Any, before: Array, after: Array) -> tuple[Array, Array]:
+    """A coarse grid of crank angles chooses the revolutions, and finer and finer ones then choose the angle."""
+    body = route.safe_radius[leg], route.mu[leg]
+
+    def cost(cone: _Cone, crank: Array) -> Array:
+        """A little of each turn's size breaks the ties between choices that the flybys make for nothing."""
+        v_inf = cone.at(crank)
+        into = flyby_cost(before, v_inf, *body) + 1e-4 * Vector.of(v_inf - before).squared()
+        out_of = flyby_cost(v_inf, after, *body) + 1e-4 * Vector.of(v_inf - after).squared()
+        total = jnp.where(jnp.isnan(into), speed_of(v_inf), into) + jnp.where(jnp.isnan(out_of), 0, out_of)
+        return jnp.where(cone.exists, total, jnp.inf)
+
+    def best_of(cone: _Cone, cranks: Array) -> tuple[Array, Array]:
+        costs = lax.map(lambda crank: cost(cone, crank), cranks)
+        return cranks[argmin(costs)], costs.min()
+
+    cranks, costs = lax.map(
+        lambda revs: best_of(_cone(*orbit, revs), jnp.asarray(_CRANKS)), np.arange(1.0, _MOST_REVS + 1)
+    )
+    best = argmin(costs)
+    cone, offsets = _cone(*orbit, best + 1.0), np.array([-1, 0, 1])
+    steps = pi / len(_CRANKS) * 0.5 ** np.arange(9)
+    return best + 1.0, lax.scan(lambda crank, step: best_of(cone, crank + step * offsets), cranks[best], steps)[0]
+
+
+def _best_v_infinity(route: Route, leg: int, body: State, days: Array, before: Array, after: Array) -> Array:
     """The v-infinity at both ends of a resonant leg, between those that come `before` and `after` it.
 
-    At an end of the tour, one of those is NaN. The choice is not differentiated.
+    At an end of the tour, one of those is NaN. The choice of the revolutions and the crank is not differentiated.
     """
-    has_before, has_after = ~jnp.isnan(before[0]), ~jnp.isnan(after[0])
-    before, after = jnp.where(has_before, before, 0), jnp.where(has_after, after, 0)
-    speed = speed_of(jnp.where(has_before, before, after))
-    fixed = lax.stop_gradient((route, r, body_v, days, speed, before, after))
-    fixed_route, fixed_r, fixed_v, fixed_days, fixed_speed, first, last = fixed
-    # An orbit of under 2^-1.5 times this period does not reach the body.
-    circular_period = 2 * pi * jnp.sqrt(Vector.of(fixed_r).norm() ** 3 / fixed_route.mu_sun)
-
-    def cost(revs: Array, crank: Array) -> Array:
-        """A little of the turn's size breaks the ties between choices that the flybys make for nothing."""
-        v_inf = _v_infinity(fixed_route, fixed_r, fixed_v, fixed_days, fixed_speed, revs, crank)
-        body = fixed_route.safe_radius[leg], fixed_route.mu[leg]
-        into = flyby_cost(first, v_inf, *body) + 1e-4 * speed_of(v_inf - first) ** 2
-        out_of = flyby_cost(v_inf, last, *body) + 1e-4 * speed_of(v_inf - last) ** 2
-        total = jnp.where(has_before, into, speed_of(v_inf)) + jnp.where(has_after, out_of, 0)
-        return jnp.where(revs < 2.8 * fixed_days * DAY_S / circular_period, nan_to_inf(total), jnp.inf)
-
-    def with_revs(revs: Array) -> tuple[Array, Array]:
-        def narrowed(crank: Array, span: Array) -> tuple[Array, Array]:
-            costs = lax.map(lambda offset: cost(revs, crank + span * offset), _CRANKS)
-            return crank + span * jnp.asarray(_CRANKS)[argmin(costs)], costs.min()
-
-        crank, costs = lax.scan(narrowed, jnp.zeros_like(speed), 6.0 ** -np.arange(4))
-        return crank, costs[-1]
-
-    cranks, costs = lax.map(with_revs, np.arange(1.0, _MOST_REVS + 1))
-    best = argmin(costs)
-    return _v_infinity(route, r, body_v, days, speed, best + 1.0, cranks[best])
+    known = jnp.where(jnp.isnan(before), jnp.where(jnp.isnan(after), 0, after), before)
+    orbit = body, route.mu_sun, days, speed_of(known)
+    revs, crank = _revs_and_crank(lax.stop_gradient(route), leg, *lax.stop_gradient((orbit, before, after)))
+    return _cone(*orbit, revs).at(crank)
 
 
 def with_resonances(
@@ -120,6 +132,6 @@ def with_resonances(
         before, after = ends[leg - 1] - v[leg] if leg else none, none
         for later in range(len(days) - 1, leg, -1):  # to the first that is not resonant
             after = jnp.where(is_resonant[later], after, v1[later] - v[later])
-        velocity = v[leg] + _best_v_infinity(route, leg, r[leg], v[leg], days[leg], before, after)
+        velocity = v[leg] + _best_v_infinity(route, leg, State(r[leg], v[leg]), days[leg], before, after)
         starts[leg], ends[leg] = (jnp.where(is_resonant[leg], velocity, x[leg]) for x in (v1, v2))
     return jnp.stack(starts), jnp.stack(ends)

@@ -24,7 +24,7 @@ def _gramians(elements: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _along_a_path(leg: Leg, bulge: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The delta-v so far, the costates and the mean motions. With a `bulge` of 0 p grows steadily, and with 1 a does."""
+    """The delta-v so far, the costates and the mean motions. A `bulge` of 0 makes p grow steadily, and 1 makes a."""
     nodes = np.linspace(leg.start, leg.goal, _ORBITS + 1)
     p_over_a = 1 - np.minimum(np.hypot(nodes[:, 1], nodes[:, 2]), _MOST_ECCENTRIC) ** 2
     nodes[:, 0] = np.geomspace(*(nodes[:, 0] / p_over_a**bulge)[[0, -1]], _ORBITS + 1) * p_over_a**bulge

@@ -89,9 +89,9 @@ class ImpulsiveTransfer(NamedTuple):
         ]
         rows.append(["total", *[""] * 4, f"{self.cost:.7g}"])
         peak = np.linalg.norm(self.primer, axis=1).max()
-        verdict = "without `min_radius=` or `impulses=` the delta-v would be lower"
-        if peak <= 1.0005:
-            verdict = "no further impulse would lower the delta-v"
+        verdict = "no further impulse would lower the delta-v"
+        if peak > 1.0005:
+            verdict = "another impulse would lower the delta-v, unless `min_radius=` binds"
         lines = [
             table(["impulse", "time", "delta-v x", "delta-v y", "delta-v z", "magnitude"], rows),
             f"The primer vector's magnitude reaches {peak:.3f}, so {verdict}.",

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from math import pi
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
+from orbits_jax.core.extras import optional
 from orbits_jax.mission.transfers.optimal.boundary_conditions import Boundary
 from orbits_jax.mission.transfers.optimal.low_thrust_dynamics import DV, TIME
 from orbits_jax.mission.transfers.optimal.low_thrust_meshes import HIGH_PENALTY, Attempt, solved
@@ -24,6 +24,8 @@ from orbits_jax.mission.transfers.optimal.low_thrust_results import (
 from orbits_jax.mission.transfers.optimal.low_thrust_transcription import Trajectory, Transcription, transcription_of
 from orbits_jax.twobody.events import propagate_by_angle
 from orbits_jax.twobody.kepler.propagation import propagate
+
+optimize = optional("scipy.optimize", "mission")
 
 _MARGIN = 1e-3  # the fraction of the time, or of the thrust, that is left for the last corrections
 _MOST_SOLVES, _BARRIERS = 14, (0.1, 1e-4)
@@ -52,7 +54,7 @@ class _Search:
         attempt = solved(
             problem, revs, self.guess._replace(longitudes=longitudes, variables=variables), penalties, 1, _BARRIERS
         )
-        self.guess = self.guess if attempt.failure else attempt.trajectory
+        self.guess = attempt.trajectory if np.isfinite(attempt.trajectory.variables).all() else self.guess
         return attempt
 
     def flown(
@@ -83,14 +85,17 @@ def _next_time(misses: list[tuple[float, float]], enough: float) -> float | None
 def _to_a_body(search: _Search) -> Iterator[LowThrustTransfer]:
     """Transfers that clear the floor, each quicker than the last."""
     free, sweep, misses, enough = search.free, np.ptp(search.guess.longitudes), list[tuple[float, float]](), np.inf
-    last_tof, tof = free.tof, free.tof * (1 + _MARGIN)
+    last_tof, tof, failures = free.tof, free.tof * (1 + _MARGIN), 0
     for _ in range(_MOST_SOLVES):
         boundary, problem = search.problem(propagate(*free.end.reshape(2, 3), tof - free.tof, 1.0), tof)
         p, f, g = problem.elements[1, :3]
         moved = (tof - free.tof) * (max(1 - f * f - g * g, 0) / p) ** 1.5  # by the target, roughly
         attempt, last_tof = search.solve(problem, sweep + moved, HIGH_PENALTY, tof / last_tof), tof
-        if attempt.failure:
+        failures += bool(attempt.failure)
+        if failures > 3:
             return
+        if attempt.failure and attempt.total_miss < 1e-5:
+            continue
         if not attempt.is_feasible:
             misses.append((tof, attempt.total_miss))
         elif found := search.flown(boundary, problem, attempt, reserve=0.0):
@@ -124,7 +129,7 @@ def _to_an_orbit(search: _Search) -> Iterator[LowThrustTransfer]:
         (-min(pi / 2, sweep / 4), min(pi, sweep)),
         {"xatol": 0.01 * min(sweep, 2), "maxiter": _MOST_SOLVES},
     )
-    angle = minimize_scalar(merit, bounds=bounds, method="bounded", options=options).x
+    angle = optimize.minimize_scalar(merit, bounds=bounds, method="bounded", options=options).x
     for _ in range(4):
         attempt = quickest(angle)
         if attempt.failure or abs(attempt.miss[:TIME]).sum() > 1e-5:

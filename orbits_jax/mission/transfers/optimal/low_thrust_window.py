@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.optimize import minimize
 
 from orbits_jax.astro.arguments import as_dates, as_float64
 from orbits_jax.astro.date_objects import DateLike
@@ -19,6 +18,7 @@ from orbits_jax.bodies.conics import as_body
 from orbits_jax.bodies.systems import require_different_planets
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.devices import on_the_cpu
+from orbits_jax.core.extras import optional
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.mission.transfers.indirect.legs import low_thrust_leg
@@ -28,6 +28,8 @@ from orbits_jax.mission.transfers.optimal.low_thrust import low_thrust_transfer
 from orbits_jax.mission.transfers.optimal.low_thrust_results import LowThrustTransfer, failed_transfer
 from orbits_jax.twobody.lambert.transfers import lambert
 from orbits_jax.twobody.state import State
+
+optimize = optional("scipy.optimize", "mission")
 
 _MOST_DATES, _FLIGHTS, _STARTS = 128, 6, 4
 _BOOSTS = 1.0, 1.25, 1.6  # of the thrust, where the grid is too coarse to hit a narrow window
@@ -124,7 +126,7 @@ def _improved(window: _Window, bounds: np.ndarray, start: np.ndarray, revs: int)
 
     ball = {"type": "ineq", "fun": lambda x: 1 - x[2:] @ x[2:], "jac": lambda x: np.r_[0, 0, -2 * x[2:]]}
     limits, options = [*bounds, *[(-1, 1)] * 3], {"ftol": 1e-5, "maxiter": 50}
-    minimize(cost, start, jac=True, method="SLSQP", bounds=limits, constraints=ball, options=options)
+    optimize.minimize(cost, start, jac=True, method="SLSQP", bounds=limits, constraints=ball, options=options)
     return best
 
 
