@@ -1,4 +1,4 @@
-"""Low-thrust legs in a batch, against a published optimum, the direct method and closed forms; and what prices by them."""
+"""Low-thrust legs against a published optimum, the direct method and closed forms; and what prices by them."""
 
 import jax
 import numpy as np
@@ -60,7 +60,12 @@ def test_the_gradient_by_every_argument_is_that_of_differences():
         step = 1e-6 * leaves[k] * rng.normal(size=slopes.shape)
         moved = [tree.unflatten([*leaves[:k], leaves[k] + h, *leaves[k + 1 :]]) for h in (step, -step)]
         difference = (of_eight(*moved[0]).final_mass - of_eight(*moved[1]).final_mass) / 2
-        np.testing.assert_allclose((slopes * step).reshape(8, -1).sum(axis=1)[is_ok], difference[is_ok], rtol=0.02)
+        np.testing.assert_allclose(
+            (slopes * step).reshape(8, -1).sum(axis=1)[is_ok],
+            difference[is_ok],
+            rtol=0.01,
+            atol=0.01 * np.nanmedian(abs(difference)),
+        )
         assert not np.any(slopes[~is_ok])
 
 
@@ -80,7 +85,7 @@ def test_a_porkchop_and_a_survey_price_by_low_thrust():
     )
     found = mission.survey("earth", catalog, depart[0], [100, 360], low_thrust=craft)
     assert found.status.tolist() == [Status.NO_SOLUTION, Status.OK, Status.BAD_INPUT] and found.flight_days[1] == 360
-    assert 1000 * np.exp(-found.cost[1] / 29.4) == pytest.approx(grid.final_mass[0, 2], rel=1e-5)
+    assert 1000 * np.exp(-found.cost[1] / 29.4) == pytest.approx(float(grid.final_mass[0, 2]), rel=1e-5)
     with pytest.raises(ValueError, match="`flyby=`"):
         mission.survey("earth", catalog, depart, [360], low_thrust=craft, flyby=True)
 
@@ -109,7 +114,7 @@ def test_the_window_to_mars_is_no_worse_than_pykeps():
         ({"flight_days": [0, 300]}, "above zero"),
         ({"launch_speed": -1}, "launch_speed="),
         ({"max_thrust": 0}, "max_thrust="),
-        ({"target": "moon"}, "same planet|share"),
+        ({"target": "moon"}, "both stay with"),
         ({"depart_mjd": ["2049-06-01", "2050-06-01"]}, "2050|2051"),
     ],
 )

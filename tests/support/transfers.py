@@ -46,7 +46,7 @@ LEG_CRAFT = 1500.0, 4e-4, 29.42  # kg, kN and km/s
 
 
 def main_belt_hops(count, seed):
-    """The start, end, time and revolutions of legs that two impulses could fly with up to 70% of the engine's delta-v."""
+    """The start, end, time and revolutions of legs that two impulses fly with up to 70% of the engine's delta-v."""
     rng = np.random.default_rng(seed)
     start = oj.from_keplerian(
         list(rng.uniform([3e8, 0, 0, 0, 0, 0], [4.8e8, 0.25, 0.3, 7, 7, 7], (count, 6)).T), MU_SUN

@@ -23,9 +23,9 @@ SOFTEST, RIGID, SHARPEST = -4.0, 12.0, 16.0
 NARROWING = 0.45  # the longest stride in s after RIGID
 FINAL_STEPS = 96
 SATURATED, OUT_OF_REACH = 30.0, 2e3  # lengths of the primer vector
-# Bounds on the fraction of the mass that the smoothing costs. The extrapolation leaves about a tenth of them.
-ENOUGH_IF_WIDE, ENOUGH_IF_NARROW, ENOUGH_IF_STUCK = 1e-4, 1.2e-3, 3e-3
-NARROW = 0.015
+# Bounds on the fraction of the mass that the smoothing costs. The extrapolation leaves a small part of them.
+ENOUGH, ENOUGH_IF_STUCK = 4e-4, 2e-3
+NARROW = 0.015  # a width, as a fraction of the primer vector, from which on the extrapolation can be trusted
 MOST_ITERATIONS, PATIENCE, LEAST_STRIDE = 120, 6, 5e-3
 _RUNNING = -1
 
@@ -67,7 +67,7 @@ def path_of(leg: Leg) -> Path:
     time = leg.sweep * leg.start[0] ** 1.5 * (jnp.maximum(w, 0.02) ** -2).mean()
     lateness = (time / leg.goal[5] - 1) * jnp.minimum(leg.sweep, 1)
     misses = jnp.append((leg.start - leg.goal[:5]).at[0].divide(leg.goal[0]), lateness)
-    gap = jnp.sqrt(misses @ misses) + 1e-6
+    gap = jnp.sqrt(misses @ misses) + 1e-4 / jnp.maximum(leg.per_exhaust_speed, 0.1)  # less would not change the mass
     # A wide switch spends propellant in coasts, so a strong engine starts with a narrower one.
     first_width = 1 / jnp.maximum(jnp.log(4 * leg.acceleration * leg.goal[5] / gap), 1.5)
     return Path(leg, *lax.stop_gradient((gap, first_width)))
@@ -96,8 +96,9 @@ def _solution_after(path: Path, old: Solution, costates: Array, s: Array, dv: Ar
     width, wider, known = path.width(s), path.width(old.s), old.trend
     slope = (dv - old.dv) / (width - wider)
     curvature = jnp.where(known.wider > 0, (known.of_dv - slope) / (known.wider - width), 0)
-    # The rounding keeps it constant near a leg, so that the extrapolation has an exact derivative.
-    reach = width * jnp.where(slope > 0, jnp.round(32 * jnp.clip(1 - curvature * wider / slope, 0, 1)) / 32, 0)
+    # It is rounded, so that it is constant near a leg, and the extrapolation has an exact derivative.
+    fraction = jnp.round(32 * jnp.clip(1 - curvature * wider / slope, 0.1, 1)) / 32
+    reach = width * jnp.where(slope > 0, fraction, 0)
     trend = Trend((costates - old.costates) / (width - wider), slope, wider, reach)
     return Solution(costates, s, dv, primer, select(s > jnp.maximum(old.s, RIGID), trend, known))
 
@@ -131,7 +132,10 @@ def _status_of(
     """`was_solved` says whether `solved` holds for the present number of integration steps."""
     width = path.width(solved.s)
     waste = abs(solved.trend.of_dv) * width * path.leg.per_exhaust_speed
-    is_sharp = waste < jnp.where(width < NARROW, ENOUGH_IF_NARROW, ENOUGH_IF_WIDE)
+    # Where the primer vector is nearly flat, that slope still grows as the switch narrows, and is no bound.
+    is_settling = (solved.trend.reach > 0) & (solved.trend.reach < 0.8 * width)
+    is_trusted = is_settling & (width < NARROW * jnp.maximum(solved.primer / 3, 1))
+    is_sharp = (waste < ENOUGH) & (is_trusted | (solved.dv * path.leg.per_exhaust_speed * width < ENOUGH))
     is_done = (is_solved & (is_sharp | (solved.s >= last_s))) | (is_stuck & was_solved & (waste < ENOUGH_IF_STUCK))
     is_out_of_reach = (solved.s < RIGID) & (solved.primer > jnp.where(is_stuck, SATURATED, OUT_OF_REACH))
     status = jnp.where(is_stuck, np.int32(Status.NOT_CONVERGED), np.int32(_RUNNING))
