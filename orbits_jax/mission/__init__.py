@@ -3,7 +3,7 @@
 Lengths are in km, velocities in km/s, durations in days and dates in MJD (TDB), in the heliocentric ecliptic frame of
 J2000. A function that takes the gravitational parameter `mu` works in any consistent units instead, as does `mima`.
 
-Bodies, problems and optimisers need JAX's 64-bit mode. `spk_body`, `impulsive_transfer`, `low_thrust_transfer` and
+Bodies, problems and optimisers need JAX's 64-bit mode. `spk_body`, the optimisers of one transfer and
 progress bars need the extra `mission`: `pip install "orbits-jax[mission]"`.
 """
 

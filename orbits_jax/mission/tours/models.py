@@ -92,7 +92,7 @@ def _problem(
     max_revs: Any,
     arrival: str,
     min_periapsis: Any,
-    resonant: bool = False,
+    resonant: bool,
     **limits: Any,
 ) -> Problem:
     if isinstance(bodies, str) or len(bodies) < 2:
@@ -255,4 +255,6 @@ def mga_1dsm(
     """
     free = np.inf if free_launch is None else free_launch
     limits = {"max_launch": max_launch, "max_days": max_days}
-    return _problem(_MGA_1DSM, bodies, (lower, upper), name, free, capture, max_revs, arrival, min_periapsis, **limits)
+    return _problem(
+        _MGA_1DSM, bodies, (lower, upper), name, free, capture, max_revs, arrival, min_periapsis, False, **limits
+    )

@@ -8,7 +8,7 @@ chosen to suit the flybys at the two ends.
 from collections.abc import Sequence
 from itertools import pairwise
 from math import pi
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -87,7 +87,9 @@ def _cone(body: State, mu_sun: Array, days: Array, speed: Array, revs: Array) ->
     return _Cone(ahead * along, ahead.cross(normal) * across, normal * across, squared > 0)
 
 
-def _revs_and_crank(route: Route, leg: int, orbit: Any, before: Array, after: Array) -> tuple[Array, Array]:
+def _revs_and_crank(
+    route: Route, leg: int, orbit: tuple[State, Array, Array, Array], before: Array, after: Array
+) -> tuple[Array, Array]:
     """A coarse grid of crank angles chooses the revolutions, and finer and finer ones then choose the angle."""
     body = route.safe_radius[leg], route.mu[leg]
 

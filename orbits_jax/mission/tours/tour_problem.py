@@ -37,7 +37,7 @@ class Model(NamedTuple):
     leg_labels: tuple[str, ...] = ()  # of the events between two bodies
     cost: Callable[[Events, Smoother], Array] = total_dv
     final_labels: tuple[str, ...] = ("reach {}",)
-    tour: type[Tour] = Tour
+    tour: Callable[..., Tour] = Tour
 
 
 @partial(jax.jit, static_argnums=0)

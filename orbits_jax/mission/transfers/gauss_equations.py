@@ -19,7 +19,7 @@ def reference_axes(r: Vector, first_normal: Vector, last_normal: Vector) -> tupl
     return y.cross(z), y, z
 
 
-def element_rates(elements: Any, cos: Array, sin: Array, radial: Array, transverse: Array, normal: Array) -> Array:
+def element_rates(elements: Any, cos: Any, sin: Any, radial: Array, transverse: Array, normal: Array) -> Array:
     """Gauss's equations (Walker, Ireland and Owens, 1985): what a thrust adds to the rates of p, f, g, h, k and L.
 
     The components of the acceleration are times sqrt(p), and the last two are also divided by `w = p / r`.

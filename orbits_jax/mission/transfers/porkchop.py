@@ -131,7 +131,8 @@ def porkchop(
     if low_thrust is not None:
         if lambert_options:
             raise ValueError(f"`{min(lambert_options)}=` is for Lambert transfers, and does not go with `low_thrust=`")
-        return LowThrustPorkchop(*best_leg(start, end, tof, craft_of(low_thrust)), depart, arrive)
+        final_mass, revs, status = best_leg(start, end, tof, craft_of(low_thrust))
+        return LowThrustPorkchop(final_mass, revs, status, depart, arrive)
     v1, v2 = lambert(start.r, end.r, tof, MU_SUN, **lambert_options)
     c3, arrival_speed = _c3_and_v_inf(v1, start.v, v2, end.v)
     return Porkchop(c3, arrival_speed, depart, arrive)

@@ -20,21 +20,20 @@ from orbits_jax.bodies.catalogues import SmallBodies, as_small_bodies, two_body_
 from orbits_jax.bodies.conics import as_body
 from orbits_jax.core.arguments import ArrayLike, require_count
 from orbits_jax.core.devices import is_on_a_cpu, rows_at_once
-from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.core.vector import Vector, select
 from orbits_jax.io.catalog import Catalog
 from orbits_jax.kernels import kernel
 from orbits_jax.mission.progress import progress_bar
 from orbits_jax.mission.text_tables import ROWS_SHOWN, table
-from orbits_jax.mission.transfers.indirect.revolutions import best_leg, counts_of, craft_of, undecided_legs
+from orbits_jax.mission.transfers.indirect.revolutions import craft_of
+from orbits_jax.mission.transfers.low_thrust_survey import by_low_thrust
 from orbits_jax.twobody.lambert.transfers import lambert
 from orbits_jax.twobody.state import State
 
 MAX_CELLS = 5_000_000
 # The Lambert problems of one launch, which takes a few tenths of a second. Between two, the user can interrupt.
 _SOLVES_ON_A_CPU, _SOLVES_ON_A_GPU = 2**23, 2**28
-_LEGS_ON_A_CPU = 256  # and the same for low thrust, which takes a second or two
 _HEADINGS = "body", "delta-v (km/s)", "departure", "flight (days)", "C3 (km^2/s^2)", "arrival v-infinity (km/s)"
 
 
@@ -175,30 +174,6 @@ def _by_lambert(bodies: SmallBodies, cells: _Cells, flyby: bool, show: Any) -> n
     return found
 
 
-def _by_low_thrust(bodies: SmallBodies, cells: _Cells, craft: tuple[float, ...], show: Any) -> np.ndarray:
-    """The same fields. A launch has a fixed number of legs, whichever bodies those go to."""
-    (rows,), (mass, _, exhaust_speed) = np.nonzero(bodies.status == Status.OK), craft
-    total, chunk = len(rows) * len(cells.days), rows_at_once(_LEGS_ON_A_CPU)
-    found, counts = np.full((6, len(bodies)), np.nan), np.zeros(len(Status), int)
-    for first in range(0, total, chunk):
-        row, cell = np.divmod(np.minimum(np.arange(first, first + chunk), total - 1), len(cells.days))
-        some, depart, days = bodies[rows[row]], cells.depart_mjd[cell], cells.days[cell]
-        start, end = (
-            State(*(x[cell] for x in cells.start)),
-            two_body_state(some.r, some.v, some.epoch_mjd, depart + days),
-        )
-        legs = jax.device_get(best_leg(start, end, np.where(np.arange(chunk) < total - first, days * DAY_S, 0), craft))
-        counts += counts_of(legs.status[: total - first])
-        costs = exhaust_speed * np.log(mass / legs.final_mass)
-        for k in np.flatnonzero(legs.status == Status.OK):
-            if not costs[k] >= found[0, rows[row[k]]]:
-                found[:, rows[row[k]]] = costs[k], depart[k], days[k], 0, 0, legs.revs[k]
-        show((first + chunk) / total, "")
-    if words := undecided_legs(counts):
-        note(words)
-    return found
-
-
 def survey(
     origin: Body | str,
     bodies: SmallBodies | Catalog,
@@ -254,7 +229,7 @@ def survey(
         if low_thrust is None:
             found = _by_lambert(bodies, cells, bool(flyby), show)
         else:
-            found = _by_low_thrust(bodies, cells, craft_of(low_thrust), show)
+            found = by_low_thrust(bodies, cells.start, cells.depart_mjd, cells.days, craft_of(low_thrust), show)
     cost, depart, days, c3, arrival_speed, revs = found
     status = np.where((bodies.status == Status.OK) & np.isnan(cost), Status.NO_SOLUTION, bodies.status)
     revs = np.nan_to_num(revs, nan=-1).astype(int)

@@ -47,7 +47,8 @@ def _leg_of(r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Array
     speed = jnp.sqrt(numbers["mu"] / length)
     states = [(Vector.of(r) / length, Vector.of(v) / speed) for r, v in ((r1, v1), (r2, v2))]
     axes = reference_axes(states[0][0], *(r.cross(v) for r, v in states))
-    first, last = (to_equinoctial(*(jnp.stack([x.dot(axis) for axis in axes]) for x in state), 1.0) for state in states)
+    in_axes = [[jnp.stack([x.dot(axis) for axis in axes]) for x in state] for state in states]
+    first, last = (to_equinoctial(r, v, 1.0) for r, v in in_axes)
     revs = numbers["revs"]
     leg = Leg(
         start=jnp.stack(first[:5]),

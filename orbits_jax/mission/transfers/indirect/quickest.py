@@ -175,7 +175,7 @@ class Samples(NamedTuple):
 def _sampled(leg: Leg, width: Array, y: Array, longitudes: Array) -> tuple[Array, Array]:
     """The state and the throttle vector at each longitude but the last."""
 
-    def advance(y: Array, ends: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+    def advance(y: Array, ends: Any) -> tuple[Array, Any]:
         cos, sin = jnp.cos(ends[0]), jnp.sin(ends[0])
         (radial, transverse, normal), size, throttle, _ = control_of(y, cos, sin, width)
         f, g = equinoctial_axes(y[3], y[4], jnp.float64(1))

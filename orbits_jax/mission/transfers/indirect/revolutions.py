@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import pi
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from orbits_jax.core.vector import Vector
 from orbits_jax.mission.transfers.indirect.legs import MAX_REVS, low_thrust_leg
 from orbits_jax.twobody.state import State
 
-CRAFT = "start_mass", "max_thrust", "exhaust_speed"
+Craft = tuple[float, float, float]  # the initial mass in kg, the thrust in kN and the exhaust speed in km/s
 
 
 class BestLeg(NamedTuple):
@@ -26,11 +26,12 @@ class BestLeg(NamedTuple):
     status: Array
 
 
-def craft_of(low_thrust: Sequence[ArrayLike]) -> tuple[float, ...]:
-    """The three numbers of the argument `low_thrust`, in kg, kN and km/s."""
+def craft_of(low_thrust: Sequence[ArrayLike]) -> Craft:
+    """The argument `low_thrust`, checked."""
     if not hasattr(low_thrust, "__len__") or len(low_thrust) != 3:
         raise ValueError("`low_thrust=` must be the initial mass in kg, the thrust in kN and the exhaust speed in km/s")
-    return tuple(map(as_positive, CRAFT, low_thrust))
+    mass, thrust, exhaust_speed = map(as_positive, ("start_mass", "max_thrust", "exhaust_speed"), low_thrust)
+    return mass, thrust, exhaust_speed
 
 
 def _natural_revs(start: State, end: State, tof: Array) -> Array:
@@ -43,7 +44,7 @@ def _natural_revs(start: State, end: State, tof: Array) -> Array:
 
 
 @jax.jit
-def best_leg(start: State, end: State, tof: Array, craft: Any) -> BestLeg:
+def best_leg(start: State, end: State, tof: Array, craft: Craft) -> BestLeg:
     """Of the two nearest numbers of revolutions. A leg that needs more than `MAX_REVS` has the status `BAD_INPUT`."""
     natural = _natural_revs(start, end, tof)
     nearer = jnp.maximum(jnp.round(natural), 0)

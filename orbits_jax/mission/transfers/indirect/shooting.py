@@ -164,7 +164,9 @@ def _iterated(path: Path, now: _Progress, last_s: Array, steps: Array, tolerance
     is_soft, is_near = solved.s < RIGID, is_solved & (end.allowed < 0.03 * path.gap) & (end.primer < 5)
     stride = jnp.where(is_soft, jnp.where(is_near, RIGID - SOFTEST, stride), jnp.minimum(stride, NARROWING))
     anew = _newton_from(path, solved, jnp.minimum(solved.s + stride, jnp.where(is_soft, RIGID, last_s)))
-    again = _Newton(s, *select(is_better, (base + step, size, newton), (base, least, step / 3)), tries + 1)
+    again = select(
+        is_better, _Newton(s, base + step, size, newton, tries + 1), _Newton(s, base, least, step / 3, tries + 1)
+    )
     status = _status_of(path, solved, is_solved, is_stuck, s > old.s, last_s)
     return _Progress(solved, status, select(is_solved | gives_up, anew, again), stride, now.iterations + 1)
 

@@ -27,7 +27,8 @@ def _along_a_path(leg: Leg, bulge: float) -> tuple[np.ndarray, np.ndarray, np.nd
     """The delta-v so far, the costates and the mean motions. A `bulge` of 0 makes p grow steadily, and 1 makes a."""
     nodes = np.linspace(leg.start, leg.goal, _ORBITS + 1)
     p_over_a = 1 - np.minimum(np.hypot(nodes[:, 1], nodes[:, 2]), _MOST_ECCENTRIC) ** 2
-    nodes[:, 0] = np.geomspace(*(nodes[:, 0] / p_over_a**bulge)[[0, -1]], _ORBITS + 1) * p_over_a**bulge
+    sizes = nodes[:, 0] / p_over_a**bulge
+    nodes[:, 0] = np.geomspace(sizes[0], sizes[-1], _ORBITS + 1) * p_over_a**bulge
     gramians, motions = _gramians((nodes[1:] + nodes[:-1]) / 2)
     changes = np.diff(nodes, axis=0)
     costates = -np.linalg.solve(gramians, changes[..., None])[..., 0]

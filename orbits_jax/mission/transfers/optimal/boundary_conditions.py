@@ -53,6 +53,14 @@ class Boundary(NamedTuple):
         return self.length_unit / self.speed_unit
 
     @property
+    def end_state(self) -> State:
+        return State(*self.end.reshape(2, 3))
+
+    def with_end(self, end: Any, tof: float) -> "Boundary":
+        """For another final position and velocity, and time of flight, all in canonical units."""
+        return self._replace(end=np.ravel(np.array(end)), tof=tof, given_tof=tof * self.time_unit)
+
+    @property
     def orbits(self) -> Orbits:
         start, end = (State(x[:3] * self.length_unit, x[3:] * self.speed_unit) for x in (self.start, self.end))
         return Orbits(start, end, self.length_unit * self.speed_unit**2)

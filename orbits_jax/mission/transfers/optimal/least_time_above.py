@@ -41,7 +41,7 @@ class _Search:
     raised: float  # the floor at the ends of the segments, which keeps the dips between them above the true one
 
     def problem(self, end: object, tof: float) -> tuple[Boundary, Transcription]:
-        boundary = self.free._replace(end=np.ravel(np.array(end)), tof=tof, given_tof=tof * self.free.time_unit)
+        boundary = self.free.with_end(end, tof)
         return boundary, transcription_of(boundary, *self.craft.in_units_of(boundary))._replace(floor=self.raised)
 
     def solve(
@@ -87,7 +87,7 @@ def _to_a_body(search: _Search) -> Iterator[LowThrustTransfer]:
     free, sweep, misses, enough = search.free, np.ptp(search.guess.longitudes), list[tuple[float, float]](), np.inf
     last_tof, tof, failures = free.tof, free.tof * (1 + _MARGIN), 0
     for _ in range(_MOST_SOLVES):
-        boundary, problem = search.problem(propagate(*free.end.reshape(2, 3), tof - free.tof, 1.0), tof)
+        boundary, problem = search.problem(propagate(*free.end_state, tof - free.tof, 1.0), tof)
         p, f, g = problem.elements[1, :3]
         moved = (tof - free.tof) * (max(1 - f * f - g * g, 0) / p) ** 1.5  # by the target, roughly
         attempt, last_tof = search.solve(problem, sweep + moved, HIGH_PENALTY, tof / last_tof), tof
@@ -113,7 +113,7 @@ def _to_an_orbit(search: _Search) -> Iterator[LowThrustTransfer]:
     free, sweep = search.free, np.ptp(search.guess.longitudes)
 
     def ending(angle: float, tof: float) -> tuple[Boundary, Transcription]:
-        return search.problem(propagate_by_angle(*free.end.reshape(2, 3), angle, 1.0)[:2], tof)
+        return search.problem(propagate_by_angle(*free.end_state, angle, 1.0)[:2], tof)
 
     def quickest(angle: float) -> Attempt:
         """The goal is too short a time, and the miss in the time is what is minimised."""

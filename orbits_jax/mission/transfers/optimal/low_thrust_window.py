@@ -22,7 +22,7 @@ from orbits_jax.core.extras import optional
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
 from orbits_jax.mission.transfers.indirect.legs import low_thrust_leg
-from orbits_jax.mission.transfers.indirect.revolutions import best_leg, counts_of, craft_of, undecided_legs
+from orbits_jax.mission.transfers.indirect.revolutions import Craft, best_leg, counts_of, craft_of, undecided_legs
 from orbits_jax.mission.transfers.optimal.boundary_conditions import boundary_of
 from orbits_jax.mission.transfers.optimal.low_thrust import low_thrust_transfer
 from orbits_jax.mission.transfers.optimal.low_thrust_results import LowThrustTransfer, failed_transfer
@@ -65,7 +65,7 @@ class _Window(NamedTuple):
     ephemerides: Any
     day: Any
     launch_speed: Any
-    craft: Any
+    craft: Craft
 
     def ends(self, x: Any) -> tuple[State, State, Array]:
         depart, days = x[..., 0] * self.day, x[..., 1] * self.day
@@ -73,7 +73,8 @@ class _Window(NamedTuple):
         return State(r, v + self.launch_speed * x[..., 2:]), end, days * DAY_S
 
     def boosted(self, factor: float) -> _Window:
-        return self._replace(craft=self.craft * np.array([1, factor, 1]))
+        mass, thrust, exhaust_speed = self.craft
+        return self._replace(craft=(mass, float(factor * thrust), exhaust_speed))
 
 
 @jax.jit
@@ -210,7 +211,7 @@ def low_thrust_window(
         jax.device_get(body.state(dates)) for body, dates in zip(bodies, (depart, depart + flight), strict=True)
     )
     day = np.linalg.norm([first.r, last.r], axis=-1).min() ** 1.5 / MU_SUN**0.5 / DAY_S  # a radian of the inner orbit
-    window = _Window([*map(ephemeris_of, bodies)], day, np.float64(speed), np.array(craft))
+    window = _Window([*map(ephemeris_of, bodies)], day, np.float64(speed), craft)
 
     for _, x, revs in _optima(window, np.array([depart, flight]) / day):
         start, end, tof = window.ends(jnp.asarray(x))

@@ -75,11 +75,11 @@ def _as_segments(
 ) -> tuple[Boundary, Transcription, Attempt]:
     """The extremal as a transfer between two states in a fixed time. `start` has the target's state at the start."""
     if task.is_rendezvous:
-        end = np.ravel(propagate(*start.end.reshape(2, 3), root.time, 1.0))
+        boundary = start.with_end(propagate(*start.end_state, root.time, 1.0), root.time)
     else:
         axes = transcription_of(start, *craft.in_units_of(start)).axes
-        end = np.ravel(np.array(from_equinoctial([*task.leg.goal, task.leg.longitude + root.sweep], 1.0)) @ axes)
-    boundary = start._replace(end=end, tof=root.time, given_tof=root.time * start.time_unit)
+        end = from_equinoctial([*task.leg.goal, task.leg.longitude + root.sweep], 1.0)
+        boundary = start.with_end(np.array(end) @ axes, root.time)
     problem = transcription_of(boundary, *craft.in_units_of(boundary))
     revs = round(root.sweep / (2 * pi) - problem.sweep(0))
     trajectory = _in_segments(quickest.samples_of(task, root), float(task.leg.acceleration))
