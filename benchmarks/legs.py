@@ -10,7 +10,7 @@ from orbits_jax import Status, mission
 from tests.support.transfers import GTO_TO_GEO, LEG_CRAFT, main_belt_hops, voyages_from_the_earth
 
 FAMILIES = {"Main-belt hops": (main_belt_hops, 7000), "From the Earth": (voyages_from_the_earth, 3000)}
-COMPARED = 25
+COMPARED = 16
 
 
 def family(name):

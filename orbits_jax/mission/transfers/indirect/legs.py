@@ -21,7 +21,7 @@ from orbits_jax.core.vector import Vector
 from orbits_jax.kernels import kernel
 from orbits_jax.mission.transfers.gauss_equations import MAX_PROPELLANT, reference_axes
 from orbits_jax.mission.transfers.indirect.extremals import Leg
-from orbits_jax.mission.transfers.indirect.shooting import FINAL_STEPS, Path, path_of, solution_of
+from orbits_jax.mission.transfers.indirect.shooting import MOST_STEPS, Path, path_of, solution_of
 from orbits_jax.twobody.equinoctial import to_equinoctial
 from orbits_jax.twobody.state import State
 
@@ -91,7 +91,7 @@ def _searched(r1: Array, v1: Array, r2: Array, v2: Array, numbers: dict[str, Arr
 
 def _misses(problem: tuple[Path, Array], costates: Array) -> Array:
     path, s = problem
-    return path.residuals(costates, s, FINAL_STEPS)[0]
+    return path.residuals(costates, s, MOST_STEPS)[0]
 
 
 def _inverse_jacobian(problem: tuple[Path, Array], costates: Array) -> Array:
@@ -106,7 +106,7 @@ def _dv(
     """In units of the exhaust speed. It is from a finer integration, with the implicit derivatives of the costates."""
     path = path_of(_leg_of(r1, v1, r2, v2, numbers)[0])
     costates = implicit_roots(_misses, _inverse_jacobian, (path, s), costates)
-    return path.residuals(costates, s, 3 * FINAL_STEPS)[1].corrected_dv * path.leg.per_exhaust_speed, is_wanted
+    return path.residuals(costates, s, 3 * MOST_STEPS // 2)[1].corrected_dv * path.leg.per_exhaust_speed, is_wanted
 
 
 @kernel(start_mass=0, dv=1, weights=1, coarse_dv=0)

@@ -21,7 +21,7 @@ from orbits_jax.mission.transfers.indirect.extremals import DV, Leg, control_of,
 # the switch has narrowed.
 SOFTEST, RIGID, SHARPEST = -4.0, 12.0, 16.0
 NARROWING = 0.45  # the longest stride in s after RIGID
-FINAL_STEPS = 96
+MOST_STEPS = 192  # of the integration
 SATURATED, OUT_OF_REACH = 30.0, 2e3  # lengths of the primer vector
 # Bounds on the fraction of the mass that the smoothing costs. The extrapolation leaves a small part of them.
 ENOUGH, ENOUGH_IF_STUCK = 4e-4, 2e-3
@@ -134,10 +134,11 @@ def _status_of(
     waste = abs(solved.trend.of_dv) * width * path.leg.per_exhaust_speed
     # Where the primer vector is nearly flat, that slope still grows as the switch narrows, and is no bound.
     is_settling = (solved.trend.reach > 0) & (solved.trend.reach < 0.8 * width)
-    is_trusted = is_settling & (width < NARROW * jnp.maximum(solved.primer / 3, 1))
-    is_sharp = (waste < ENOUGH) & (is_trusted | (solved.dv * path.leg.per_exhaust_speed * width < ENOUGH))
+    relative = width / jnp.maximum(solved.primer / 3, 1)
+    is_trusted = (is_settling & (relative < NARROW)) | ((waste < ENOUGH / 3) & (relative < NARROW / 2))
+    is_sharp = (waste < ENOUGH) & (is_trusted | (solved.dv * path.leg.per_exhaust_speed * relative < ENOUGH))
     is_done = (is_solved & (is_sharp | (solved.s >= last_s))) | (is_stuck & was_solved & (waste < ENOUGH_IF_STUCK))
-    is_out_of_reach = (solved.s < RIGID) & (solved.primer > jnp.where(is_stuck, SATURATED, OUT_OF_REACH))
+    is_out_of_reach = solved.primer > jnp.where(is_stuck & (solved.s < RIGID), SATURATED, OUT_OF_REACH)
     status = jnp.where(is_stuck, np.int32(Status.NOT_CONVERGED), np.int32(_RUNNING))
     return jnp.where(is_out_of_reach, np.int32(Status.NO_SOLUTION), jnp.where(is_done, np.int32(Status.OK), status))
 
@@ -184,7 +185,7 @@ def solution_of(path: Path, is_valid: Array) -> tuple[Solution, Array]:
         return (last.solved, last.status), None
 
     zero, few = jnp.float64(0), jnp.where(is_valid, 10 + 4 * path.leg.sweep, 1)
-    steps = jnp.minimum(jnp.stack([few, 2 * few, FINAL_STEPS]), FINAL_STEPS).astype(jnp.int32)
+    steps = jnp.minimum(jnp.stack([few, 2 * few, jnp.maximum(4 * few, 96)]), MOST_STEPS).astype(jnp.int32)
     settings = np.array([RIGID + NARROWING, SHARPEST, SHARPEST]), steps, np.array([1e-3, 3e-4, 1e-5])
     coast = Solution(jnp.zeros(6), zero + SOFTEST, zero, zero, Trend(jnp.zeros(6), zero + jnp.inf, zero, zero))
     return lax.scan(phase, (coast, jnp.where(is_valid, np.int32(Status.OK), np.int32(Status.BAD_INPUT))), settings)[0]
