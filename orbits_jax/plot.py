@@ -16,6 +16,7 @@ from orbits_jax.astro.units import ARCSECOND, AU_KM, DAY_S, UNITS, unit_in_km_s
 from orbits_jax.bodies.body import MU_SUN
 from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.extras import optional
+from orbits_jax.core.status import Status
 from orbits_jax.io.catalog import Catalog
 from orbits_jax.mission.itinerary import Tour, events_shown, visits_of
 from orbits_jax.mission.transfers.optimal.impulsive import ImpulsiveTransfer
@@ -185,6 +186,7 @@ def porkchop(grid: Porkchop | LowThrustPorkchop, title: str = "") -> Figure:
     figure = figures.Figure(figsize=(9, 7.5), layout="constrained")
     axes = figure.subplots()
     x, y = dates.date2num(as_datetime(depart)), dates.date2num(as_datetime(arrive))
+    legend_keys = []
     if isinstance(grid, Porkchop):
         filled = axes.contourf(x, y, shaded.T, _contour_levels(shaded, 4, 12), cmap="YlGnBu_r", alpha=0.85)
         figure.colorbar(filled, label="launch energy C3 (km²/s²)")
@@ -193,9 +195,13 @@ def porkchop(grid: Porkchop | LowThrustPorkchop, title: str = "") -> Figure:
         best, about = np.nanargmin(shaded), f"minimum C3, {np.nanmin(shaded):.2f} km²/s²"
     else:
         figure.colorbar(axes.contourf(x, y, shaded.T, 12, cmap="YlGnBu", alpha=0.85), label="final mass (kg)")
+        undecided = np.nonzero(np.isin(grid.status, [Status.BAD_INPUT, Status.NOT_CONVERGED]))
+        if len(undecided[0]):
+            legend_keys += axes.plot(
+                x[undecided[0]], y[undecided[1]], "x", color="0.4", markersize=4, label="not decided"
+            )
         drawn, best, about = [], np.nanargmax(shaded), f"greatest final mass, {np.nanmax(shaded):.1f} kg"
     days = arrive[:, None] - depart[None]
-    legend_keys = []
     for name, values, levels, colour, style in (
         *drawn,
         ("time of flight (days)", np.where(days > 0, days, np.nan), 8, "0.3", "dashed"),
@@ -206,7 +212,9 @@ def porkchop(grid: Porkchop | LowThrustPorkchop, title: str = "") -> Figure:
         legend_keys.append(lines.Line2D([], [], color=colour, linestyle=style, label=name))
     i, j = np.unravel_index(best, shaded.shape)
     label = f"{about}: {iso_date(depart[i])} to {iso_date(arrive[j])}"
-    legend_keys += axes.plot(x[i], y[j], "*", color="white", markeredgecolor="black", markersize=14, label=label)
+    legend_keys += axes.plot(
+        x[i], y[j], "*", color="white", markeredgecolor="black", markersize=14, label=label, clip_on=False
+    )
     figure.legend(handles=legend_keys, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     for axis in axes.xaxis, axes.yaxis:
         axis.set(major_locator=dates.AutoDateLocator(minticks=4), major_formatter=dates.DateFormatter("%Y-%m-%d"))

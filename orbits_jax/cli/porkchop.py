@@ -34,7 +34,7 @@ least time, on a grid of at most 40 by 40 dates.
 """
 EXAMPLES = [
     "earth mars --depart 2020-06-01:2020-09-30 --arrive 2020-12-01:2021-06-01 -o mars.png",
-    "earth mars --depart 2020-03-01:2020-09-01 --arrive 2021-01-01:2022-01-01 --low-thrust 1500,0.4,3000",
+    "earth mars --depart 2020-04-01:2020-08-01 --arrive 2021-02-01:2021-07-01 --low-thrust 1500,0.5,3000 -o ion.png",
 ]
 
 MOST_DATES, MOST_LOW_THRUST_DATES = 1000, 40

@@ -86,6 +86,8 @@ def test_a_porkchop_and_a_survey_price_by_low_thrust():
     found = mission.survey("earth", catalog, depart[0], [100, 360], low_thrust=craft)
     assert found.status.tolist() == [Status.NO_SOLUTION, Status.OK, Status.BAD_INPUT] and found.flight_days[1] == 360
     assert 1000 * np.exp(-found.cost[1] / 29.4) == pytest.approx(float(grid.final_mass[0, 2]), rel=1e-5)
+    with pytest.warns(io.Note, match="may need over 3 complete revolutions"):
+        assert mission.survey("earth", catalog, depart[0], [2900], low_thrust=craft).status[1] == Status.NOT_CONVERGED
     with pytest.raises(ValueError, match="`flyby=`"):
         mission.survey("earth", catalog, depart, [360], low_thrust=craft, flyby=True)
 
@@ -104,6 +106,15 @@ def test_the_window_to_mars_is_no_worse_than_pykeps():
     with pytest.warns(io.Note, match="too small at all the dates"):
         none = mission.low_thrust_window("earth", "mars", [58_904, 58_905], [50, 60], *craft)
     assert np.isnan(none.depart_mjd) and none.transfer.status == Status.NO_SOLUTION
+    with pytest.warns(io.Note, match="may need over 3 complete revolutions"):
+        long = mission.low_thrust_window("earth", "mars", [58_904, 58_905], [2900, 2910], *craft)
+    assert long.transfer.status == Status.NOT_CONVERGED
+
+
+@pytest.mark.parametrize("start", ["io", np.ones(6), np.ones((3, 2, 3))])
+def test_what_is_no_state_is_refused(start):
+    with pytest.raises(TypeError, match="`start` must be a State"):
+        mission.low_thrust_leg(start, *EARTH_TO_MARS[1:])
 
 
 @pytest.mark.parametrize(

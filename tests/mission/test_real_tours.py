@@ -1,5 +1,7 @@
 """Missions that flew, the limits of a tour, and its table. The dates and the distances are NASA's."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -119,3 +121,18 @@ def test_resonant_returns_may_follow_the_launch_and_each_other_and_have_a_gradie
     np.testing.assert_allclose(np.diff(tour.mjd), [365.256, 730.513, 900], atol=0.01)
     differences = [(problem.cost(x + h) - problem.cost(x - h)) / 2e-4 for h in 1e-4 * np.eye(4)]
     np.testing.assert_allclose(problem.value_and_gradient(x)[1], differences, atol=1e-5)
+
+
+def test_two_small_bodies_of_one_name_are_not_one_body():
+    near, far = (mission.small_body(oj.Keplerian(a * 1.496e8, 0.1, 0.1, 0, 0, a), 60_000) for a in (1.2, 2.5))
+    x = np.array([60_000, 365.25 * 1.2**1.5])
+    plain = mission.mga([near, far], x - 9, x + 9, resonant=False).cost(x)
+    assert 5 < mission.mga([near, far], x - 9, x + 9).cost(x) == plain
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("limit", [{"max_launch": 3.0}, {"max_days": 704.0}])
+def test_a_resonant_return_beyond_a_limit_gives_way_to_lamberts_arc(limit):
+    problem = partial(mission.mga, ["earth", "earth", "mars"], [58_000, 300, 100], [59_500, 400, 400])
+    x = [58_000, 363.9, 340]
+    assert problem().cost(x) < problem(**limit).cost(x) == pytest.approx(float(problem(resonant=False).cost(x)))

@@ -38,7 +38,7 @@ def default_flight_days(bodies: Sequence[Body], mjd: float) -> list[Range]:
     ranges = []
     for (first, a1), (second, a2) in pairwise(zip(bodies, axes, strict=True)):
         hohmann_days, inner_period = _period_days((a1 + a2) / 2) / 2, _period_days(min(a1, a2))
-        if first.name == second.name:
+        if first.name == second.name and a1 == a2:
             ranges.append((0.3 * inner_period, max(3.1 * inner_period, 550)))
         else:
             shortest = min(0.15 * hohmann_days, max(abs(a2 - a1) / _FASTEST_KM_S / DAY_S, 100))

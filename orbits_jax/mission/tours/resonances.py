@@ -29,10 +29,17 @@ _MOST_REVS = 6  # of the spacecraft
 _CRANKS = np.linspace(-pi, pi, 6, endpoint=False)
 
 
-def _period_days(body: Body, mjd: float) -> float | None:
-    """The time to come back to the same place, which differs from the osculating period by what perturbs the body."""
+def _period_days(body: Body, next_body: Body, mjd: float) -> float | None:
+    """The time to come back to the same place, which differs from the osculating period by what perturbs the body.
+
+    It is None for a leg to another body. Names cannot tell that, since small bodies may share one.
+    """
     mjd = np.clip(np.nan_to_num(mjd), body.first_mjd, body.last_mjd)
-    r, v = jax.device_get(body.state(mjd))
+    if body.name != next_body.name or not next_body.first_mjd <= mjd <= next_body.last_mjd:
+        return None
+    (r, v), its_state = jax.device_get((body.state(mjd), next_body.state(mjd)))
+    if not np.array_equal((r, v), its_state):
+        return None
     if not (alpha := 2 / np.linalg.norm(r) - v @ v / MU_SUN) > 0:
         return None
     days = 2 * pi / (MU_SUN * alpha**3) ** 0.5 / DAY_S
@@ -44,9 +51,7 @@ def _period_days(body: Body, mjd: float) -> float | None:
 def periods_of(bodies: Sequence[Body], mjd: float) -> list[float | None] | None:
     """The field `Route.periods`."""
     with jax.ensure_compile_time_eval():
-        periods = [
-            _period_days(first, mjd) if first.name == second.name else None for first, second in pairwise(bodies)
-        ]
+        periods = [_period_days(*pair, mjd) for pair in pairwise(bodies)]
     return periods if any(periods) else None
 
 

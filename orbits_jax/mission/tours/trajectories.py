@@ -58,10 +58,14 @@ def mga_events(route: Route, launch: Array, days: Array, flybys: Callable[..., t
         return by_lambert
     whole_days, is_resonant = snapped(route, days)
 
+    def merit(events: Events, its_days: Array) -> Array:
+        """Any tour within the limits is better than one beyond them."""
+        excesses = jnp.stack([events.launch_v_inf - route.max_launch, its_days.sum() - route.max_days])
+        return nan_to_inf(events.dv.sum() + 1e9 * jnp.maximum(excesses, 0).sum())
+
     def cheaper() -> Events:
         resonant = _mga_events(route, launch, whole_days, flybys, is_resonant)
-        is_allowed = by_lambert.launch_v_inf <= jnp.maximum(route.max_launch, resonant.launch_v_inf)
-        return select(is_allowed & (by_lambert.dv.sum() <= nan_to_inf(resonant.dv.sum())), by_lambert, resonant)
+        return select(merit(resonant, whole_days) < merit(by_lambert, days), resonant, by_lambert)
 
     return lax.cond(is_resonant.any(), cheaper, lambda: by_lambert)
 

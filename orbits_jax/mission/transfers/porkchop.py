@@ -102,8 +102,9 @@ def porkchop(
         depart_mjd: Departure dates, shape `(m,)`: MJDs (TDB), or dates of any kind that `io.mjd_of` takes.
         arrive_mjd: Arrival dates, shape `(n,)`, likewise.
         low_thrust: The initial mass in kg, the maximum thrust in kN and the exhaust speed in km/s. With these, each
-            pair of dates is priced by `low_thrust_leg` instead, with no v-infinity at either end, and with the best
-            number of revolutions. That takes some tens of milliseconds for each pair.
+            pair of dates is priced by `low_thrust_leg` instead, with no v-infinity at either end, and with the better
+            of the two numbers of revolutions, up to 3, that suit its time. That takes some tens of milliseconds for
+            each pair.
         **lambert_options: Keyword arguments of `lambert`: `revs`, `prograde`, `long_period` and `normal`. By default
             the transfer is prograde, and makes no complete revolution.
 

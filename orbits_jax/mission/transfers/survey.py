@@ -52,7 +52,8 @@ class Survey(NamedTuple):
         c3: Characteristic energy at departure, the square of the v-infinity, in km^2/s^2.
         arrival_speed: Arrival v-infinity, in km/s.
         revs: Number of complete revolutions about the Sun, or -1 if there is no transfer.
-        status: `Status.OK`; `Status.NO_SOLUTION` if the grid has no transfer; or the status of a bad catalogue row.
+        status: `Status.OK`; `Status.NO_SOLUTION` if the grid has no transfer; `Status.NOT_CONVERGED` if it has
+            none but for low-thrust legs that were left undecided; or the status of a bad catalogue row.
     """
 
     names: np.ndarray
@@ -201,8 +202,9 @@ def survey(
         max_revs: Most complete revolutions that a transfer may make.
         progress: Whether to show a progress bar. By default one is shown on a terminal.
         low_thrust: The initial mass in kg, the maximum thrust in kN and the exhaust speed in km/s. With these, each
-            transfer is a `low_thrust_leg`, with no v-infinity at either end, and with the best number of revolutions up
-            to 3. Each takes milliseconds, so use a short list of bodies and a coarse grid.
+            transfer is a `low_thrust_leg`, with no v-infinity at either end, and with the better of the two numbers of
+            revolutions, up to 3, that suit its time. Each takes milliseconds, so use a short list of bodies and a
+            coarse grid.
 
     Returns:
         A `Survey`, with a row for each body. A body with no transfer has NaN and a status.
@@ -227,10 +229,13 @@ def survey(
     cells = _cells(as_body(origin), depart_mjd, flight_days, max_revs)
     with progress_bar("survey", progress) as show:
         if low_thrust is None:
-            found = _by_lambert(bodies, cells, bool(flyby), show)
+            found, is_undecided = _by_lambert(bodies, cells, bool(flyby), show), np.zeros(len(bodies), bool)
         else:
-            found = by_low_thrust(bodies, cells.start, cells.depart_mjd, cells.days, craft_of(low_thrust), show)
+            found, is_undecided = by_low_thrust(
+                bodies, cells.start, cells.depart_mjd, cells.days, craft_of(low_thrust), show
+            )
     cost, depart, days, c3, arrival_speed, revs = found
-    status = np.where((bodies.status == Status.OK) & np.isnan(cost), Status.NO_SOLUTION, bodies.status)
+    failure = np.where(is_undecided, Status.NOT_CONVERGED, Status.NO_SOLUTION)
+    status = np.where((bodies.status == Status.OK) & np.isnan(cost), failure, bodies.status)
     revs = np.nan_to_num(revs, nan=-1).astype(int)
     return Survey(bodies.names, cost, depart, days, c3, arrival_speed, revs, status.astype(np.int32))

@@ -33,7 +33,7 @@ class LowThrustLeg(NamedTuple):
     """The result of `low_thrust_leg`. Each field has the shape `(...)`.
 
     Attributes:
-        final_mass: Mass at arrival. It is NaN where the status is not `OK`.
+        final_mass: Mass at arrival, in float64. It is NaN where the status is not `OK`.
         status: The `Status` of each leg.
     """
 
@@ -115,14 +115,14 @@ def _final_mass(start_mass: Array, dv: Array, weights: Array, coarse_dv: Array) 
 
 
 @batch_function(
-    **dict.fromkeys(("r1", "v1", "r2", "v2"), VECTOR),
+    **dict.fromkeys(("start_r", "start_v", "end_r", "end_v"), VECTOR),
     **dict.fromkeys(("tof", "start_mass", "max_thrust", "exhaust_speed", "mu", "revs"), SCALAR),
 )
 def _legs(
-    r1: Any,
-    v1: Any,
-    r2: Any,
-    v2: Any,
+    start_r: Any,
+    start_v: Any,
+    end_r: Any,
+    end_v: Any,
     tof: Any,
     start_mass: Any,
     max_thrust: Any,
@@ -131,12 +131,20 @@ def _legs(
     revs: Any,
 ) -> LowThrustLeg:
     numbers = dict(tof=tof, start_mass=start_mass, max_thrust=max_thrust, exhaust_speed=exhaust_speed, mu=mu, revs=revs)
-    rows = jax.tree.map(jnp.float64, (r1, v1, r2, v2, numbers))
+    rows = jax.tree.map(jnp.float64, (start_r, start_v, end_r, end_v, numbers))
     found = _searched(*lax.stop_gradient(rows))
     at_width = jax.vmap(lambda costates, s: _dv(*rows, costates, s, found.status == Status.OK), (-2, -1), -1)
     mass = _final_mass(rows[-1]["start_mass"], at_width(found.costates, found.s), found.weights, found.dv)
     is_unresolved = (found.status == Status.OK) & jnp.isnan(mass)
     return LowThrustLeg(mass, jnp.where(is_unresolved, np.int32(Status.NOT_CONVERGED), found.status))
+
+
+def _vectors_of(name: str, state: Any) -> tuple[Any, Any]:
+    if hasattr(state, "r") and hasattr(state, "v"):
+        return state.r, state.v
+    if isinstance(state, str) or not hasattr(state, "__len__") or len(state) != 2:
+        raise TypeError(f"`{name}` must be a State, or a position and a velocity, such as `planet('mars').state(mjd)`")
+    return state[0], state[1]
 
 
 def low_thrust_leg(
@@ -174,6 +182,7 @@ def low_thrust_leg(
         or a state has no angular momentum.
 
     Raises:
+        TypeError: If `start` or `end` is not a position and a velocity.
         ValueError: If an argument has the wrong shape.
         RuntimeError: If JAX is not in 64-bit mode.
 
@@ -185,5 +194,5 @@ def low_thrust_leg(
         [821.  nan] [0 2]
     """
     require_64_bits()
-    (r1, v1), (r2, v2) = start[:2], end[:2]
+    (r1, v1), (r2, v2) = _vectors_of("start", start), _vectors_of("end", end)
     return _legs(r1, v1, r2, v2, tof, start_mass, max_thrust, exhaust_speed, mu, revs)

@@ -21,8 +21,9 @@ from orbits_jax.twobody.equinoctial import equinoctial_axes
 from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.state import State
 
-# Lengths of the primer vector below which the thrust fades, instead of reversing at once. The search has the first.
-WIDTHS = 0.15, 0.07, 0.03, 0.012, 0.005
+# Below the width, a length of the primer vector, the thrust fades instead of reversing at once. These are the widths of
+# the search. Fading lengthens an arc, which makes a short one better conditioned.
+WIDTH_IF_LONG, WIDTH_IF_SHORT = 0.15, 0.4
 ALWAYS_ON = -1e3  # as the costate of the delta-v
 SCALES = np.array([2, 1.6, 1.6, 0.35, 0.35])  # about how far a unit of delta-v moves each element
 FINE = 4.0  # times the steps of the search
@@ -36,7 +37,7 @@ class Task(NamedTuple):
     target: State  # at the start
     is_rendezvous: Any
     costates: Any  # an estimate of those of the elements
-    width: Any = np.float64(WIDTHS[0])
+    width: Any
 
     def scales(self) -> Array:
         return jnp.append(SCALES * jnp.append(self.leg.start[0], jnp.ones(4)), jnp.maximum(self.leg.sweep, 1))
@@ -156,8 +157,8 @@ def searched(task: Task) -> list[Root]:
 def sharpened(task: Task, roots: list[Root]) -> tuple[Task, list[Root]]:
     """The quickest few on a fine mesh, with the thrust fading less and less for as long as that saves time."""
     roots = roots and roots_near(task, [root.z for root in roots[:4]], FINE)
-    for width in WIDTHS[1:] if roots else ():
-        sharper = task._replace(width=np.float64(width))
+    for _ in range(11 if roots else 0):
+        sharper = task._replace(width=0.42 * task.width)
         found = roots_near(sharper, [root.z for root in roots], FINE)
         if not (found and found[0].time < roots[0].time * (1 - 1e-4)):
             break

@@ -47,12 +47,12 @@ def _natural_revs(start: State, end: State, tof: Array) -> Array:
 def best_leg(start: State, end: State, tof: Array, craft: Craft) -> BestLeg:
     """Of the two nearest numbers of revolutions. A leg that needs more than `MAX_REVS` has the status `BAD_INPUT`."""
     natural = _natural_revs(start, end, tof)
-    nearer = jnp.maximum(jnp.round(natural), 0)
+    nearer = jnp.clip(jnp.round(natural), 0, jnp.maximum(jnp.floor(natural), MAX_REVS))
     revs = jnp.stack([nearer, nearer + jnp.where(natural > nearer, 1, -1)])
     mass, status = low_thrust_leg(start, end, tof, *craft, MU_SUN, revs=revs)
     # The other number answers only if the nearer is known to be worse.
     is_other = (status[1] == Status.OK) & ((status[0] == Status.NO_SOLUTION) | (mass[1] > mass[0]))
-    is_undecided = (status[0] == Status.NO_SOLUTION) & (status[1] == Status.NOT_CONVERGED)
+    is_undecided = (status[0] == Status.NO_SOLUTION) & ((status[1] == Status.NOT_CONVERGED) | (revs[1] > MAX_REVS))
     mass, revs, status = (jnp.where(is_other | is_undecided, x[1], x[0]) for x in (mass, revs, status))
     status = jnp.where(tof <= 0, np.int32(Status.NO_SOLUTION), status)
     return BestLeg(mass, jnp.where(status == Status.OK, revs, -1).astype(jnp.int32), status)
@@ -60,7 +60,10 @@ def best_leg(start: State, end: State, tof: Array, craft: Craft) -> BestLeg:
 
 def undecided_legs(counts: np.ndarray) -> str:
     """Words for the legs that have no mass and yet may be possible, from the number of legs with each status."""
-    causes = {Status.BAD_INPUT: f"make over {MAX_REVS} complete revolutions", Status.NOT_CONVERGED: "did not converge"}
+    causes = {
+        Status.BAD_INPUT: f"may need over {MAX_REVS} complete revolutions",
+        Status.NOT_CONVERGED: "did not converge",
+    }
     words = [f"{counts[status]:,} {cause}" for status, cause in causes.items() if counts[status]]
     return f"of {counts.sum():,} low-thrust legs, {' and '.join(words)}, and those are left out" if words else ""
 

@@ -131,21 +131,22 @@ def _improved(window: _Window, bounds: np.ndarray, start: np.ndarray, revs: int)
     return best
 
 
-def _optima(window: _Window, bounds: np.ndarray) -> list[tuple[float, np.ndarray, int]]:
-    """The local optima, best first. One that is found with a stronger engine is followed down to the true one."""
-    grid, optima = _grid(window, bounds), []
+def _optima(window: _Window, bounds: np.ndarray) -> tuple[list[tuple[float, np.ndarray, int]], np.ndarray]:
+    """The local optima, best first, and the number of the grid's legs with each status.
+
+    An optimum that is found with a stronger engine is followed down to the true one.
+    """
+    grid, optima, counts = _grid(window, bounds), [], []
     for boost in _BOOSTS:
         starts, status = _starts(window.boosted(boost), grid)
-        counts = counts_of(status)
-        if boost == 1 and counts[Status.BAD_INPUT] + counts[Status.NOT_CONVERGED] > 0.1 * counts[Status.OK]:
-            note(undecided_legs(counts))
+        counts.append(counts_of(status))
         for x, revs in starts:
             for factor in np.geomspace(boost, 1, 1 + round(40 * np.log(boost))):
                 spent, x = _improved(window.boosted(factor), bounds, x, revs)
             optima += [(spent, x, revs)] if spent < 1 else []
         if starts:
             break
-    return sorted(optima, key=lambda optimum: optimum[0])
+    return sorted(optima, key=lambda optimum: optimum[0]), counts[0]
 
 
 def _range(name: str, values: Any) -> np.ndarray:
@@ -213,11 +214,16 @@ def low_thrust_window(
     day = np.linalg.norm([first.r, last.r], axis=-1).min() ** 1.5 / MU_SUN**0.5 / DAY_S  # a radian of the inner orbit
     window = _Window([*map(ephemeris_of, bodies)], day, np.float64(speed), craft)
 
-    for _, x, revs in _optima(window, np.array([depart, flight]) / day):
+    optima, counts = _optima(window, np.array([depart, flight]) / day)
+    if optima and counts[Status.BAD_INPUT] + counts[Status.NOT_CONVERGED] > 0.1 * counts[Status.OK]:
+        note(undecided_legs(counts))
+    for _, x, revs in optima:
         start, end, tof = window.ends(jnp.asarray(x))
         transfer = low_thrust_transfer(start, end, tof, *craft, MU_SUN, revs=revs)
         if transfer.status == Status.OK:
             return LowThrustWindow(float(x[0] * day), float(speed) * x[2:], transfer)
     longest = boundary_of([x[1] for x in first], [x[1] for x in last], flight[1] * DAY_S, MU_SUN)
-    cause = "the thrust or the time of flight is too small at all the dates that were tried"
-    return LowThrustWindow(np.nan, np.full(3, np.nan), failed_transfer(longest, 0, Status.NO_SOLUTION, cause))
+    doubt = "no optimum was confirmed by `low_thrust_transfer`" if optima else undecided_legs(counts)
+    cause = doubt or "the thrust or the time of flight is too small at all the dates that were tried"
+    none = failed_transfer(longest, 0, Status.NOT_CONVERGED if doubt else Status.NO_SOLUTION, cause)
+    return LowThrustWindow(np.nan, np.full(3, np.nan), none)

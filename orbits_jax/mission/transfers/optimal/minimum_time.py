@@ -46,7 +46,8 @@ def _task_of(boundary: Boundary, problem: Transcription, rendezvous: bool) -> qu
     lead = abs((problem.sweep(0) + 0.5) % 1 - 0.5) * 2 * pi  # of the target
     costates, sweep = spiral_estimate(leg, lead if rendezvous else None)
     target = State(*boundary.end.reshape(2, 3) @ problem.axes.T)
-    return quickest.Task(leg._replace(sweep=np.float64(sweep)), target, np.bool_(rendezvous), costates)
+    width = np.float64(quickest.WIDTH_IF_LONG if sweep > 1 else quickest.WIDTH_IF_SHORT)
+    return quickest.Task(leg._replace(sweep=np.float64(sweep)), target, np.bool_(rendezvous), costates, width)
 
 
 def _in_segments(samples: quickest.Samples, thrust: float) -> Trajectory:
@@ -135,7 +136,8 @@ def minimum_time_transfer(
     It needs no initial guess. It solves Pontryagin's conditions from some hundreds of starts and keeps the quickest
     solution, but nothing proves that there is no quicker one. The result has segments of inertially fixed thrust, which
     cost under 0.1% in time, and is checked as that of `low_thrust_transfer` is. The model is a point mass with no
-    eclipses, so a real spiral from low Earth orbit takes longer.
+    eclipses, so a real spiral from low Earth orbit takes longer. It is made for a thrust of up to ten times the local
+    gravity, and may not converge with a stronger one.
 
     Any consistent units will do: with km, s and kg, thrust is in kN. It solves one transfer, and does not work under
     `jit`, `vmap` or `grad`.
@@ -173,6 +175,9 @@ def minimum_time_transfer(
     boundary = boundary_of(start, target, 1.0, mu, "target")
     craft, floor = spacecraft_of(start_mass, max_thrust, exhaust_speed, mu), floor_of(min_radius, mu, boundary, 1)
     problem = transcription_of(boundary, *craft.in_units_of(boundary))
+    p, f, g = problem.elements[1, :3]
+    if floor * (1 - np.hypot(f, g)) > p * (1 + 1e-12):
+        raise ValueError("the whole orbit of `target` is below `min_radius`")
     task = _task_of(boundary, problem, bool(rendezvous))
     if task.leg.sweep < 1e-4:
         raise ValueError(f"`start` is already {'at the target' if rendezvous else 'on the orbit of the target'}")
