@@ -51,6 +51,7 @@ except ValueError as error:
 """
 
 
+@pytest.mark.slow
 def test_joined_processes_must_pass_the_same_rows():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = f"127.0.0.1:{probe.getsockname()[1]}"

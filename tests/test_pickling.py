@@ -8,6 +8,7 @@ from operator import methodcaller
 
 import jax
 import numpy as np
+import pytest
 
 from orbits_jax import mission, perturbed
 
@@ -24,6 +25,7 @@ pickle.dump([*map(np.asarray, answers)], sys.stdout.buffer)
 """
 
 
+@pytest.mark.slow
 def test_a_worker_gets_the_same_answers():
     bodies = [mission.planet("mars"), mission.spk_body(DE421, "mars")]
     bodies.append(mission.small_body(bodies[0].state(59100.0), 59100.0))

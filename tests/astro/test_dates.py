@@ -112,6 +112,7 @@ def test_a_duration_is_not_a_date(duration):
         mission.planet("mars").state(duration)
 
 
+@pytest.mark.slow
 def test_missions_take_dates_wherever_one_goes_in():
     orbit, day = oj.Keplerian(2.2e8, 0.2, 0.1, 1.0, 2.0, 0.5), datetime.date(2020, 7, 30)
     body = mission.small_body(orbit, day)

@@ -128,6 +128,7 @@ def test_the_missing_link_of_a_chain_is_named(tmp_path):
         mission.spk_body([DE421, tmp_path / "late"], PROBE)
 
 
+@pytest.mark.slow
 def test_a_spacecraft_that_changes_its_centre(tmp_path):
     segments = [
         (399, "J2000", 0, 10, PLANETOCENTRIC),

@@ -38,6 +38,7 @@ def expected(states, dates):
     return solar.sky(states[:, None, :3], states[:, None, 3:], EPOCH, dates, "X05", planets_only(), nongrav=nongrav)
 
 
+@pytest.mark.slow
 def test_an_ephemeris_is_the_sky_at_each_date(run, states):
     dates = "--from 2023-02-25T04:00Z --to 2023-06-25T04:00Z --step 30d"
     code, _, error = run(f"ephemeris bodies.csv --observer X05 {dates} --asteroids none -o sky.parquet")
@@ -49,6 +50,7 @@ def test_an_ephemeris_is_the_sky_at_each_date(run, states):
     assert table.status.tolist() == seen.status.ravel().tolist()
 
 
+@pytest.mark.slow
 def test_a_field_has_just_the_bodies_that_a_full_propagation_finds(run, states):
     seen = expected(states, EPOCH + np.array([300.0, 330]))
     centre = np.degrees([seen.ra[299, 0], seen.dec[299, 0]])
@@ -76,6 +78,7 @@ def test_a_wrong_flag_is_named(run, flags, words):
     assert code == 2 and words in error
 
 
+@pytest.mark.slow
 def test_a_fit_prints_its_elements_and_writes_what_other_commands_read(run):
     rng = np.random.default_rng(3)
     states = population(rng, 2)

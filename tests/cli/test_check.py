@@ -11,6 +11,7 @@ from orbits_jax.cli import check
 from support.catalogues import MPCORB
 
 
+@pytest.mark.slow
 def test_the_report_names_the_path_and_finds_every_answer_right(capsys):
     assert cli.main(["check", "--rows", "200"]) == 0
     report = capsys.readouterr().out
@@ -24,6 +25,7 @@ def test_a_wrong_answer_is_reported(capsys, monkeypatch):
     assert cli.main(["check", "--rows", "0"]) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [

@@ -17,6 +17,7 @@ run = command_line.run
 (COMMANDS,) = (action.choices for action in parser()._actions if isinstance(action, argparse._SubParsersAction))
 
 
+@pytest.mark.slow
 def test_the_demo(run):
     code, out, _ = run("demo")
     spread, predicted = (

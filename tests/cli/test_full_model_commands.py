@@ -67,6 +67,7 @@ def test_a_lesser_model_says_what_it_leaves_out_and_keeps_the_moon_apart(run, bo
     assert norm(io.read("out.csv").r[0] - apophis_at(62_250.0)) * AU < 20_000
 
 
+@pytest.mark.slow
 def test_approaches_and_impacts_are_listed(run, bodies):
     code, summary, _ = run(
         "approaches bodies.csv --from 61000 --to 63000 --body earth,moon --asteroids none -o out.csv"

@@ -21,6 +21,7 @@ def test_the_porkchop_finds_the_window_of_2020(run, tmp_path):
     assert (tmp_path / "p.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_a_tour_is_found_within_its_limits_and_drawn(run, tmp_path, monkeypatch):
     monkeypatch.setattr(mission, "search", partial(mission.search, islands=8, rounds=1))
     code, out, err = run("tour earth mars --launch 2020-01-01:2021-01-01 --at-bodies --max-time 190d")

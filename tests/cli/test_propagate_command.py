@@ -55,6 +55,7 @@ def test_zonal_gravity_carries_on_across_chunks(run, monkeypatch):
     assert_close(io.read("out.csv").r, np.vstack(expected), 1e-9)
 
 
+@pytest.mark.slow
 def test_the_planets_take_ceres_where_horizons_has_it(run, tmp_path):
     """JPL Horizons' elements of 2006, in the ecliptic, and those of 2020, in the equator."""
     header = "name,epoch_jd,e,q,tp_jd,om,w,i\n"
@@ -70,6 +71,7 @@ def test_the_planets_take_ceres_where_horizons_has_it(run, tmp_path):
     assert errors[0] > 1e6 and errors[1] < 100, errors  # relativity and the other asteroids are left out
 
 
+@pytest.mark.slow
 def test_the_sun_and_the_moon_perturb_each_row_at_its_own_date(run, tmp_path, monkeypatch):
     monkeypatch.setattr(schedule, "CHUNK_ROWS", 4)
     rows = [(60_000.0, 42_164.0, 0, 0, 0, 3.07, 0.2), (60_007.5, 0, 90_000.0, 0, -2.1, 0, 0)]

@@ -35,6 +35,7 @@ def start_two(line, **options):
     ]
 
 
+@pytest.mark.slow
 def test_four_devices_and_two_processes_give_the_answer_of_one(run):
     line = "--by 100y --step 30d -o"
     assert run(f"propagate comets.txt {line} one.npz")[0] == 0
@@ -70,6 +71,7 @@ def under_slurm(*lines):
             task.kill()
 
 
+@pytest.mark.slow
 def test_slurm_tasks_share_a_run_only_if_they_agree(run, tmp_path):
     (tmp_path / "other.txt").write_text(files.COMETS.replace("0.604387", "0.704387"))
     for err, code in under_slurm("comets.txt --by 1 -o out.csv", "other.txt --by 2 -o out.csv"):
@@ -82,6 +84,7 @@ def test_slurm_tasks_share_a_run_only_if_they_agree(run, tmp_path):
         assert_close(io.read(name).r, io.read("one.csv").r, 1e-12)
 
 
+@pytest.mark.slow
 def test_a_shared_run_needs_an_output_file(run):
     for err, code in under_slurm("comets.txt --by 1", "comets.txt --by 1"):
         assert code == 2 and "give -o OUT" in err
@@ -93,6 +96,7 @@ def test_a_task_that_runs_alone_waits_for_no_other(run, monkeypatch):
     assert run("propagate comets.txt --by 1 --alone")[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["terminated", "killed", "loses a process"])
 def test_a_run_that_is_cut_off_leaves_the_earlier_output(run, tmp_path, how):
     (tmp_path / "out.csv").write_text("earlier")

@@ -104,6 +104,7 @@ PROGRAM = {
 }
 
 
+@pytest.mark.slow
 def test_mypy_accepts_right_calls_and_refuses_wrong_ones(tmp_path):
     program = tmp_path / "program.py"
     program.write_text("\n".join(PROGRAM))

@@ -30,6 +30,7 @@ def test_a_circular_covariance_gives_the_noncentral_chi_squared(sigma, sigmas_ou
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("miss", "sigmas"), [([0.3, 0.01], [0.2, 0.002]), ([0.005, 0.02], [1e-4, 0.05]), ([2, 0.1], [0.1, 0.02])]
 )

@@ -44,6 +44,7 @@ def test_the_built_in_field_turns_with_the_earth():
     assert [np.sign(force(21_600.0, *state) @ state[1]) for state in zip(r, v, strict=True)] == [-1, 1, -1, 1]
 
 
+@pytest.mark.slow
 def test_a_zonal_field_acts_about_the_true_pole_and_has_a_gradient():
     cosines = np.zeros((3, 3))
     cosines[2, 0] = -J[0] / 5**0.5

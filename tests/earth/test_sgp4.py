@@ -48,6 +48,7 @@ def test_long_after_a_decay_there_is_still_no_answer():
     assert np.all(np.diff(status != 0) >= 0) and status[-1] == Status.IMPACT
 
 
+@pytest.mark.slow
 def test_an_impossible_row_has_a_status_and_spoils_no_gradient():
     elements, minutes = seeded("geostationary", 6), np.array([10, 10, 10, np.inf, 1e12, 10])
     elements.e[0], elements.mean_motion[1], elements.i[2] = 1, -1, np.nan
@@ -57,6 +58,7 @@ def test_an_impossible_row_has_a_status_and_spoils_no_gradient():
     assert earth.sgp4(jax.tree.map(lambda x: x[:0], elements), 0.0).r.shape == (0, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["low", "Molniya", "geostationary"])
 def test_the_partials_are_differences_of_the_reference(family):
     elements = seeded(family, 4)
@@ -69,6 +71,7 @@ def test_the_partials_are_differences_of_the_reference(family):
             assert abs(got[..., k] - difference).max() < 1e-4 * abs(difference).max() + 1e-9 / step, name
 
 
+@pytest.mark.slow
 def test_reverse_mode_twice_gives_the_acceleration():
     elements = jax.tree.map(lambda x: x[0], seeded("Molniya", 1))
     before, now, after = (reference(elements).sgp4_tsince(1000 + t)[1][0] for t in (-0.1, 0, 0.1))

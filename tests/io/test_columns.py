@@ -188,6 +188,7 @@ def random_header(rng):
     return [f"{name}={role}" for name, role in rng.sample(list(words.items()), len(words))]
 
 
+@pytest.mark.slow
 def test_any_mix_of_names_and_decoys_is_read_rightly_or_refused_by_name(read, rounds=300):
     refused = 0
     for seed in range(rounds):

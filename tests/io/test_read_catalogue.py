@@ -30,6 +30,7 @@ def test_other_units_and_frames_can_be_asked_for(read):
     assert catalog.mu == pytest.approx(1.32712440041e20, rel=1e-11)
 
 
+@pytest.mark.slow
 def test_plain_elements_with_units_in_their_names(read):
     table = "a (km),e,i_rad,Omega [deg],omega [deg],true anomaly\n8000,0.1,1,20,30,40\n-8000,0.1,1,20,30,40\n"
     catalog = read(table, center="earth", epoch_mjd=60000)

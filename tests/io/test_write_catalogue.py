@@ -28,6 +28,7 @@ names = st.text(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [".csv", ".parquet", ".npz"])
 @given(st.lists(names, min_size=1, max_size=6), st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1))
 @example(["BSTAR", "$$SOE", "Center body name: x"], [20240515.0, 2.5e6])

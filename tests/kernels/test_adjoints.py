@@ -46,6 +46,7 @@ def test_every_mix_of_modes_gives_the_closed_form(modes):
     np.testing.assert_allclose(jax.jit(got)(POINT), jax.jit(expected)(POINT), rtol=1e-12, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_reverse_mode_by_a_tangent_or_a_cotangent_gives_the_jacobian():
     jacobian = jax.jacfwd(closed_form)(POINT)
     by_tangent = jax.jacrev(lambda tangent: jax.jvp(looped, (POINT,), (tangent,))[1])(np.ones(3))

@@ -19,6 +19,7 @@ def wave(x, y, table):
     return jnp.sin(x * table["rate"]) * jnp.sqrt(y), y.min() > 0
 
 
+@pytest.mark.slow
 def test_axes_broadcast_and_a_row_with_no_answer_spoils_no_derivative():
     x, y, table = np.array([[0.3], [0.5]]), np.array([[1.0, 4], [-1, 1], [9, 16]]), {"rate": 2.0}
     with np.errstate(invalid="ignore"):

@@ -102,6 +102,7 @@ def test_a_process_that_has_loaded_too_many_kernels(monkeypatch):
     assert_answers_on_xla("already loaded", lambda x: x * 2.718)
 
 
+@pytest.mark.slow
 def test_a_force_draws_one_warning_for_its_value_and_its_gradient():
     def height(k):
         return perturbed.propagate(
@@ -148,6 +149,7 @@ def test_a_process_that_can_run_no_kernel(name, value, cause, new_process, monke
     assert re.fullmatch(f"XLA, since .*{cause}.*", describe_path())
 
 
+@pytest.mark.slow
 def test_a_new_version_of_the_ffi_is_used_if_its_self_test_passes(new_process, monkeypatch):
     monkeypatch.setattr(ffi_layout, "KNOWN_VERSIONS", [])
     assert describe_path().startswith("fused kernels")

@@ -32,6 +32,7 @@ def emulated(function, *arguments, emulator=True):
     return jax.block_until_ready(program.compile()(*arguments)), [backend.TEXTS[name] for name in names]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SOLVERS)
 def test_a_solver_matches_the_cpu_in_every_bit_and_assembles(name):
     (got, texts), (expected, _) = (emulated(*SOLVERS[name](), emulator=choice) for choice in (True, False))

@@ -64,6 +64,7 @@ def self_test_with(monkeypatch, tmp_path):
         pass
 
 
+@pytest.mark.slow
 def test_a_pass_is_remembered(self_test_with):
     assert self_test_with(EMULATED) == self_test_with("sys.exit(1)") == [True, True]
 
@@ -72,6 +73,7 @@ def test_the_variable_skips_it(self_test_with):
     assert self_test_with("sys.exit(1)", "fused") == [True, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [

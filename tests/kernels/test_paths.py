@@ -49,6 +49,7 @@ def assert_alike(fused, xla, tolerance):
         assert miss.max() < tolerance and np.median(miss) < tolerance / 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_values_and_derivatives_agree(name):
     function, arguments = CASES[name][0], CASES[name][1]()
@@ -61,10 +62,12 @@ def test_values_and_derivatives_agree(name):
     assert_alike(*(on(path, everything, *arguments) for path in ("fused", "xla")), 1e-10)
 
 
+@pytest.mark.slow
 def test_single_precision_agrees():
     arguments = [x.astype(np.float32) for x in flights()]
     assert_alike(*(on(path, oj.propagate, *arguments) for path in ("fused", "xla")), 2e-3)
 
 
+@pytest.mark.slow
 def test_a_tour_agrees():
     assert_alike(*(on(path, problems.cassini1().cost, *tours()) for path in ("fused", "xla")), 1e-9)

@@ -56,6 +56,7 @@ def check(monkeypatch):
     return check
 
 
+@pytest.mark.slow
 @posix_only
 def test_no_length_reaches_past_a_buffer(check):
     for length in [*range(4 * check.stage + 2), *(k * check.stage + step for k in (24, 40) for step in (-1, 0, 1))]:

@@ -17,6 +17,7 @@ from support.emulator import backend
 from support.samples import batch
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernels", ["cpu", "gpu"])
 def test_four_devices_give_the_values_and_gradients_of_one(kernels):
     variables = {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "4", "JAX_ENABLE_X64": "1"}

@@ -37,7 +37,7 @@ def densely_sampled_radius(found):
 def test_the_orbit_raising_of_bryson_and_ho():
     orbit = [1.525277594, 0, 0], [0, 1.525277594**-0.5, 0]
     found = flown(CIRCLE, orbit, 1, 0.1405, 1.8758344459, 1, rendezvous=False)
-    assert 3.32 <= found.times[-1] < 3.32 * 1.001 and "The minimum radius is 1." in str(found)
+    assert 3.32 <= found.times[-1] < 3.32 * 1.001 and float(str(found).split()[-1]) == 1
 
 
 @pytest.mark.slow

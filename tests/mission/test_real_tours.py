@@ -97,6 +97,7 @@ def assert_flown(tour):
     assert np.linalg.norm(ends.r - tour.r[1:], axis=1).max() < 2000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_revs", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_galileo_returns_to_the_earth_after_two_years(max_revs):
     """It passed 960 km and then 303 km above the Earth, each time with a v-infinity of 8.9 km/s."""

@@ -13,6 +13,7 @@ from orbits_jax.mission.search import driver
 BOWL = mission.Problem(lambda x: ((x - 0.25) ** 2).sum(axis=-1), [0, 0], [1, 1])
 
 
+@pytest.mark.slow
 def test_the_search_finds_a_known_minimum_on_a_bound_among_nans():
     def cost(x):
         rastrigin = (x * x + 10 - 10 * jnp.cos(2 * np.pi * x))[..., :3].sum(axis=-1)
@@ -27,6 +28,7 @@ def test_the_search_finds_a_known_minimum_on_a_bound_among_nans():
         mission.search(mission.Problem(cost, [3] * 4, [4] * 4), **effort)
 
 
+@pytest.mark.slow
 def test_on_a_gpu_the_search_takes_more_islands_unless_it_is_told(as_on_a_gpu):
     sizes = set()
 
@@ -43,6 +45,7 @@ def test_on_a_gpu_the_search_takes_more_islands_unless_it_is_told(as_on_a_gpu):
     assert max(sizes) == 4096 and best.cost < 1e-5
 
 
+@pytest.mark.slow
 def test_the_search_reaches_the_best_known_cost_of_cassini2():
     target = 1.005 * mission.problems.BEST_KNOWN["cassini2"]
     assert mission.search(mission.problems.cassini2(), generations=1, rounds=100, target=target).cost <= target

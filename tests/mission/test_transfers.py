@@ -50,6 +50,7 @@ def test_too_few_impulses():
     assert mission.impulsive_transfer(circle(1), circle(1, 2), 2, 1).cost == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("segments", [None, 12])
 def test_the_low_thrust_transfer_to_mars_matches_the_published_optimum(segments):
     start, end, tof, *craft, mu = EARTH_TO_MARS
@@ -64,6 +65,7 @@ def test_the_low_thrust_transfer_to_mars_matches_the_published_optimum(segments)
         assert [line.split()[0] for line in str(found).splitlines()[1:]] == ["thrust", "coast"] * 2 + ["thrust"]
 
 
+@pytest.mark.slow
 def test_high_thrust_approaches_the_impulsive_delta_v():
     known, end = mission.hohmann(1, 1.1, 1), circle(1.1, 0.5 + np.pi + 1.1**-1.5 * 6)
     found = mission.low_thrust_transfer(circle(1), end, float(known.tof) + 6.5, 1, 0.2, 2, 1)

@@ -11,6 +11,7 @@ from orbits_jax import perturbed
 from support.observations import SIGMA, bodies, fitted, noisy_directions
 
 
+@pytest.mark.slow
 def test_two_body_motion_as_a_propagator_gives_the_built_in_fit():
     rng = np.random.default_rng(1)
     truth, times = bodies(rng, 12), rng.uniform(-0.4, 0.4, (12, 24))
@@ -24,6 +25,7 @@ def test_two_body_motion_as_a_propagator_gives_the_built_in_fit():
     np.testing.assert_allclose(own.residuals.directions[2:], built_in.residuals.directions[2:], atol=1e-3 * SIGMA)
 
 
+@pytest.mark.slow
 def test_an_orbit_that_no_conic_follows_and_the_derivative_by_a_force():
     """Ten revolutions of a spiral, as SciPy integrates it."""
     r, v, times = np.array([1.0, 0, 0.1]), np.array([0, 1.0, 0.2]), np.linspace(0, 70, 40)

@@ -58,6 +58,7 @@ def test_every_orbit_from_angles_fits_and_one_is_true():
     )
 
 
+@pytest.mark.slow
 def test_observations_that_determine_no_orbit_spoil_no_gradient():
     truth = bodies(np.random.default_rng(3), 1)
     times, directions, observers = observations_of(truth, np.tile([-0.2, 0, 0.1], (6, 1)))

@@ -46,6 +46,7 @@ def test_the_statuses_of_fits():
     assert 0 < single.mean() < 0.7 and squared_errors(fit, truth)[1:].max() < 40
 
 
+@pytest.mark.slow
 def test_positions_that_are_revolutions_apart_and_a_distant_epoch():
     (r, v), passes = state(0.01, 1.0, 2), np.add.outer([0, 6.5, 46, 93], [0, 0.06, 0.13]).ravel()
     times, epoch = np.array([passes, 8.1 * np.arange(12), passes]), np.array([1e6, 1e6, 0])
@@ -54,6 +55,7 @@ def test_positions_that_are_revolutions_apart_and_a_distant_epoch():
     assert fit.status.tolist() == [0, 0, 2] and abs(fit.v[:2] - v).max() < 1e-9
 
 
+@pytest.mark.slow
 def test_a_fit_to_ranges_and_positions_and_its_gradient():
     rng, (r, v), times = np.random.default_rng(0), state(0.4, 1.0, 2), np.linspace(3, 30, 12)
     positions = oj.propagate(r, v, times, 1.0).r + 1e-3 * rng.normal(size=(12, 3))
@@ -80,6 +82,7 @@ def test_a_fit_to_ranges_and_positions_and_its_gradient():
     assert np.sum(slope[0] * step) == pytest.approx(float(difference) / 2e-6, rel=1e-5) and not slope[1].any()
 
 
+@pytest.mark.slow
 def test_a_fit_and_its_initial_orbit_determination_lower_for_a_tpu():
     def fit(times, directions):
         return oj.fit_orbit(times, 1.0, directions=directions, observers=directions, direction_sigma=1e-5)

@@ -38,6 +38,7 @@ def test_a_sweep_over_a_python_number_compiles_once(caplog):
     np.testing.assert_allclose(ends, oj.propagate(*START, 1.0, [1, 1.05, 1.5]).r, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("activation", "in_numpy", "tolerance"), [(jnp.tanh, np.tanh, 1e-7), (jax.nn.relu, None, 1e-4)]
 )
@@ -69,6 +70,7 @@ def test_the_gradient_by_the_weights_of_a_network(activation, in_numpy, toleranc
     assert jax.jit(jax.grad(ours))(flat) @ direction == pytest.approx(expected, rel=tolerance)
 
 
+@pytest.mark.slow
 def test_the_gradient_by_a_table_that_is_indexed_or_interpolated_equals_forward_mode():
     def end(table):
         def force(t, r, v):
@@ -120,6 +122,7 @@ def test_an_angle_from_a_function_is_converted_to_radians():
     assert perturbed.drag(2.0, lambda r: 180 * u.deg)(0, START[0], [1, 0, 0])[0] == pytest.approx(-np.pi)
 
 
+@pytest.mark.slow
 def test_debug_nans_is_silent_on_a_sound_arc_and_finds_a_failed_one():
     field = perturbed.zonal(1.0, 0.5, [1e-3])
     with jax.debug_nans():
@@ -128,6 +131,7 @@ def test_debug_nans_is_silent_on_a_sound_arc_and_finds_a_failed_one():
             perturbed.propagate(START[0], [0, 0.1, 0], 3.0, 1.0, field)
 
 
+@pytest.mark.slow
 def test_export_with_a_symbolic_length():
     def ends(r, v):
         return perturbed.propagate(r, v, 1.0, 1.0, lambda t, r, v: 0 * r, method="cowell").r, oj.lambert(
@@ -142,6 +146,7 @@ def test_export_with_a_symbolic_length():
     np.testing.assert_allclose(oj.propagate(r, velocities, 2.0, 1.0).r, -r[:, ::-1], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_single_precision_with_a_traced_python_number():
     def height(k):
         start = np.array(START, np.float32)
@@ -151,6 +156,7 @@ def test_single_precision_with_a_traced_python_number():
     assert value.dtype == np.float32 and np.isfinite(slope) and value == pytest.approx(float(height(0.5)), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_reverse_mode_follows_a_custom_vjp_in_a_force():
     halved = jax.custom_vjp(lambda k: k)
     halved.defvjp(lambda k: (k, None), lambda _, cotangent: (cotangent / 2,))
@@ -161,6 +167,7 @@ def test_reverse_mode_follows_a_custom_vjp_in_a_force():
     assert jax.grad(height)(0.0) == pytest.approx((1 - np.cos(1)) / 2, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_reverse_mode_on_xla_over_several_blocks():
     def final_x(v, dt):
         return move(START[0], v, dt, 1.0).r[..., 0].sum()

@@ -31,6 +31,7 @@ def test_a_burn_of_a_hundredth_of_the_period_is_not_missed(method):
     assert_close(end(on), position_after_burn(on, on + 60), 1e-10)
 
 
+@pytest.mark.slow
 def test_a_short_burn_is_found_by_max_step_or_named_by_breakpoints():
     def end(on, **options):
         def burn(t, r, v):
@@ -44,6 +45,7 @@ def test_a_short_burn_is_found_by_max_step_or_named_by_breakpoints():
     assert_close(slope, central_difference(lambda x: position_after_burn(4321 + x, 4322 + x), 0.5), 1e-5)
 
 
+@pytest.mark.slow
 def test_steps_suit_the_derivative_where_there_is_no_thrust():
     def height(accelerations):
         return perturbed.propagate(R, V, 9000.0, MU, lambda t, r, v: (accelerations / 2)[jnp.int32(t > 2500)]).r[2]
@@ -52,6 +54,7 @@ def test_steps_suit_the_derivative_where_there_is_no_thrust():
     assert jax.jit(jax.grad(height))(np.zeros((20, 3)))[0] @ THRUST * 2 == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_thrusts_that_meet_at_one_time_have_a_derivative_by_each_of_their_times():
     """That time is also one of the ephemeris, and backward propagation meets the last burn."""
 

@@ -31,6 +31,7 @@ def test_drag_at_perigee_is_seen_and_a_row_that_reenters_fails():
     assert end.status.tolist() == [oj.Status.OK, oj.Status.NOT_CONVERGED] and np.isnan(end.r[1]).all()
 
 
+@pytest.mark.slow
 def test_derivatives_include_the_shift_of_the_eclipse():
     sun = np.array([1.4e8, 5e7, 0])
 
@@ -54,6 +55,7 @@ def test_derivatives_include_the_shift_of_the_eclipse():
     assert slope == pytest.approx(central_difference(lambda x: expected(RADIUS + x), 0.5), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_changed_derivative_rule_is_seen():
     def slope(factor):
         scaled = jax.custom_jvp(lambda x: x)

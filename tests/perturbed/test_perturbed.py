@@ -79,6 +79,7 @@ def test_accelerations_add_and_time_counts_from_the_start():
     assert_close(r, np.column_stack([np.ones(4), times, times**3 / 6]), 1e-12)
 
 
+@pytest.mark.slow
 @methods
 def test_derivatives_agree_with_finite_differences_and_failed_rows_add_nothing(start, method):
     def loss(r, v, dt, mu, j2, drag):
@@ -104,6 +105,7 @@ def test_forward_mode_by_time_gives_the_velocity(start):
     assert_close(rate.r, end.v, 1e-9)
 
 
+@pytest.mark.slow
 def test_second_derivatives_by_time_give_the_acceleration():
     field = perturbed.zonal(1.0, 0.9, [1e-3])
 
@@ -174,6 +176,7 @@ def test_new_parameters_compile_nothing_and_a_changed_variable_is_seen(caplog):
     assert speed(0.1) / first == pytest.approx(np.exp(-2e-4), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_trajectory_and_its_gradient_lower_for_a_gpu():
     def height(j):
         return perturbed.propagate([1, 0, 0], [0, 0.8, 0.7], 2.0, 1.0, perturbed.zonal(1.0, 0.9, j)).r[2]

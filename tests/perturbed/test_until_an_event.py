@@ -14,6 +14,7 @@ from support.scipy_trajectories import MU, RADIUS, SPIN, R, V, by_scipy, central
 ATMOSPHERE = perturbed.exponential_atmosphere(RADIUS, 120, 24.4, 9.5)
 
 
+@pytest.mark.slow
 def test_the_time_of_an_event_has_derivatives_by_the_state_the_force_and_the_event():
     def expected(speed=0.95, ballistic=2e-8, altitude=70):
         def reached(t, y):

@@ -27,6 +27,7 @@ def sigmas_off(orbits, states):
     return norm(orbits.r - states[:, :3], axis=1) / np.trace(orbits.covariance[:, :3, :3], axis1=1, axis2=2) ** 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "count", "days"), [("main belt", 96, 700), ("near-Earth", 32, 90), ("distant", 16, 2000)]
 )
@@ -102,6 +103,7 @@ def test_wrong_sigmas_are_told(factor, status, words):
     assert orbits.status == status and sigmas_off(orbits, states) < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cause", ["outgassing", "two objects"])
 def test_a_wrong_model_is_a_poor_fit(cause):
     if cause == "outgassing":

@@ -42,6 +42,7 @@ def test_a_body_is_where_horizons_sees_it(name):
     assert solar.apparent_magnitude(seen, h, [0.15, np.nan]) == pytest.approx([magnitude] * 2, abs=0.003)
 
 
+@pytest.mark.slow
 def test_the_rates_on_the_sky_are_derivatives_and_include_the_earths_rotation():
     state = heliocentric("earth", EPOCH) + np.array([1e-3, 2e-3, 0, 1e-3, 0, 2e-3])
     system = solar.SolarSystem(asteroids=[], first_mjd=EPOCH - 50, last_mjd=EPOCH + 50)

@@ -33,6 +33,7 @@ def test_the_fall_of_2008_tc3():
         assert found.distance[0] * AU == pytest.approx(6378.1366, abs=0.01)
 
 
+@pytest.mark.slow
 def test_every_minimum_of_a_dense_search_is_found_in_both_directions():
     """The slow companions of the Earth have many shallow minima, of which the Moon's month makes some."""
     rng, dates = np.random.default_rng(0), np.arange(60_000, 60_400, 0.125)

@@ -31,6 +31,7 @@ def propagated(states, epoch, mjd, system=None, nongrav=NONE):
     return solar.propagate(states[..., :3], states[..., 3:], epoch, mjd, system or planets_only(), nongrav=nongrav)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("state", "days", "nongrav", "metres"),
     [
@@ -58,6 +59,7 @@ def with_ceres(tmp_path_factory):
         return solar.SolarSystem(asteroids=path)
 
 
+@pytest.mark.slow
 def test_a_brief_pass_of_a_large_asteroid_is_not_stepped_over(with_ceres):
     """At 5 km/s and 20,000 km the pull lasts an hour, in the middle of what would be a step of two months."""
     passing = reference.ceres_at(60_030.0) + np.r_[0, 0, 2e4 / AU, 5 * DAY / AU, 0, 0]
@@ -98,6 +100,7 @@ def test_a_result_depends_neither_on_its_neighbours_nor_on_the_years_that_are_lo
     np.testing.assert_array_equal(together.r[1], alone.r)
 
 
+@pytest.mark.slow
 def test_each_failure_has_its_status_and_spoils_no_other_row():
     states = [BELT, BELT * np.nan, BELT * [0, 0, 0, 1, 1, 1], beside("earth", 60_000, [9e4, 0, 0], [-9, 0.5, 0])]
     states += [beside("moon", 60_000, [500, 0, 0], [0, 0, 0]), [0.5, 0, 0, 0, 0, 0], BELT]
@@ -135,6 +138,7 @@ def test_dates_outside_the_ephemeris():
     )
 
 
+@pytest.mark.slow
 def test_derivatives_by_every_argument_agree_with_differences():
     system = solar.SolarSystem(asteroids=[], first_mjd=59_000, last_mjd=61_000)
     x = np.r_[beside("earth", 60_000, [-3e6, 1e5, 5e4], [7, 0, 0]), 60_000, 60_200, COMET[:5]]
@@ -156,6 +160,7 @@ def test_derivatives_by_every_argument_agree_with_differences():
     np.testing.assert_allclose(rates[3:], -reference.MU[0] * x[:3] / norm(x[:3]) ** 3, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_a_second_derivative_agrees_with_differences_of_the_first():
     def height(vz):
         return solar.propagate(BELT[:3], jnp.r_[BELT[3:5], vz], 60_000.0, 60_700.0, planets_only()).r[2]
@@ -164,6 +169,7 @@ def test_a_second_derivative_agrees_with_differences_of_the_first():
     np.testing.assert_allclose(jax.grad(slope)(0.004), (slope(0.004 + 1e-7) - slope(0.004 - 1e-7)) / 2e-7, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_it_lowers_for_other_devices_without_a_callback():
     function = jax.jit(jax.grad(lambda r: solar.propagate(r, BELT[3:], 60_000.0, 60_010.0, planets_only()).r[0]))
     assert "custom_call" not in jax.export.export(function, platforms=["cuda", "rocm"])(BELT[:3]).mlir_module()

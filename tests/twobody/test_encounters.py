@@ -43,6 +43,7 @@ def test_moids_of_wisniowski_and_rickman_in_both_precisions():
     np.testing.assert_allclose(oj.moid(*in_si, np.float32(1.35e20)).distance / 1.5e11, known, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_derivatives_of_a_moid():
     """Only second derivatives involve those of the anomalies. Degenerate minima must have a bounded gradient."""
     other, step = state(0.5, 1.0, 3, 1.4), np.array([0.3, -0.2, 0.5])

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.core.matrices import least_squares
 from orbits_jax.core.status import Status
 from orbits_jax.core.vector import select
@@ -67,10 +68,10 @@ def path_of(leg: Leg) -> Path:
     time = leg.sweep * leg.start[0] ** 1.5 * (jnp.maximum(w, 0.02) ** -2).mean()
     lateness = (time / leg.goal[5] - 1) * jnp.minimum(leg.sweep, 1)
     misses = jnp.append((leg.start - leg.goal[:5]).at[0].divide(leg.goal[0]), lateness)
-    gap = jnp.sqrt(misses @ misses) + 1e-4 / jnp.maximum(leg.per_exhaust_speed, 0.1)  # less would not change the mass
+    gap = safe_sqrt(misses @ misses) + 1e-4 / jnp.maximum(leg.per_exhaust_speed, 0.1)  # less would not change the mass
     # A wide switch spends propellant in coasts, so a strong engine starts with a narrower one.
     first_width = 1 / jnp.maximum(jnp.log(4 * leg.acceleration * leg.goal[5] / gap), 1.5)
-    return Path(leg, *lax.stop_gradient((gap, first_width)))
+    return Path(leg, gap, first_width)
 
 
 class Trend(NamedTuple):

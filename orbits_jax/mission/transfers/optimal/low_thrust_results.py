@@ -64,14 +64,17 @@ class LowThrustTransfer(NamedTuple):
         if self.status != Status.OK:
             return f"no transfer: {self.cause}"
         magnitudes, rows = np.linalg.norm(self.throttles, axis=1), []
+        radii = np.linalg.norm(self.path, axis=1)
         for is_on, arc in groupby(range(len(magnitudes)), lambda k: magnitudes[k] > 0):
             segments = list(arc)
             first, last = segments[0], segments[-1] + 1
-            mean = np.average(magnitudes[first:last], weights=np.diff(self.times[first : last + 1]))
+            span = self.times[first : last + 1]
+            mean = np.average(magnitudes[first:last], weights=np.diff(span))
+            inside = radii[(span[0] <= self.path_times) & (self.path_times <= span[-1])]
+            least = np.r_[inside, np.interp(span[[0, -1]], self.path_times, radii)].min()
             figures = self.times[first], self.times[last], self.masses[last]
-            rows.append(["thrust" if is_on else "coast", *(f"{x:.7g}" for x in figures), f"{mean:.2f}"])
-        arcs = table(["arc", "start time", "end time", "final mass", "mean throttle"], rows)
-        return f"{arcs}\nThe minimum radius is {self.least_radius:.7g}."
+            rows.append(["thrust" if is_on else "coast", *(f"{x:.7g}" for x in figures), f"{mean:.2f}", f"{least:.7g}"])
+        return table(["arc", "start time", "end time", "final mass", "mean throttle", "minimum radius"], rows)
 
 
 class Propagation(NamedTuple):

@@ -197,7 +197,7 @@ def low_thrust_window(
         >>> dates = ["2020-05-01", "2020-08-01"]
         >>> found = mission.low_thrust_window("earth", "mars", dates, [300, 350], 1500, 4e-4, 29.4, launch_speed=1)
         >>> print(f"{found.transfer.final_mass:.0f} kg")
-        1276 kg
+        1277 kg
     """
     require_different_planets(origin, target)
     bodies, craft = (as_body(origin), as_body(target)), craft_of((start_mass, max_thrust, exhaust_speed))
