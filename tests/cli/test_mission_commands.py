@@ -40,6 +40,7 @@ def test_a_tour_is_found_within_its_limits_and_drawn(run, tmp_path, monkeypatch)
         assert code == 2 and flags.split()[0] in err
 
 
+@pytest.mark.slow
 def test_a_tour_may_end_with_a_flyby_and_a_limit_that_binds_is_shown(run, tmp_path, monkeypatch):
     """Voyager 1, whose periapsis at Jupiter was 349,000 km."""
     monkeypatch.setattr(mission, "search", partial(mission.search, islands=4, rounds=1, generations=20, steps=0))

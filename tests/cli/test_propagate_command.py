@@ -44,6 +44,7 @@ def test_a_bad_row_is_reported_once_with_its_line(run, tmp_path):
     assert np.load("out.npz")["status"].tolist() == [0, 0, 0, 1]
 
 
+@pytest.mark.slow
 def test_zonal_gravity_carries_on_across_chunks(run, monkeypatch):
     monkeypatch.setattr(schedule, "CHUNK_ROWS", 4)
     assert run(f"propagate states.csv --by 7h --step 1h {EARTH} --frame equatorial --zonal 3 -o out.csv")[0] == 0

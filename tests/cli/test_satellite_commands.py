@@ -21,6 +21,7 @@ def sets(run):
     Path("sets.tle").write_text("\n".join([*PAIRS[0], PAIRS[1][0], *PAIRS[2]]))
 
 
+@pytest.mark.slow
 def test_element_sets_need_no_flag(run, sets):
     code, _, error = run("propagate sets.tle --to 2024-10-25T00:00Z --step 1d -o out.parquet")
     got, timescale = io.read("out.parquet"), load.timescale()
@@ -32,6 +33,7 @@ def test_element_sets_need_no_flag(run, sets):
     assert io.read("out.csv", units="km-s", frame="equatorial").r[-1] == pytest.approx(got.r[-1], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_gravity_field_takes_over_from_the_epoch(run, sets):
     run("propagate sets.tle --by 0 -o start.csv")
     _, _, error = run("propagate sets.tle --by 3h --gravity 4 --units m-s -o out.csv")

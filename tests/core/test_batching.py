@@ -126,6 +126,7 @@ assert len(caught) == 1 and "jax_enable_x64" in str(caught[0].message)
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outer", [jax.jacfwd, jax.jacrev])
 def test_second_derivatives_survive_a_scan(outer):
     """The orbit is circular, since there the derivatives of the iteration itself are wrong."""

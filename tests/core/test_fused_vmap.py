@@ -41,6 +41,7 @@ def test_pytrees_keywords_and_shared_arguments():
     assert_same(*(vmap(row, axes)(*arguments, dt=DT) for vmap in (oj.fused_vmap, jax.vmap)))
 
 
+@pytest.mark.slow
 def test_it_is_differentiated_and_mapped_from_outside():
     def total(vmap, scale):
         return vmap(lambda r, v: miss(r, scale * v, 0.3))(R, V).sum()
@@ -51,6 +52,7 @@ def test_it_is_differentiated_and_mapped_from_outside():
     )
 
 
+@pytest.mark.slow
 def test_numerical_propagation_and_its_gradient_go_inside():
     def height(k):
         return perturbed.propagate([1, 0, 0], [0, 1, 0], 1.0, 1, lambda t, r, v: k * np.eye(3)[2], method="cowell").r[2]

@@ -76,6 +76,7 @@ def ephemeris(names, epochs=None, **changes):
     return catalog._replace(**changes)
 
 
+@pytest.mark.slow
 @given(st.text(st.one_of(st.sampled_from(" %=[]\n\r"), st.characters(codec="utf-8")), max_size=12), st.integers(1, 30))
 @example("A\nMETA_STOP\nREF_FRAME = ITRF [km]", 2)
 def test_a_written_oem_reads_back_exactly_and_by_another_parser(tmp_path_factory, name, count):

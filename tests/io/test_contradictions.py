@@ -21,6 +21,7 @@ HORIZONS_CSV = horizons(EROS_STATE, "csv")
 STATE = "7000 0 0 0 7.5 0"
 
 
+@pytest.mark.slow
 def test_an_oem_that_is_cut_anywhere_gives_no_wrong_state_and_says_so(read):
     whole = read(OEM)
     np.testing.assert_array_equal(read(OEM.rstrip()).v, whole.v)

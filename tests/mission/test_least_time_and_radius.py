@@ -68,12 +68,14 @@ def test_a_floor_costs_a_little_time(start, target, thrust, floor, rendezvous):
     assert free.times[-1] < limited.times[-1] < 1.08 * free.times[-1]
 
 
+@pytest.mark.slow
 def test_a_short_hop_takes_the_time_of_free_space():
     """50 m at 4 cm/s^2, half of it speeding up and half slowing down."""
     start, target = (oj.from_keplerian([7000, 0, 0, 0, 0, angle], 398600.4) for angle in (0, 0.05 / 7000))
     assert flown(start, target, 500, 0.02, 22, 398600.4).times[-1] == pytest.approx(2 * (50 / 0.04) ** 0.5, rel=5e-3)
 
 
+@pytest.mark.slow
 def test_a_spiral_that_would_spend_all_the_mass_has_a_status():
     with pytest.warns(io.Note, match="no low-thrust transfer"):
         found = mission.minimum_time_transfer(CIRCLE, ([2, 0, 0], [0, 0.5**0.5, 0]), 1, 0.01, 0.04, 1, rendezvous=False)

@@ -21,6 +21,7 @@ def of_eight(*arguments, **options):
     )
 
 
+@pytest.mark.slow
 def test_the_leg_to_mars_is_the_published_optimum_and_each_failure_has_its_status():
     start, end, tof, mass, thrust, speed, mu = EARTH_TO_MARS
     tofs, thrusts = tof * np.array([1, 1, -1, np.nan, 1, 1, 1, 0.1]), thrust * np.array([1, 0.3, 1, 1, 0, 1, 1, 1])
@@ -38,6 +39,7 @@ def test_a_coast_is_free_and_a_strong_engine_nears_the_hohmann_transfer():
     np.testing.assert_allclose(legs.final_mass, np.exp(-hohmann.cost / 2), rtol=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.cpu
 def test_a_leg_between_inclined_orbits_has_the_mass_of_the_direct_method():
     """The start then lies far from the elements' reference plane, so its true longitude is not zero."""
@@ -69,6 +71,7 @@ def test_the_gradient_by_every_argument_is_that_of_differences():
         assert not np.any(slopes[~is_ok])
 
 
+@pytest.mark.slow
 def test_a_porkchop_and_a_survey_price_by_low_thrust():
     """The leg of 360 days is that of the manual, for which the direct method gives 821 kg."""
     craft, depart = (1000, 0.35e-3, 29.4), io.mjd_of("2020-05-31") + np.array([0, 20])

@@ -9,6 +9,7 @@ from orbits_jax import mission
 from support.samples import state
 
 
+@pytest.mark.slow
 def test_barnes_lunar_free_return():
     earth, moon, sphere, lead = 398_601.0, 4903.0, 66_300.0, np.radians(129.61)
     body = (

@@ -8,6 +8,7 @@ from orbits_jax import mission
 from support.samples import DE421
 
 
+@pytest.mark.slow
 def test_c3_and_arrival_v_infinity_of_the_mars_2020_window():
     mars = mission.spk_body(DE421, "mars barycenter")
     grid = mission.porkchop(mission.spk_body(DE421, "earth"), mars, [59060.5, 59300], [59263.5])

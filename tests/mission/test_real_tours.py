@@ -53,6 +53,7 @@ def test_the_default_bounds_admit_a_fast_tour(dates):
     assert np.all((shortest < days) & (days < longest) & (longest < sum(days)))
 
 
+@pytest.mark.slow
 def test_the_table_has_the_periapses_of_the_decision_vector_and_no_manoeuvre_of_zero():
     x = point(GYM["cassini2"])
     tour = problems.cassini2().tour(x)

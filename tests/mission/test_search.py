@@ -51,6 +51,7 @@ def test_the_search_reaches_the_best_known_cost_of_cassini2():
     assert mission.search(mission.problems.cassini2(), generations=1, rounds=100, target=target).cost <= target
 
 
+@pytest.mark.slow
 def test_the_search_respects_active_limits_on_v_infinity_and_time_of_flight():
     problem = mission.mga(["earth", "mars"], [59_000, 100], [59_120, 300], max_launch=3.7, max_days=180)
     best = mission.search(problem, islands=8, rounds=1, generations=5)
@@ -62,6 +63,7 @@ def test_the_search_respects_active_limits_on_v_infinity_and_time_of_flight():
         mission.search(mission.mga(["earth", "mars"], [59_000, 100], [59_120, 300], max_launch=1), islands=8, rounds=1)
 
 
+@pytest.mark.slow
 def test_a_time_limit_overrides_the_default_rounds_but_not_given_ones(monkeypatch):
     for options, ticks in ({}, 1000), ({"rounds": 5}, 5):
         clock = count()

@@ -42,6 +42,7 @@ def test_the_best_published_costs_of_gtop(name):
         assert problem.cost(problem.lower + 0.2 * (problem.upper - problem.lower)) > 100
 
 
+@pytest.mark.slow
 def test_the_gradient_matches_finite_differences_and_is_zero_where_the_cost_is_nan():
     problem = problems.cassini2()
     x = np.random.default_rng(0).uniform(problem.lower, problem.upper, (2, 22))
@@ -52,6 +53,7 @@ def test_the_gradient_matches_finite_differences_and_is_zero_where_the_cost_is_n
     assert np.isnan(cost[1]) and not gradient[1].any()
 
 
+@pytest.mark.slow
 def test_mga_takes_the_lambert_solutions_of_least_delta_v_within_the_launch_limit():
     bodies, most = [mission.planet(name) for name in ("earth", "venus", "earth", "mars")], [2, 1, 0]
     problem = mission.mga(bodies, [60_000, *[100] * 3], [62_000, *[1200] * 3], max_revs=most, max_launch=20)

@@ -45,6 +45,7 @@ def observations_of(truth, times):
     return [times, np.array(seen.direction), observers]
 
 
+@pytest.mark.slow
 def test_every_orbit_from_angles_fits_and_one_is_true():
     rng = np.random.default_rng(0)
     truth, times = bodies(rng, 200, e=(0, 1.5)), rng.uniform(0.03, 0.5, (200, 3)) * [-1, 0, 1]

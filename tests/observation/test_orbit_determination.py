@@ -15,6 +15,7 @@ from support.samples import assert_close, state
 X, Y, Z = np.eye(3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("span", [0.8, 15, 0.1, 0.003])
 def test_the_errors_of_fits_match_their_covariances(span):
     """Arcs from 46 days to several revolutions determine every orbit, one of 6 days some, and one of 4 hours none."""

@@ -85,6 +85,7 @@ def test_the_gradient_by_a_table_that_is_indexed_or_interpolated_equals_forward_
     assert np.sum(jax.grad(end)(table) * direction) == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_arcs_of_one_step_to_many_levels_of_checkpoints(monkeypatch):
     """With J2 = 0 the orbit is a conic, so the two-body propagator gives its gradient."""
     monkeypatch.setattr(adjoint, "BLOCK_STEPS", dict.fromkeys(Target, 49))

@@ -24,6 +24,7 @@ def test_a_third_body_loses_no_precision_far_and_near():
         assert_close(perturbed.third_body(1.0, lambda t, body=body: body)(0, R, V), expected, 4e-15)
 
 
+@pytest.mark.slow
 def test_drag_at_perigee_is_seen_and_a_row_that_reenters_fails():
     r, v = oj.from_keplerian([24_400, 1 - (RADIUS + np.array([125, -500])) / 24_400, 0.5, 1, 2, 3], MU)
     end = perturbed.propagate(r, v, 40_000.0, MU, perturbed.drag(2e-8, ATMOSPHERE, spin=SPIN), max_steps=10**9)

@@ -41,6 +41,7 @@ def test_the_errors_match_the_covariances_and_the_outliers_are_found(family, cou
     assert orbits.rms.mean() == pytest.approx(1, abs=0.07)
 
 
+@pytest.mark.slow
 def test_the_residuals_are_observed_minus_computed_and_the_magnitude_comes_back():
     states, observations, _ = simulated(1, 10, 200)
     true = solar.sky(states[0, :3], states[0, 3:], EPOCH, observations.mjd, "X05", planets_only())
@@ -50,6 +51,7 @@ def test_the_residuals_are_observed_minus_computed_and_the_magnitude_comes_back(
     assert abs(orbits.residuals - expected).max() < 1e-4 * ARCSECOND and orbits.h == pytest.approx([17], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "nights", "days"), [("main belt", 1, 0), ("main belt", 3, 10), ("distant", 4, 30)])
 def test_a_weak_arc_gives_an_orbit_whose_covariance_holds_the_truth(family, nights, days):
     states, observations, _ = simulated(24, nights, days, family, each=2 + 2 * (nights == 1))

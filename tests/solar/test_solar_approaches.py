@@ -11,6 +11,7 @@ from orbits_jax.cli.demo import APOPHIS, APOPHIS_NONGRAV
 from support.solar_reference import AU, DAY, heliocentric, planets_only
 
 
+@pytest.mark.slow
 def test_the_flyby_of_apophis_is_that_of_jpl():
     """JPL's solution 220. The large asteroids, which are left out here, are worth a few km."""
     found = solar.close_approaches(

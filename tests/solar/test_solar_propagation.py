@@ -71,6 +71,7 @@ def test_a_brief_pass_of_a_large_asteroid_is_not_stepped_over(with_ceres):
     assert norm(without - expected) * AU > 3000 and norm(got - expected) * AU < 0.1
 
 
+@pytest.mark.slow
 def test_a_perturber_does_not_attract_itself(with_ceres):
     rounded = reference.ceres_at(60_000.0) * (1 + 1e-5)
     got, expected = (propagated(rounded, 60_000.0, 60_900.0, system).r for system in (with_ceres, None))
@@ -79,6 +80,7 @@ def test_a_perturber_does_not_attract_itself(with_ceres):
     assert norm(pluto.r - heliocentric("pluto", 61_000.0)[:3]) * AU < 2  # DE440 also has the Kuiper belt
 
 
+@pytest.mark.slow
 def test_the_table_follows_the_kernel_to_both_its_ends():
     for system, dates in (
         (planets_only(), [-112_816, -112_815.3]),

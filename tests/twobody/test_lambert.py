@@ -123,6 +123,7 @@ def solved(arguments, options):
     return transfer
 
 
+@pytest.mark.slow
 @given(transfers())
 def test_the_arc_arrives_in_the_direction_and_after_the_revolutions_asked_for(transfer):
     (r1, r2, tof, mu), options = transfer
