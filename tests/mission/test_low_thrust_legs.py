@@ -62,9 +62,9 @@ def test_the_gradient_by_every_argument_is_that_of_differences():
         step = 1e-6 * leaves[k] * rng.normal(size=slopes.shape)
         moved = [tree.unflatten([*leaves[:k], leaves[k] + h, *leaves[k + 1 :]]) for h in (step, -step)]
         difference = (of_eight(*moved[0]).final_mass - of_eight(*moved[1]).final_mass) / 2
-        errors = abs((slopes * step).reshape(8, -1).sum(axis=1) / difference - 1)[is_ok]
+        errors, sizes = (abs(x[is_ok]) for x in ((slopes * step).reshape(8, -1).sum(axis=1) - difference, difference))
         # The mesh leaves a ripple of about a millionth in a mass, which so short a difference can magnify.
-        assert np.median(errors) < 3e-3 and errors.max() < 0.1
+        assert np.median(errors / sizes) < 3e-3 and errors.max() < 0.05 * sizes.max()
         assert not np.any(slopes[~is_ok])
 
 

@@ -161,7 +161,7 @@ def low_thrust_leg(
     """The greatest final mass of a low-thrust rendezvous in a fixed time, for each of a batch of legs.
 
     It solves the problem of `low_thrust_transfer` by Pontryagin's principle, with no guess, and gives only the mass.
-    That is a local optimum, good to about 2e-4; a leg of over a revolution may have others that differ by a few times
+    That is a local optimum, good to about 2e-4; a leg of over a revolution may have others that differ by ten times
     that. It is made for legs of up to about two revolutions, and works under `jit`, `vmap` and `grad`. The engine is
     taken to be weak: if it could give a hundred times the delta-v that is needed, the solver often fails, and `lambert`
     is the better model. The central body is a point. Any consistent units will do: with km, s and kg, thrust is in kN.
