@@ -58,13 +58,16 @@ def test_the_gradient_by_every_argument_is_that_of_differences():
     rng, is_ok = np.random.default_rng(0), of_eight(*arguments).status == Status.OK
     assert 5 <= is_ok.sum() < 8
     leaves, tree = jax.tree.flatten(arguments)
+    # One component may be the small difference of large terms, so a leg's worst error is set beside its whole gradient.
+    sizes = np.linalg.norm(
+        np.column_stack([x * g for x, g in zip(leaves, jax.tree.leaves(gradient), strict=True)]), axis=1
+    )
     for k, slopes in enumerate(jax.tree.leaves(gradient)):
         step = 1e-6 * leaves[k] * rng.normal(size=slopes.shape)
         moved = [tree.unflatten([*leaves[:k], leaves[k] + h, *leaves[k + 1 :]]) for h in (step, -step)]
-        difference = (of_eight(*moved[0]).final_mass - of_eight(*moved[1]).final_mass) / 2
-        errors, sizes = (abs(x[is_ok]) for x in ((slopes * step).reshape(8, -1).sum(axis=1) - difference, difference))
-        # The mesh leaves a ripple of about a millionth in a mass, which so short a difference can magnify.
-        assert np.median(errors / sizes) < 3e-3 and errors.max() < 0.05 * sizes.max()
+        difference = ((of_eight(*moved[0]).final_mass - of_eight(*moved[1]).final_mass) / 2)[is_ok]
+        errors = abs((slopes * step).reshape(8, -1).sum(axis=1)[is_ok] - difference)
+        assert np.median(errors / abs(difference)) < 3e-3 and np.all(errors < 0.03 * 1e-6 * sizes[is_ok])
         assert not np.any(slopes[~is_ok])
 
 
