@@ -7,6 +7,7 @@ from jax import Array
 
 from orbits_jax.core.vector import Vector, select
 
+TIME, DV = 5, 6  # the places of the time and the delta-v in a state, after p, f, g, h and k
 MAX_PROPELLANT = 0.99  # the fraction of the initial mass that a transfer may spend
 
 

@@ -14,9 +14,7 @@ from jax import Array, lax
 
 from orbits_jax.core.floats import reciprocal
 from orbits_jax.core.vector import Vector
-from orbits_jax.mission.transfers.gauss_equations import element_rates
-
-TIME, DV = 5, 6
+from orbits_jax.mission.transfers.gauss_equations import DV, element_rates
 
 
 class Leg(NamedTuple):

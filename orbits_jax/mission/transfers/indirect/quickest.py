@@ -16,7 +16,8 @@ from jax import Array, lax
 from orbits_jax.core.matrices import least_squares
 from orbits_jax.core.vector import Vector, select
 from orbits_jax.kernels import kernel
-from orbits_jax.mission.transfers.indirect.extremals import TIME, Leg, control_of, end_of, start_of, step
+from orbits_jax.mission.transfers.gauss_equations import TIME
+from orbits_jax.mission.transfers.indirect.extremals import Leg, control_of, end_of, start_of, step
 from orbits_jax.twobody.equinoctial import equinoctial_axes
 from orbits_jax.twobody.kepler.propagation import propagate
 from orbits_jax.twobody.state import State

@@ -16,7 +16,8 @@ from orbits_jax.core.floats import safe_sqrt
 from orbits_jax.core.matrices import least_squares
 from orbits_jax.core.status import Status
 from orbits_jax.core.vector import select
-from orbits_jax.mission.transfers.indirect.extremals import DV, Leg, control_of, end_of, hamiltonian
+from orbits_jax.mission.transfers.gauss_equations import DV
+from orbits_jax.mission.transfers.indirect.extremals import Leg, control_of, end_of, hamiltonian
 
 # The continuation's parameter, s, counts the decades of the spring's stiffness. After RIGID it counts those by which
 # the switch has narrowed.

@@ -12,8 +12,8 @@ from math import pi
 import numpy as np
 
 from orbits_jax.core.extras import optional
+from orbits_jax.mission.transfers.gauss_equations import DV, TIME
 from orbits_jax.mission.transfers.optimal.boundary_conditions import Boundary
-from orbits_jax.mission.transfers.optimal.low_thrust_dynamics import DV, TIME
 from orbits_jax.mission.transfers.optimal.low_thrust_meshes import HIGH_PENALTY, Attempt, solved
 from orbits_jax.mission.transfers.optimal.low_thrust_results import (
     LowThrustTransfer,

@@ -26,8 +26,8 @@ from orbits_jax.twobody.equinoctial import equinoctial_axes
 # step's. JAX can reverse this form cheaply.
 _SHARES = np.array([[*MATRIX[stage + 1 :, stage], WEIGHTS[stage], *[0] * stage] for stage in range(len(NODES))])
 
-# The columns of a segment's row of variables, after the five elements.
-TIME, DV, DIRECTION, MAGNITUDE = 5, 6, slice(7, 10), 10
+# The columns of a segment's row of variables, after its state.
+DIRECTION, MAGNITUDE = slice(7, 10), 10
 
 
 def _rates(state: Array, longitude: Array, thrust: Vector, magnitude: Array, per_exhaust_speed: Array) -> Array:

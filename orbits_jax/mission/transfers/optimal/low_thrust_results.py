@@ -10,9 +10,9 @@ import numpy as np
 from orbits_jax import perturbed
 from orbits_jax.core.status import Status
 from orbits_jax.mission.text_tables import table
-from orbits_jax.mission.transfers.gauss_equations import MAX_PROPELLANT
+from orbits_jax.mission.transfers.gauss_equations import MAX_PROPELLANT, TIME
 from orbits_jax.mission.transfers.optimal.boundary_conditions import Boundary, Orbits, one_value, report_failure
-from orbits_jax.mission.transfers.optimal.low_thrust_dynamics import DIRECTION, MAGNITUDE, TIME
+from orbits_jax.mission.transfers.optimal.low_thrust_dynamics import DIRECTION, MAGNITUDE
 from orbits_jax.mission.transfers.optimal.low_thrust_meshes import Attempt
 from orbits_jax.mission.transfers.optimal.low_thrust_transcription import Transcription
 from orbits_jax.perturbed.accelerations import Acceleration

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbits_jax.core.vector import Vector
-from orbits_jax.mission.transfers.gauss_equations import MAX_PROPELLANT, reference_axes
+from orbits_jax.mission.transfers.gauss_equations import DV, MAX_PROPELLANT, TIME, reference_axes
 from orbits_jax.mission.transfers.optimal.boundary_conditions import Boundary
-from orbits_jax.mission.transfers.optimal.low_thrust_dynamics import DIRECTION, DV, MAGNITUDE, TIME, segment_stage
+from orbits_jax.mission.transfers.optimal.low_thrust_dynamics import DIRECTION, MAGNITUDE, segment_stage
 from orbits_jax.mission.transfers.optimal.multiple_shooting import Chain, newton_step, values
 from orbits_jax.twobody.equinoctial import to_equinoctial
 

@@ -11,9 +11,9 @@ from orbits_jax.core.arguments import ArrayLike
 from orbits_jax.core.devices import on_the_cpu
 from orbits_jax.core.notes import note
 from orbits_jax.core.status import Status
-from orbits_jax.mission.transfers.gauss_equations import MAX_PROPELLANT
+from orbits_jax.mission.transfers.gauss_equations import DV, MAX_PROPELLANT, TIME
 from orbits_jax.mission.transfers.indirect import quickest
-from orbits_jax.mission.transfers.indirect.extremals import DV, TIME, Leg
+from orbits_jax.mission.transfers.indirect.extremals import Leg
 from orbits_jax.mission.transfers.indirect.spirals import spiral_estimate
 from orbits_jax.mission.transfers.optimal.boundary_conditions import Boundary, boundary_of, floor_of
 from orbits_jax.mission.transfers.optimal.least_time_above import least_time_above
